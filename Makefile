@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+STAGES := gridder service
+
+.PHONY: demo test lint benchmark constraints
+
+demo: $(VENV)/.product
+	$(BIN)/o3cdr demo demo-output
+
+test: $(VENV)/.tools
+	$(BIN)/pytest
+
+# mypy cannot follow setuptools' folder mapping, so it checks a copy laid out as installed.
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -Rp o3cdr build/typed/ && cp -Rp $(STAGES) build/typed/o3cdr/
+	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy o3cdr
+	MYPYPATH=build/typed $(BIN)/mypy --cache-dir build/mypy-benchmarks -p benchmarks
+
+benchmark: $(VENV)/.product
+	$(BIN)/python -m benchmarks.gridding
+
+# Needs uv.
+constraints:
+	uv export --quiet --all-extras --no-hashes --no-emit-project --no-header --no-annotate -o constraints.txt
+
+$(VENV)/.product: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "o3cdr needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.tools: $(VENV)/.product
+	$(INSTALL) '.[test,lint]'
+	touch $@

@@ -1,0 +1,25 @@
+"""The stage's public function."""
+
+from typing import Any
+
+from o3cdr.cluster.connection import prepare_workers
+from o3cdr.files.discovery import Location, Locations
+from o3cdr.gridder.options import GridOptions
+from o3cdr.gridder.result import GridResult
+from o3cdr.store.folder import Folder
+
+
+def grid(inputs: Locations, output: Location, **options: Any) -> GridResult:
+    """Grid Level-2 orbits into the Zarr store `output`, or add them to it.
+
+    `inputs` are files, folders, globs, zips or fsspec URLs, and `options` are the fields of
+    `GridOptions`. The work runs on `scheduler`, on the current Dask client, or on a local cluster.
+
+    Unreadable inputs are logged, and listed in the result. An `O3cdrError` is raised if no input
+    is usable, if the options do not fit the store, or if a period could not be written.
+    """
+    checked, folder = GridOptions.checked(**options), Folder.to_write(output)
+    prepare_workers(checked, preload=["o3cdr.gridder.plan.preload"])
+    from o3cdr.gridder.plan.run import run  # loads Dask and Zarr while the workers start
+
+    return run(inputs, folder, checked)

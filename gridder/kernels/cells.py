@@ -1,0 +1,72 @@
+"""From positions to cells. A cell is numbered row by row, and -1 is outside the grid.
+
+Rows and columns are whole numbers held as floats, which keeps loops over them in vector registers.
+"""
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Integers, Mask, inlined, kernel
+from o3cdr.physics.grids import Grid
+
+BLOCK = 1 << 14  # overlaps listed at a time: few enough to stay in the processor's cache
+# In degrees. A point that lies on an edge but for rounding belongs north or east of it.
+_EDGE_TOLERANCE = 1e-9
+
+
+@inlined
+def floor(x: float) -> float:
+    return float(np.floor(x))
+
+
+@inlined
+def row_of(grid: Grid, latitude: float) -> float:
+    """May lie outside the grid. The North Pole belongs to the row below it."""
+    nudged = min(latitude + _EDGE_TOLERANCE, 90 - _EDGE_TOLERANCE)
+    return floor((nudged - grid.south) * (1 / grid.lat_step))
+
+
+@inlined
+def east_of_edge(grid: Grid, longitude: float) -> float:
+    """Degrees east of the grid's western edge, from 0 up to 360."""
+    east = longitude - grid.west + _EDGE_TOLERANCE
+    return east - 360.0 * floor(east * (1 / 360))
+
+
+@inlined
+def cell_at(grid: Grid, row: float, column: float) -> float:
+    inside = (row >= 0) & (row < grid.rows) & (column >= 0) & (column < grid.columns)
+    return row * grid.columns + column if inside else -1.0
+
+
+@inlined
+def cell_of(grid: Grid, latitude: float, longitude: float) -> float:
+    column = floor(east_of_edge(grid, longitude) * (1 / grid.lon_step))
+    return cell_at(grid, row_of(grid, latitude), column)
+
+
+@inlined
+def short_way(difference: float) -> float:
+    """A difference of longitudes, from -180 up to 180."""
+    return difference - 360.0 * floor(difference * (1 / 360) + 0.5)
+
+
+@kernel
+def list_centres(
+    grid: Grid,
+    latitude: Floats,
+    longitude: Floats,
+    keep: Mask,
+    start: int,
+    pixels: Integers,
+    cells: Integers,
+    parts: Floats,
+) -> tuple[int, int]:
+    """Each pixel counts once, in the cell of its centre. Returns the next pixel and the count."""
+    count = 0
+    for pixel in range(start, len(keep)):
+        if count >= BLOCK:
+            return pixel, count
+        if keep[pixel] and (cell := cell_of(grid, latitude[pixel], longitude[pixel])) >= 0:
+            pixels[count], cells[count], parts[count] = pixel, cell, 1.0
+            count += 1
+    return len(keep), count

@@ -1,0 +1,181 @@
+"""Running sums by cell and level, in three steps: add pixels, merge sums, make statistics.
+
+With n sub-pixels of a pixel in a cell, its weight W is n / sigma^2, or n. Means and spreads are
+updated in the manner of West (1979) and Chan et al. (1983), so that nothing cancels.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from o3cdr.arrays import Floats, Integers, double, kernel, unsigned
+from o3cdr.gridder.kernels.overlaps import Overlaps
+
+(
+    _WEIGHT,  # sum(W)
+    _MEAN,  # sum(W x) / sum(W)
+    _SCATTER,  # sum(W (x - mean)^2)
+    _PAIRS,  # sum(W)^2 - sum(W^2), kept as a sum of positive terms
+    _VARIANCE,  # sum((W sigma)^2)
+    _PRECISION,  # sum(n / sigma^2)
+    _TIME,  # sum(W t)
+    _COUNT,
+) = range(8)
+_SUMS = 8
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The sums of the cells that have data: compact, to be sent between workers."""
+
+    cells: Integers
+    table: Floats  # (cell, sum, level)
+
+    def merged(self, other: Self) -> Self:
+        cells = np.union1d(self.cells, other.cells)
+        table = np.empty((len(cells), *self.table.shape[1:]))
+        _merge(table, self.table, self._rows_of(cells), other.table, other._rows_of(cells))
+        return type(self)(cells, table)
+
+    def _rows_of(self, cells: Integers) -> Integers:
+        rows = np.full(len(cells), -1)
+        rows[np.searchsorted(cells, self.cells)] = np.arange(len(self.cells))
+        return rows
+
+    def statistics(self, size: int, epoch: float) -> dict[str, NDArray[Any]]:
+        """The store's variables, each (level, cell), on a grid of `size` cells."""
+        shape = self.table.shape[2], size
+        values = np.full((5, *shape), np.nan, np.float32)
+        count, time = np.zeros(shape, np.int32), np.full(shape, np.nan)
+        _finalise(self.table, self.cells, np.argsort(self.cells), epoch, values, count, time)
+        names = "ozone", "ozone_uncertainty", "ozone_uncertainty_knmi", "ozone_std", "ozone_sem"
+        return dict(zip(names, values, strict=True), observation_count=count, effective_time=time)
+
+
+class Accumulator:
+    """Sums in the making. A cell takes memory only once a pixel falls in it."""
+
+    def __init__(self, size: int, levels: int, inverse_variance: bool) -> None:
+        self._inverse_variance = inverse_variance
+        self._rows = np.zeros(size, np.int32)  # by cell, counted from 1
+        self._cells = np.zeros(size, np.int64)  # by row
+        self._table = np.zeros((size, _SUMS, levels))
+        self._used = 0
+
+    def add(self, blocks: Iterable[Overlaps], value: Floats, sigma: Floats, time: Floats) -> int:
+        """Add pixels, passing over NaN values. Returns how many pixels met the grid."""
+        dtype = np.result_type(value, sigma)
+        value, sigma = np.ascontiguousarray(value, dtype), np.ascontiguousarray(sigma, dtype)
+        add = _adder(self._table.shape[2])
+        met = np.zeros(len(value), bool)
+        for pixels, cells, parts in blocks:
+            self._used = _find_rows(cells, self._rows, self._cells, self._used)
+            add(self._table, pixels, cells, parts, value, sigma, time, self._inverse_variance)
+            met[pixels] = True
+        return int(np.count_nonzero(met))
+
+    def sums(self) -> Sums:
+        return Sums(self._cells[: self._used], self._table[: self._used])
+
+
+@kernel
+def _find_rows(wanted: Integers, rows: Integers, cells: Integers, used: int) -> int:
+    """Replace each wanted cell by its row of the table. Returns the number of rows in use."""
+    for k in range(len(wanted)):
+        if rows[wanted[k]] == 0:
+            cells[used] = wanted[k]
+            used += 1
+            rows[wanted[k]] = used
+        wanted[k] = rows[wanted[k]] - 1
+    return used
+
+
+@cache
+def _adder(levels: int) -> Callable[..., None]:
+    """The kernel for one number of levels: knowing it lets the compiler add them side by side."""
+
+    @kernel
+    def add(
+        table: Floats,
+        pixels: Integers,
+        rows: Integers,
+        parts: Floats,
+        value: Floats,
+        sigma: Floats,
+        time: Floats,
+        inverse_variance: bool,
+    ) -> None:
+        flat = table.reshape(-1)
+        for k in range(len(pixels)):
+            pixel, n = unsigned(pixels[k]), parts[k]
+            sums, t = flat[rows[k] * _SUMS * levels :], time[pixel]
+            for z in range(levels):
+                x, error = double(value[pixel, z]), double(sigma[pixel, z])
+                there = abs(x) < math.inf
+                precision = n / (error * error) if there else 0.0
+                weight = precision if inverse_variance else n * there
+                before, mean = sums[_WEIGHT * levels + z], sums[_MEAN * levels + z]
+                departure = x - mean if there else 0.0
+                step = departure * (weight / (before + weight)) if there else 0.0
+                sums[_WEIGHT * levels + z] = before + weight
+                sums[_MEAN * levels + z] = mean + step
+                sums[_SCATTER * levels + z] += before * departure * step
+                sums[_PAIRS * levels + z] += 2 * before * weight
+                sums[_VARIANCE * levels + z] += (
+                    (weight * error) * (weight * error) if there else 0.0
+                )
+                sums[_PRECISION * levels + z] += precision
+                sums[_TIME * levels + z] += weight * t
+                sums[_COUNT * levels + z] += there
+
+    return add
+
+
+@kernel
+def _merge(table: Floats, one: Floats, rows: Integers, other: Floats, other_rows: Integers) -> None:
+    """Fill each row of `table` from its rows in two others, where -1 is none."""
+    nothing = np.zeros(table.shape[1:])
+    for row in range(len(table)):
+        a = one[rows[row]] if rows[row] >= 0 else nothing
+        b = other[other_rows[row]] if other_rows[row] >= 0 else nothing
+        both = table[row]
+        for kind in range(_SUMS):
+            for z in range(table.shape[2]):
+                both[kind, z] = a[kind, z] + b[kind, z]
+        for z in range(table.shape[2]):
+            departure = b[_MEAN, z] - a[_MEAN, z]
+            step = departure * (b[_WEIGHT, z] / both[_WEIGHT, z]) if b[_WEIGHT, z] > 0 else 0.0
+            both[_MEAN, z] = a[_MEAN, z] + step
+            both[_SCATTER, z] += a[_WEIGHT, z] * departure * step
+            both[_PAIRS, z] += 2 * a[_WEIGHT, z] * b[_WEIGHT, z]
+
+
+@kernel
+def _finalise(
+    table: Floats,
+    cells: Integers,
+    order: Integers,
+    epoch: float,
+    values: Floats,
+    count: Integers,
+    time: Floats,
+) -> None:
+    for row in order:
+        cell = cells[row]
+        for level in range(table.shape[2]):
+            weight, pairs = table[row, _WEIGHT, level], table[row, _PAIRS, level]
+            if weight > 0:
+                # N_eff / (N_eff - 1) is sum(W)^2 / pairs. A lone pixel has no pairs, and no spread.
+                std = math.sqrt(table[row, _SCATTER, level] * weight / pairs) if pairs else math.nan
+                values[0, level, cell] = table[row, _MEAN, level]  # Keppens et al. 2018, eq. 1
+                values[1, level, cell] = math.sqrt(table[row, _VARIANCE, level]) / weight
+                values[2, level, cell] = 1 / math.sqrt(table[row, _PRECISION, level])  # their eq. 2
+                values[3, level, cell] = std
+                values[4, level, cell] = std * math.sqrt(1 - pairs / (weight * weight))
+                count[level, cell] = table[row, _COUNT, level]
+                time[level, cell] = epoch + table[row, _TIME, level] / weight

@@ -1,0 +1,102 @@
+"""The options of `grid`."""
+
+from typing import Any, Literal, Self, TypeAlias
+
+from pydantic import Field, field_validator, model_validator
+
+from o3cdr.errors import UsageError
+from o3cdr.options import ClusterOptions, split
+from o3cdr.physics.grids import GLOBE, Grid
+
+Method: TypeAlias = Literal["subpixel", "area", "centre"]
+Weights: TypeAlias = Literal["inverse-variance", "equal"]
+
+
+class GridOptions(ClusterOptions):
+    """An option whose default is None follows the store if there is one, and else the inputs."""
+
+    resolution: tuple[float, float] = Field(
+        (1.0, 1.0),
+        description="Cell size in degrees, or LATxLON: 10x360 is a zonal mean. Default: 1.",
+    )
+    period: Literal["month", "day"] = Field("month", description="The time to average over.")
+    method: Method | None = Field(
+        None, description="How a pixel is shared among cells. Default: subpixel; for limb, centre."
+    )
+    weights: Weights | None = Field(
+        None, description="How pixels are weighted. Default: inverse-variance; for limb, equal."
+    )
+    variable: Literal["column", "partial-column", "vmr", "number-density"] | None = Field(
+        None,
+        description="What to grid. Default: the inputs' own; partial-column for nadir profiles.",
+    )
+    region: tuple[float, float, float, float] = Field(
+        GLOBE, description="A box in degrees: SOUTH,NORTH,WEST,EAST. It may cross the date line."
+    )
+    levels: tuple[float, ...] | None = Field(
+        None,
+        min_length=1,
+        max_length=1000,
+        description="Levels, or layer edges, such as 100,50,10: in hPa, or km for inputs on "
+        "altitudes. Default: those of most inputs.",
+    )
+    illumination: Literal["all", "day", "night"] = Field(
+        "all", description="Keep only pixels with the Sun above, or below, the horizon."
+    )
+    screen: dict[str, float | None] = Field(
+        default_factory=dict,
+        description="Change a screening limit: min_qa_value=0.7, max_cloud_fraction=off. "
+        "`inspect --formats` lists them.",
+    )
+    sensor: str | None = Field(
+        None, min_length=1, description="The sensor's name in the store. Default: from the inputs."
+    )
+    replace: bool = Field(
+        False, description="Start the inputs' periods afresh, instead of adding to them."
+    )
+    strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.over(self.region, self.resolution)
+
+    @field_validator("resolution", mode="before")
+    @classmethod
+    def _two_steps(cls, value: Any) -> Any:
+        parts = split(value.lower(), "x") if isinstance(value, str) else value
+        parts = [parts] if isinstance(parts, int | float) else parts
+        if not isinstance(parts, list | tuple) or len(parts) not in (1, 2):
+            raise ValueError("give one size, such as 1, or two, such as 10x20")
+        return parts[0], parts[-1]
+
+    @field_validator("region", mode="before")
+    @classmethod
+    def _four_edges(cls, value: Any) -> Any:
+        if not isinstance(edges := split(value), list | tuple) or len(edges) != 4:
+            raise ValueError("give four numbers: SOUTH,NORTH,WEST,EAST")
+        return edges
+
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _list(cls, value: Any) -> Any:
+        return split(value)
+
+    @field_validator("screen", mode="before")
+    @classmethod
+    def _limits(cls, value: Any) -> Any:
+        if isinstance(value, str | list | tuple):
+            pairs = [split(item, "=") for item in split(value)]
+            if any(len(pair) != 2 for pair in pairs):
+                raise ValueError("write NAME=LIMIT or NAME=off")
+            value = dict(pairs)
+        if isinstance(value, dict):
+            return {name: None if limit == "off" else limit for name, limit in value.items()}
+        return value
+
+    @model_validator(mode="after")
+    def _makes_a_grid(self) -> Self:
+        try:
+            self.grid.check_size(len(self.levels or (1,)))
+        except UsageError as error:
+            raise ValueError(str(error)) from None
+        return self

@@ -1,0 +1,1 @@
+"""Deciding what to grid, and running that on Dask."""

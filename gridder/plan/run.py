@@ -1,0 +1,178 @@
+"""One gridding run, from the user's inputs to a store that is up to date."""
+
+import logging
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import cache
+
+from distributed import Client, KilledWorker
+
+from o3cdr.cluster.connection import connect
+from o3cdr.errors import InputError, O3cdrError
+from o3cdr.files.discovery import Locations, discover
+from o3cdr.gridder.options import GridOptions
+from o3cdr.gridder.plan.catalogue import Catalogue
+from o3cdr.gridder.plan.changes import Changes, periods_to_replace, plan_changes
+from o3cdr.gridder.plan.graph import compute
+from o3cdr.gridder.plan.records import Record
+from o3cdr.gridder.plan.target import Target
+from o3cdr.gridder.plan.tasks import Tally
+from o3cdr.gridder.product import KIND, Product
+from o3cdr.gridder.result import GridResult
+from o3cdr.level2.formats import check_limits
+from o3cdr.store import root
+from o3cdr.store.folder import Folder
+from o3cdr.store.lock import Permit, locked
+from o3cdr.store.periods import PeriodStore
+
+log = logging.getLogger(__name__)
+
+_MOST_NAMES = 10
+
+
+def run(inputs: Locations, folder: Folder, options: GridOptions) -> GridResult:
+    check_limits(options.screen)
+    root.read_attributes(folder)  # refuses a foreign path before a lock is put in it
+    with locked(folder) as permit, ExitStack() as stack:
+        client = cache(lambda: stack.enter_context(connect(options)))  # no work, no cluster
+        return _Run(inputs, permit, options, client).finish()
+
+
+class _Run:
+    def __init__(
+        self, inputs: Locations, permit: Permit, options: GridOptions, client: Callable[[], Client]
+    ) -> None:
+        self.options, self.client = options, client
+        self.result = GridResult(permit.folder.url)
+        self.tallies: dict[str, Tally] = {}
+        self.attempted: set[str] = set()
+        self.failed: dict[str, str] = {}
+        self.catalogue = Catalogue(discover(inputs), client, options.strict)
+        self.target = self._survey(permit)
+        self.is_new = not self.target.exists
+        self.given = set(self.catalogue.usable)
+
+    def _survey(self, permit: Permit) -> Target:
+        """Sort out the inputs. The product is the store's if there is one, and else theirs."""
+        catalogue, options = self.catalogue, self.options
+        if stored := PeriodStore.attributes(permit, KIND):
+            product = Product.of_store(options, stored, permit.folder.url)
+            target = Target(permit, product, stored, options.sensor)
+            known = {g.name: g for r in target.records.values() for g in (*r.repeats, *r.inputs)}
+            contents = catalogue.survey(product.selection.variable, known)
+        else:
+            contents = catalogue.survey(options.variable, {})
+            catalogue.require_some()
+            product = Product.for_inputs(options, contents, self._note)
+            target = Target(permit, product, {}, options.sensor)
+        if others := [name for name in catalogue.passed_over if name != permit.folder.url]:
+            self._note(f"passed over, as not Level-2 data: {_some(others)}")
+        catalogue.admit(contents, product)
+        suspects = [g.source for name, g in catalogue.usable.items() if name in target.unreadable]
+        catalogue.try_reading(suspects, product)
+        return target
+
+    def finish(self) -> GridResult:
+        recorded = (granule for record in self._plan().wanted.values() for granule in record.inputs)
+        self.catalogue.revisit(recorded, self.target.product)
+        # An input that proves damaged only when its ozone is read changes the plan.
+        while due := self._due(changes := self._plan()):
+            self._grid(due)
+        self._sum_up(changes)
+        if self.is_new and not self.result.pixels and not self.failed:
+            self.target.store.remove()
+            self.catalogue.require_some()
+            counts = ", ".join(f"{n:,} by {rule}" for rule, n in self.result.rejected.items() if n)
+            raise O3cdrError(f"No usable pixel, so nothing was written. Rejected: {counts}.")
+        self._close_books(changes)
+        if self.failed:
+            causes = "".join(f"\n  {period}: {why}" for period, why in sorted(self.failed.items()))
+            raise O3cdrError(f"These periods failed; repeat the command to finish them:{causes}")
+        self.catalogue.require_some()
+        return self.result
+
+    def _plan(self) -> Changes:
+        usable, length = self.catalogue.usable, self.target.product.period
+        given = [granule for name, granule in usable.items() if name in self.given]
+        afresh = periods_to_replace(given, length) if self.options.replace else set()
+        missing = self.catalogue.gone | set(self.catalogue.faults)
+        return plan_changes(usable, self.target.records, missing, afresh, length)
+
+    def _outdated(self, changes: Changes) -> dict[str, Record]:
+        current = self.target.finished()
+        if self.options.replace:
+            current &= {*self.tallies, *changes.gone}
+        return {
+            period: record
+            for period, record in changes.wanted.items()
+            if period not in current or not self.target.records[period].has_inputs_of(record)
+        }
+
+    def _due(self, changes: Changes) -> dict[str, Record]:
+        barred = {*changes.gone, *self.failed}
+        outdated = self._outdated(changes).items()
+        return {
+            period: record for period, record in outdated if record.inputs and period not in barred
+        }
+
+    def _grid(self, due: dict[str, Record]) -> None:
+        target = self.target
+        self.attempted |= set(due)
+        target.make_room(due)
+        for period, outcome in compute(self.client(), target.product, target.store, due):
+            if isinstance(outcome, KilledWorker):
+                if self.catalogue.try_reading(
+                    [g.source for g in due[period].inputs], target.product
+                ):
+                    self.failed[period] = "its workers kept dying, perhaps for want of memory"
+            elif isinstance(outcome, O3cdrError):
+                self.failed[period] = str(outcome)
+            elif outcome.faults:
+                for fault in outcome.faults:
+                    self.catalogue.reject(fault)
+            else:
+                self.tallies[period], target.records[period] = outcome, due[period]
+
+    def _sum_up(self, changes: Changes) -> None:
+        result, outdated = self.result, self._outdated(changes)
+        total = sum(self.tallies.values(), Tally())
+        result.pixels, result.rejected = total.pixels, total.rejected
+        result.written = sorted(self.tallies)
+        result.unchanged = sorted(set(changes.wanted) - {*outdated, *self.tallies})
+        result.held_back = sorted(set(changes.gone) & set(outdated))
+        for note in sorted(total.notes):
+            self._note(note)
+        for name, winner in sorted(changes.repeats.items()):
+            self._note(f"{name} repeats an orbit: the newer or equal {winner.name} is used instead")
+        for period, names in changes.gone.items():
+            self._note(
+                f"{period} stays as it is, because recorded inputs have gone or are unreadable: "
+                f"{_some(names)}. Bring them back, or start the period afresh with --replace."
+            )
+        faults = {
+            name: InputError("is a recorded input that has gone", name)
+            for period in result.held_back
+            for name in changes.gone[period]
+        } | self.catalogue.faults
+        result.unreadable = [faults[name] for name in sorted(faults)]
+
+    def _close_books(self, changes: Changes) -> None:
+        target = self.target
+        emptied = {period for period, record in changes.wanted.items() if not record.inputs}
+        if emptied or self.attempted:
+            target.drop(emptied | (self.attempted - {*target.records, *self.failed}))
+        for period in self.result.unchanged:
+            target.remember_repeats(period, changes.wanted[period])
+        target.remember_faults(self.result.unreadable, read=self.catalogue.usable)
+        if unfinished := sorted(target.unfinished() - set(self.failed)):
+            self._note(f"these periods of the store are still unfinished: {_some(unfinished)}")
+
+    def _note(self, note: str) -> None:
+        self.result.notes.append(note)
+        log.warning("%s", note, extra={"note": True})
+
+
+def _some(names: Iterable[str]) -> str:
+    listed = list(names)
+    more = f" and {len(listed) - _MOST_NAMES:,} more" if len(listed) > _MOST_NAMES else ""
+    return ", ".join(listed[:_MOST_NAMES]) + more

@@ -1,0 +1,42 @@
+"""Names for array types, and the one way that loops over arrays are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+
+# In a kernel, `float` leaves single precision as it is.
+double = np.float64
+# An index that cannot be negative is not checked for it, which lets a loop use vector registers.
+unsigned = np.uint64
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with numba, in strict IEEE arithmetic so that results are reproducible.
+
+    The machine code is cached by source file. After editing a kernel that another file calls,
+    delete that file's cache in `__pycache__`.
+    """
+    return _compile(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel that is merged into its callers, so that their loops can use vector registers."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    from numba import njit  # slow to import, and needed on workers alone
+
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(_Function, njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable folder for the cache
+        return cast(_Function, njit(**options)(function))

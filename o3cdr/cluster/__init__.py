@@ -1,0 +1,1 @@
+"""Running work on Dask. Importing this package does not load Dask."""

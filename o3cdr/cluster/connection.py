@@ -1,0 +1,138 @@
+"""Start a local cluster, or join one."""
+
+import logging
+import multiprocessing
+import multiprocessing.forkserver
+import os
+import socket
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
+from typing import TYPE_CHECKING
+
+from o3cdr.errors import O3cdrError
+from o3cdr.options import ClusterOptions
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+log = logging.getLogger(__name__)
+
+_LOOPBACK = "127.0.0.1"
+_DASHBOARD_PORT = 8787
+_WORKER_WAIT_S = 600
+_WORKER_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    # Let glibc reuse one orbit's arrays for the next, rather than fault in fresh pages.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+}
+_LOCAL_CONFIG = {
+    "distributed.worker.multiprocessing-method": "forkserver",
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.large-graph-warning-threshold": "100MB",
+}
+
+
+def prepare_workers(options: ClusterOptions, preload: Sequence[str]) -> None:
+    """Have one process import what local workers need, while this one does its own imports.
+
+    Workers are then forked from it. Call this before anything slow.
+    """
+    if options.scheduler or (options.workers is None and _current_client()):
+        return
+    multiprocessing.set_forkserver_preload(["distributed", *preload])
+    added = {key: value for key, value in _WORKER_ENVIRONMENT.items() if key not in os.environ}
+    os.environ.update(added)
+    try:
+        multiprocessing.forkserver.ensure_running()
+    finally:
+        for key in added:
+            del os.environ[key]
+
+
+@contextmanager
+def connect(options: ClusterOptions) -> Iterator["Client"]:
+    """The scheduler that was named, else the caller's own client, else a new local cluster."""
+    with ExitStack() as stack:
+        if options.scheduler:
+            client = stack.enter_context(_join(options.scheduler))
+        elif options.workers is None and (current := _current_client()):
+            client = current
+        else:
+            client = stack.enter_context(_local_cluster(options.workers))
+        if not client.nthreads():
+            log.info("Waiting for the cluster's first worker")
+            try:
+                client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+            except TimeoutError:
+                raise O3cdrError(f"no worker joined within {_WORKER_WAIT_S} s") from None
+        yield client
+
+
+def _current_client() -> "Client | None":
+    if "distributed" not in sys.modules:
+        return None
+    from distributed import default_client
+
+    try:
+        client: Client = default_client()
+    except ValueError:
+        return None
+    return client
+
+
+def _join(address: str) -> "Client":
+    from distributed import Client
+
+    try:
+        client = Client(address)
+    except (OSError, ValueError) as error:
+        raise O3cdrError(f"cannot join the Dask scheduler at {address}: {error}") from error
+    log.info("Dashboard: %s", client.dashboard_link)
+    return client
+
+
+@contextmanager
+def _local_cluster(workers: int | None) -> Iterator["Client"]:
+    import dask
+    from dask.system import CPU_COUNT
+    from distributed import Client, LocalCluster
+
+    with (
+        dask.config.set(_LOCAL_CONFIG),
+        _main_script_hidden(),
+        LocalCluster(
+            n_workers=workers or CPU_COUNT,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=f"{_LOOPBACK}:{_dashboard_port()}",
+            silence_logs=logging.INFO if log.isEnabledFor(logging.DEBUG) else logging.CRITICAL,
+            env=dict(os.environ),  # the fork server may be older than the caller's credentials
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        log.info("Dashboard: %s", client.dashboard_link)
+        yield client
+
+
+def _dashboard_port() -> int:
+    """Dask's usual port, or any free one."""
+    try:
+        socket.create_server((_LOOPBACK, _DASHBOARD_PORT)).close()
+    except OSError:
+        return 0
+    return _DASHBOARD_PORT
+
+
+@contextmanager
+def _main_script_hidden() -> Iterator[None]:
+    """Keep workers from running the user's script again, so it needs no `__main__` guard."""
+    main = sys.modules["__main__"]
+    spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec

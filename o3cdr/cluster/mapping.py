@@ -1,0 +1,64 @@
+"""Apply a function to many files on the workers."""
+
+import uuid
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
+
+from distributed import Client, Future, KilledWorker, as_completed
+
+from o3cdr.cluster.progress import Progress
+from o3cdr.errors import InputError
+from o3cdr.files.sources import Source
+
+_Result = TypeVar("_Result")
+_MOST_FILES_A_TASK = 64
+
+
+def map_files(
+    client: Client, function: Callable[[Source], _Result], sources: Sequence[Source], label: str
+) -> dict[str, _Result | InputError]:
+    """Each file's result or fault, by name. Even a file that crashes its worker is just a fault."""
+    size = max(1, min(_MOST_FILES_A_TASK, len(sources) // (4 * thread_count(client))))
+    progress = Progress(f"{label.capitalize()} files", len(sources))
+    results: dict[str, _Result | InputError] = {}
+    pending: dict[Future[list[_Result | InputError]], Sequence[Source]] = {}
+    finished = as_completed()
+
+    def submit(batch: Sequence[Source]) -> None:
+        future = client.submit(partial(_each, function, batch), key=f"{label}-{uuid.uuid4().hex}")
+        pending[future] = batch
+        finished.add(future)
+
+    for start in range(0, len(sources), size):
+        submit(sources[start : start + size])
+    for future in finished:
+        batch = pending.pop(future)
+        try:
+            outcomes = future.result()
+        except KilledWorker:
+            if len(batch) > 1:
+                submit(batch[: len(batch) // 2])
+                submit(batch[len(batch) // 2 :])
+                continue
+            cause = "crashed every worker that read it: damaged, or too large for their memory"
+            outcomes = [InputError(cause, batch[0].name)]
+        results.update(zip((source.name for source in batch), outcomes, strict=True))
+        progress.advance(len(batch))
+    return results
+
+
+def thread_count(client: Client) -> int:
+    return max(1, int(sum(client.nthreads().values())))
+
+
+def _each(
+    function: Callable[[Source], _Result], batch: Sequence[Source]
+) -> list[_Result | InputError]:
+    results: list[_Result | InputError] = []
+    for source in batch:
+        try:
+            results.append(function(source))
+        except InputError as error:
+            results.append(InputError(error.cause, source.name))
+    return results

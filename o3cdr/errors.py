@@ -1,0 +1,43 @@
+"""The errors that users see. Each message gives the cause and, where there is one, the way out."""
+
+import re
+
+_USER_AND_PASSWORD = re.compile(r"(?<=://)(?:[^/\s:@]*:[^\s@]*|[^/\s@]*)@")
+_QUERY = re.compile(r"(https?://[^\s?]*)\?[^\s'\"]*")
+
+
+def redact(text: str) -> str:
+    """Remove passwords and signed queries from every URL in `text`."""
+    if "://" not in text:
+        return text
+    return _QUERY.sub(r"\1", _USER_AND_PASSWORD.sub("", text))
+
+
+class O3cdrError(Exception):
+    """A failure that was foreseen, and needs no traceback."""
+
+    def __str__(self) -> str:
+        return redact(super().__str__())
+
+
+class UsageError(O3cdrError):
+    """The options are wrong, or do not fit the inputs or the store."""
+
+
+class InputError(O3cdrError):
+    """One input cannot be used, and trying again will not help."""
+
+    def __init__(self, cause: str, path: str = "") -> None:
+        self.cause, self.path = redact(cause), redact(path)
+        super().__init__(self.cause, self.path)
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.cause}" if self.path else self.cause
+
+
+class StorageError(O3cdrError):
+    """A disk or server kept failing. The file itself may be sound."""
+
+
+class StoreError(O3cdrError):
+    """The path is not a store that this run may read or write."""

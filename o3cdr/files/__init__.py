@@ -1,0 +1,1 @@
+"""Finding and opening input files, on disk, in zips and on servers."""

@@ -1,0 +1,125 @@
+"""From what the user typed to the files that it means."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+from typing import Any, TypeAlias
+
+from o3cdr.errors import InputError
+from o3cdr.files.sources import Source
+from o3cdr.files.storage import absolute, filesystem, is_local, with_retries
+
+Location: TypeAlias = str | os.PathLike[str]
+Locations: TypeAlias = Location | Iterable[Location]
+
+_STORE_MARKS = {"zarr.json", ".zgroup"}
+_COMPANIONS = re.compile(
+    r"\.(txt|md|rst|pdf|xml|json|ya?ml|toml|csv|log|png|jpe?g|md5|sha\d+|cdl|das|py|sh)$"
+    r"|/(readme|license|md5sums|sha\d+sums)$",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Inputs:
+    """Files by name, each once."""
+
+    files: dict[str, Source] = field(default_factory=dict)
+    stores: list[str] = field(default_factory=list)  # Zarr folders, which are not searched
+    faults: list[InputError] = field(default_factory=list)
+    named: set[str] = field(default_factory=set)  # typed in full, not found by a search
+
+    def is_companion(self, name: str) -> bool:
+        """Whether this is a read-me, checksum or the like that a search came across."""
+        return name not in self.named and bool(_COMPANIONS.search(name))
+
+
+def discover(locations: Locations) -> Inputs:
+    """Expand files, folders, globs, zips and URLs. Searches pass over hidden files."""
+    inputs = Inputs()
+    for location in [locations] if isinstance(locations, str | os.PathLike) else locations:
+        url = absolute(location)
+        before = len(inputs.faults)
+        if not os.fspath(location) or not _search(url, inputs, named=True):
+            inputs.faults[before:] = inputs.faults[before:] or [InputError("holds no files", url)]
+    inputs.files = dict(sorted(inputs.files.items()))
+    return inputs
+
+
+def _search(url: str, inputs: Inputs, named: bool = False) -> int:
+    """Add what lies at `url`, and return how many things that was."""
+    fs, path = filesystem(url)
+    try:
+        try:
+            entry = with_retries(url, lambda: fs.info(path))
+        except FileNotFoundError:
+            if not named or not re.search(r"[*?\[]", path):
+                raise
+            matches = with_retries(url, lambda: fs.glob(path))
+            if not matches:
+                raise InputError("matches no file") from None
+            visible = (match for match in matches if not _is_hidden(PurePosixPath(match).name))
+            return sum(_search(_url(fs, url, match), inputs) for match in visible)
+        if entry["type"] == "directory" or (url.startswith("http") and url.endswith("/")):
+            return sum(_walk(url, inputs, visited=set()))
+        source = Source.from_listing(url, entry)
+        if named:
+            inputs.named.add(source.name)
+        return _add(source, inputs)
+    except FileNotFoundError:
+        inputs.faults.append(InputError("no such file or folder", url))
+    except OSError as error:
+        inputs.faults.append(InputError(f"cannot be opened: {error.strerror}", url))
+    except InputError as error:
+        inputs.faults.append(InputError(error.cause, url))
+    return 0
+
+
+def _walk(url: str, inputs: Inputs, visited: set[str]) -> Iterator[int]:
+    if url.rstrip("/") in visited:  # a link back up the tree
+        return
+    visited.add(url.rstrip("/"))
+    fs, path = filesystem(url)
+    try:
+        entries = with_retries(url, lambda: fs.ls(path, detail=True))
+    except OSError as error:
+        inputs.faults.append(InputError(f"cannot be listed: {error.strerror}", url))
+        return
+    names = [PurePosixPath(entry["name"]).name for entry in entries]
+    if _STORE_MARKS.intersection(names):
+        inputs.stores.append(url)
+        yield 1
+        return
+    for name, entry in zip(names, entries, strict=True):
+        if _is_hidden(name):
+            continue
+        child = _url(fs, url, entry["name"])
+        if entry["type"] == "directory":
+            yield from _walk(child, inputs, visited)
+        elif entry.get("islink") or entry.get("size") is None:
+            yield _search(child, inputs)
+        elif entry["type"] == "file" and not entry["name"].endswith("/"):
+            yield _add(Source.from_listing(child, entry), inputs)
+
+
+def _add(source: Source, inputs: Inputs) -> int:
+    found = [source]
+    if source.name.lower().endswith(".zip"):
+        try:
+            found = [each for each in source.members() if not _is_hidden(each.member)]
+        except InputError as error:
+            inputs.faults.append(error)
+            return 1
+    inputs.files.update((each.name, each) for each in found)
+    return len(found)
+
+
+def _url(fs: Any, parent: str, path: str) -> str:
+    return absolute(path) if is_local(parent) else str(fs.unstrip_protocol(path))
+
+
+def _is_hidden(path: str) -> bool:
+    parts = set(path.split("/")) - {".", ".."}
+    return any(part.startswith(".") or part == "__MACOSX" for part in parts)

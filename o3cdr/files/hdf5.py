@@ -1,0 +1,97 @@
+"""HDF5 files, which include netCDF-4 and HDF-EOS5."""
+
+import io
+import itertools
+import math
+from typing import Any, BinaryIO
+
+import deflate
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from o3cdr.arrays import kernel
+from o3cdr.errors import InputError
+from o3cdr.files.containers import Container
+
+MAX_VARIABLE_BYTES = 4 << 30
+_SHUFFLE_AND_DEFLATE = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
+
+
+class Hdf5(Container):
+    def __init__(self, file: BinaryIO) -> None:
+        on_disk = isinstance(file, io.BufferedReader)
+        self._file = h5py.File(file.name, locking=False) if on_disk else h5py.File(file)
+        self._objects: dict[str, Any] = {"": self._file}
+
+    def shape(self, path: str) -> tuple[int, ...] | None:
+        found = self._object(path)
+        return found.shape if isinstance(found, h5py.Dataset) else None
+
+    def variables(self) -> list[str]:
+        return [name for name in self._file if self.shape(name) is not None]
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _object(self, path: str) -> Any:
+        if path not in self._objects:
+            # Not `get`, which would take a damaged object for an absent one.
+            self._objects[path] = self._file[path] if path in self._file else None  # noqa: SIM401
+        return self._objects[path]
+
+    def _attribute(self, path: str, name: str) -> Any:
+        owner = self._object(path)
+        if owner is None or name not in owner.attrs:
+            return None
+        value = owner.attrs[name]
+        return "" if isinstance(value, h5py.Empty) else value
+
+    def _stored(self, path: str) -> NDArray[Any]:
+        dataset = self._object(path)
+        if dataset.nbytes > MAX_VARIABLE_BYTES:
+            raise InputError(f"{path} exceeds the limit of {MAX_VARIABLE_BYTES >> 30} GiB")
+        try:
+            inflated = _inflate(dataset)
+        except deflate.DeflateError:
+            raise InputError(f"is damaged: {path} cannot be decompressed") from None
+        return np.asarray(dataset[()]) if inflated is None else inflated
+
+
+def _inflate(dataset: h5py.Dataset) -> NDArray[Any] | None:
+    """Read the usual packing with libdeflate, over twice as fast as HDF5 does. Else None."""
+    layout, dtype, chunk = dataset.id.get_create_plist(), dataset.dtype, dataset.chunks
+    filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
+    if filters != _SHUFFLE_AND_DEFLATE or dtype.str not in ("<f4", "<i4", "|u1"):
+        return None
+    starts = [range(0, size, step) for size, step in zip(dataset.shape, chunk, strict=True)]
+    if dataset.id.get_num_chunks() != math.prod(map(len, starts)):  # some were never written
+        return None
+    values = np.empty(dataset.shape, dtype)
+    chunk_bytes = math.prod(chunk) * dtype.itemsize
+    for start in itertools.product(*starts):
+        skipped_filters, packed = dataset.id.read_direct_chunk(start)
+        if skipped_filters:
+            return None
+        planes = np.frombuffer(deflate.zlib_decompress(packed, chunk_bytes), np.uint8)
+        if planes.size != chunk_bytes:
+            return None
+        target = values[tuple(slice(at, at + size) for at, size in zip(start, chunk, strict=True))]
+        if dtype.itemsize == 4 and target.shape == chunk and target.flags.c_contiguous:
+            unshuffle(planes, target.reshape(-1).view(np.uint32))
+            continue
+        words = (
+            planes if dtype.itemsize == 1 else unshuffle(planes, np.empty(math.prod(chunk), "u4"))
+        )
+        target[...] = words.view(dtype).reshape(chunk)[tuple(map(slice, target.shape))]
+    return values
+
+
+@kernel
+def unshuffle(planes: NDArray[np.uint8], words: NDArray[np.uint32]) -> NDArray[np.uint32]:
+    """Undo HDF5's shuffle filter, which stores all first bytes, then all second bytes, and so on."""
+    n = words.size
+    a, b, c, d = planes[:n], planes[n : 2 * n], planes[2 * n : 3 * n], planes[3 * n :]
+    for i in range(n):
+        words[i] = a[i] | (np.uint32(b[i]) << 8) | (np.uint32(c[i]) << 16) | (np.uint32(d[i]) << 24)
+    return words

@@ -1,0 +1,93 @@
+"""One input file, wherever it lies."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO, Self, cast
+
+from o3cdr.errors import InputError, redact
+from o3cdr.files.storage import RemoteFile, filesystem, is_local, with_retries
+
+MAX_MEMBER_BYTES = 2 << 30  # a zip member is unpacked in memory
+MAX_MEMBERS = 200_000
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError)
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    url: str = field(repr=False)  # may hold credentials: show `name` instead
+    size: int
+    stamp: str  # changes when the content does
+    member: str = ""  # the file inside, if `url` is a zip
+
+    @classmethod
+    def from_listing(cls, url: str, entry: Mapping[str, Any]) -> Self:
+        stamp = entry.get("ETag") or entry.get("mtime") or entry.get("Last-Modified") or ""
+        if entry.get("size") is None:
+            raise InputError("the server does not give the file's size; download it first", url)
+        return cls(url, int(entry["size"]), f"{entry['size']}:{stamp}")
+
+    @property
+    def name(self) -> str:
+        return redact(self.url) + (f"/{self.member}" if self.member else "")
+
+    @property
+    def basename(self) -> str:
+        return self.name.rsplit("/", 1)[-1]
+
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        if not self.member:
+            with self._open_outer() as file:
+                yield file
+            return
+        with self._open_zip() as archive:
+            if archive.getinfo(self.member).file_size > MAX_MEMBER_BYTES:
+                raise InputError(
+                    f"unpacks to more than the limit of {MAX_MEMBER_BYTES >> 30} GiB; unzip it first",
+                    self.name,
+                )
+            content = archive.read(self.member)
+        yield io.BytesIO(content)
+
+    def members(self) -> list["Source"]:
+        """The files in this zip."""
+        with self._open_zip() as archive:
+            entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+        if len(entries) > MAX_MEMBERS:
+            raise InputError(f"holds more than the limit of {MAX_MEMBERS:,} files", self.name)
+        return [
+            Source(self.url, self.size, f"{entry.file_size}:{entry.CRC:x}", entry.filename)
+            for entry in entries
+        ]
+
+    def as_it_is_now(self) -> "Source | None":
+        """The same file with today's stamp, or None if it has gone."""
+        fs, path = filesystem(self.url)
+        try:
+            now = Source.from_listing(self.url, with_retries(self.url, lambda: fs.info(path)))
+            if not self.member:
+                return now
+            return next((each for each in now.members() if each.member == self.member), None)
+        except (OSError, InputError):
+            return None
+
+    def _open_outer(self) -> BinaryIO:
+        if not is_local(self.url):
+            return cast(BinaryIO, RemoteFile(self.url, self.size))
+        try:
+            return with_retries(self.url, lambda: Path(self.url).open("rb"))
+        except OSError as error:
+            raise InputError(f"cannot be opened: {error.strerror}", self.name) from error
+
+    @contextmanager
+    def _open_zip(self) -> Iterator[zipfile.ZipFile]:
+        try:
+            with self._open_outer() as file, zipfile.ZipFile(file) as archive:
+                yield archive
+        except _ZIP_FAULTS as error:
+            raise InputError(f"is a damaged or truncated zip ({error})", self.name) from error

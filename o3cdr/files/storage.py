@@ -1,0 +1,96 @@
+"""File systems, and the difference between a failing one and a bad file."""
+
+import errno
+import io
+import os
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import fsspec
+from fsspec.caching import BlockCache
+
+from o3cdr.errors import O3cdrError, StorageError, UsageError
+
+_Result = TypeVar("_Result")
+
+RETRY_WAITS_S = (0.5, 2.0)
+_BLOCK_BYTES = 1 << 20
+_LASTING = (errno.EACCES, errno.EISDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.ENOTDIR)
+
+
+def is_local(url: str) -> bool:
+    return "://" not in url
+
+
+def absolute(location: str | os.PathLike[str]) -> str:
+    """A URL as it is, or a path in the form that every worker can use."""
+    text = os.fspath(location).removeprefix("file://")
+    return os.path.realpath(os.path.expanduser(text)) if is_local(text) else text  # noqa: PTH111
+
+
+def filesystem(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
+    """The file system of a URL, and the path in it."""
+    if is_local(url):
+        return fsspec.filesystem("file"), url
+    try:
+        # Cached listings would hide what other processes write.
+        found: tuple[Any, str] = fsspec.core.url_to_fs(url, use_listings_cache=False)
+    except (ImportError, ValueError) as error:
+        raise UsageError(f"{url}: {error}") from error
+    return found
+
+
+def with_retries(url: str, action: Callable[[], _Result]) -> _Result:
+    """Repeat `action` while storage fails. A missing or forbidden local file is no such failure."""
+    for wait in (*RETRY_WAITS_S, None):
+        try:
+            return action()
+        except (O3cdrError, MemoryError):
+            raise
+        except Exception as error:  # storage clients share no base class
+            if _is_lasting(url, error):
+                raise
+            if wait is None:
+                raise StorageError(f"{url}: storage keeps failing: {error}") from error
+            time.sleep(wait)
+    raise AssertionError
+
+
+def _is_lasting(url: str, error: Exception) -> bool:
+    if isinstance(error, FileNotFoundError):
+        # fsspec's HTTP client calls every failure "not found", and keeps the truth in the cause.
+        cause = error.__cause__
+        return not url.startswith("http") or getattr(cause, "status", None) == 404 or not cause
+    return is_local(url) and isinstance(error, OSError) and error.errno in _LASTING
+
+
+class RemoteFile(io.RawIOBase):
+    """A seekable file that fetches only the blocks that are read."""
+
+    def __init__(self, url: str, size: int) -> None:
+        fs, path = filesystem(url)
+
+        def fetch(start: int, end: int) -> bytes:
+            end = min(end, size)
+            return with_retries(url, lambda: fs.cat_file(path, start, end)) if start < end else b""
+
+        self._blocks = BlockCache(_BLOCK_BYTES, fetch, size)
+        self._size, self._position = size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        end = min(self._size, self._position + len(buffer))
+        data = self._blocks._fetch(self._position, end)
+        memoryview(buffer)[: len(data)] = data
+        self._position += len(data)
+        return len(data)

@@ -1,0 +1,187 @@
+"""An open Level-2 file, seen through field names and units that all readers share."""
+
+import hashlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import InputError
+from o3cdr.files.containers import Container
+from o3cdr.level2.screening import Criterion
+from o3cdr.physics import times, units
+from o3cdr.physics.sun import solar_zenith_angle
+
+# The unit in which each field is returned, and its number of axes after the pixel axis.
+# A field that is not listed is one number a pixel, as stored.
+FIELDS: dict[str, tuple[str, int]] = {
+    "latitude": ("degree", 0),
+    "longitude": ("degree", 0),
+    "latitude_bounds": ("degree", 1),
+    "longitude_bounds": ("degree", 1),
+    "solar_zenith_angle": ("degree", 0),
+    "cloud_fraction": ("1", 0),
+    "effective_temperature": ("K", 0),
+    "surface_pressure": ("hPa", 0),
+    "pressure": ("hPa", 1),
+    "altitude": ("km", 1),
+    "pressure_bounds": ("hPa", 2),
+    "altitude_bounds": ("km", 2),
+    "column": ("mol m-2", 0),
+    "partial_column": ("mol m-2", 1),
+    "vmr": ("mol mol-1", 1),
+    "number_density": ("mol m-3", 1),
+    "vmr_covariance": ("1", 2),
+    "number_density_covariance": ("mol2 m-6", 2),
+}
+_AXES = ("pressure", "altitude", "pressure_bounds", "altitude_bounds")
+SEE_FORMATS = "Run `o3cdr inspect --formats` for the products that can be read."
+
+
+class Field:
+    """Where a format keeps a field: the first of `paths` that the file has.
+
+    `unit` is used only if the file states none. Give it only where the format leaves no doubt:
+    for times, angles and fractions, never for ozone or pressure.
+    """
+
+    def __init__(self, *paths: str, unit: str | None = None) -> None:
+        self.paths, self.unit = paths, unit
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """Whose measurements a file holds, and from which processing."""
+
+    sensor: str
+    identities: tuple[str, ...]  # files that share one of these and their times are one orbit
+    version: tuple[int, ...] = ()
+    created: str = ""  # digits, from the year down
+    near_real_time: bool = False
+    simulated: bool = False
+
+
+class Orbit(ABC):
+    """A reader. Arrays have one row a pixel; an axis that all pixels share has one row in all."""
+
+    format: ClassVar[str]
+    title: ClassVar[str]
+    fields: ClassVar[Mapping[str, Field]]
+    criteria: ClassVar[Sequence[Criterion]] = ()
+
+    def __init__(self, file: Container, name: str) -> None:
+        self.file, self.name = file, name
+        self.notes: list[str] = []
+        self._loaded: dict[str, Floats] = {}
+
+    @classmethod
+    @abstractmethod
+    def recognises(cls, file: Container) -> bool:
+        """Whether the content is of this format. May raise `InputError` to explain a near miss."""
+
+    @abstractmethod
+    def origin(self) -> Origin: ...
+
+    def screening(self) -> Sequence[Criterion]:
+        """The criteria that hold for this file."""
+        return self.criteria
+
+    def required(self) -> Sequence[str]:
+        """The fields that every sound file of this format has."""
+        return ("time", "latitude", "longitude")
+
+    def has(self, name: str) -> bool:
+        return self.path(name) is not None or (name == "solar_zenith_angle" and self.has("time"))
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._loaded:
+            self._loaded[name] = self.load(name)
+        return self._loaded[name]
+
+    def load(self, name: str) -> Floats:
+        """Read a field. Readers extend this for fields that they must compute."""
+        if name == "solar_zenith_angle" and not self.path(name):
+            self.notes.append("solar zenith angles are computed from time and place")
+            return solar_zenith_angle(self["time"], self["latitude"], self["longitude"])
+        path = self.need(name)
+        unit, rank = FIELDS.get(name.removesuffix("_uncertainty"), (None, 0))
+        values = self.per_pixel(self.file.read(path), name, rank)
+        if name == "time":
+            step, epoch = times.time_scale(self.unit(name))
+            return values.astype(np.float64) * step + (self.epoch() if epoch is None else epoch)
+        if name.endswith("_uncertainty") and units.is_percent(self.unit(name)):
+            of = self[name.removesuffix("_uncertainty")]
+            if of.shape != values.shape:
+                raise InputError(f"{path} has shape {values.shape}, and its values {of.shape}")
+            relative: Floats = values * (0.01 * np.abs(of))
+            return relative
+        factor = self.conversion(name, unit) if unit else 1.0
+        if factor == 1:
+            return values
+        return values * factor if 1e-30 < factor < 1e30 else values.astype(np.float64) * factor
+
+    def epoch(self) -> float:
+        """The start of time, for a file whose time unit names none."""
+        raise InputError(f"time unit '{self.unit('time')}' does not say since when")
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """The pixels' shape in the file."""
+        return self.file.shape(self.need("latitude")) or ()
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def per_pixel(self, values: Floats, name: str, rank: int) -> Floats:
+        """Flatten the pixel axes, which must come first."""
+        if name in _AXES and values.ndim == rank:
+            return values[np.newaxis]
+        if values.shape[: len(self.shape)] != self.shape or values.ndim != len(self.shape) + rank:
+            raise InputError(
+                f"{self.path(name)} has shape {values.shape}, which does not fit pixels of "
+                f"shape {self.shape}"
+            )
+        return values.reshape(self.size, *values.shape[len(self.shape) :])
+
+    def path(self, name: str) -> str | None:
+        paths = self.fields[name].paths if name in self.fields else ()
+        return next((path for path in paths if self.file.shape(path) is not None), None)
+
+    def need(self, name: str) -> str:
+        if path := self.path(name):
+            return path
+        paths = self.fields[name].paths if name in self.fields else (name,)
+        raise InputError(f"lacks the variable {' or '.join(paths)}")
+
+    def unit(self, name: str) -> str:
+        path = self.need(name)
+        stated = self.file.text(path, "units")
+        stated = self.file.text(path, "Units") if stated is None else stated
+        unit = stated if stated is not None else self.fields[name].unit
+        if unit is None:
+            raise InputError(f"{path} has no units attribute")
+        return unit
+
+    def conversion(self, name: str, target: str) -> float:
+        unit = self.unit(name)
+        try:
+            return units.conversion(unit, target)
+        except InputError as error:
+            raise InputError(f"{self.path(name)}: {error.cause}") from None
+
+    def digest(self, *names: str) -> str:
+        """A fingerprint of some fields, to know an orbit by when nothing names it."""
+        digest = hashlib.sha256()
+        for name in names:
+            digest.update(np.ascontiguousarray(self[name]).data)
+        return digest.hexdigest()[:20]
+
+    def says_simulated(self) -> bool:
+        comment = self.file.text("", "comment") or ""
+        return comment.lower().startswith("simulated") or "SIMULATED" in self.name

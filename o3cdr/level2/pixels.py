@@ -1,0 +1,106 @@
+"""Screen an orbit, and count what each rule removes."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Mask
+from o3cdr.level2.contents import Selection
+from o3cdr.level2.orbit import Orbit
+from o3cdr.level2.quantities import Quantities
+from o3cdr.level2.screening import in_force
+from o3cdr.physics import times
+from o3cdr.physics.units import DU_PER_MOL_M2
+
+_HORIZON = 90.0
+_PLAUSIBLE_COLUMN_DU = (50, 900)
+
+
+@dataclass
+class Pixels:
+    """Every pixel of an orbit. Those that failed stay in place, since copying costs more."""
+
+    time: Floats
+    latitude: Floats  # centres (pixel) or corners (pixel, 4)
+    longitude: Floats
+    value: Floats  # (pixel, level)
+    sigma: Floats
+    keep: Mask
+    rejected: Counter[str]  # a pixel counts under the first rule that it fails
+    notes: list[str]
+
+    @property
+    def count(self) -> int:
+        return _count(self.keep)
+
+
+def select(
+    orbit: Orbit, selection: Selection, corners: bool, window: tuple[float, float] | None = None
+) -> Pixels:
+    """Screen the pixels of a time window. Those without a time count in the orbit's first one."""
+    time = orbit["time"]
+    dated = (time >= times.EARLIEST) & (time < times.LATEST)
+    start, end = window or (times.EARLIEST, times.LATEST)
+    before = dated & (time < start)
+    keep = dated & ~before & (time < end)
+    rejected = Counter({"no time": 0 if before.any() else orbit.size - _count(dated)})
+
+    def require(reason: str, passed: Mask) -> None:
+        rejected[reason] += _count(keep & ~passed)
+        np.logical_and(keep, passed, out=keep)
+
+    if selection.illumination != "all":
+        angle = orbit["solar_zenith_angle"]
+        day = selection.illumination == "day"
+        require(f"not {selection.illumination}", angle < _HORIZON if day else angle >= _HORIZON)
+    criteria = in_force(orbit.screening(), selection.limits)
+    asked = {name for name, limit in selection.limits.items() if limit is not None}
+    good_levels, skipped = None, sorted(asked - {criterion.name for criterion in criteria})
+    for criterion in criteria:
+        if not orbit.has(criterion.field):
+            skipped.append(criterion.name)
+            continue
+        passed = criterion.passes(orbit[criterion.field])
+        if passed.ndim == 1:
+            require(str(criterion), passed)
+        else:
+            good_levels = passed if good_levels is None else good_levels & passed
+    if skipped:
+        orbit.notes.append(f"not screened by {', '.join(skipped)}: the variables are missing")
+
+    suffix = "_bounds" if corners else ""
+    latitude, longitude = orbit[f"latitude{suffix}"], orbit[f"longitude{suffix}"]
+    require("no position", _within(latitude, 90) & _within(longitude, 360))
+    value, sigma = Quantities(orbit, good_levels).measure(selection.variable, selection.axis)
+    finite = np.isfinite(value)
+    require(
+        "no value with a positive error", finite[:, 0] if finite.shape[1] == 1 else finite.any(1)
+    )
+    if selection.variable == "column":
+        _note_implausible(orbit, value[:, 0], keep)
+    return Pixels(time, latitude, longitude, value, sigma, keep, rejected, orbit.notes)
+
+
+def _count(mask: Mask) -> int:
+    return int(np.count_nonzero(mask))
+
+
+def _within(degrees: Floats, limit: float) -> Mask:
+    good = np.ascontiguousarray((degrees >= -limit) & (degrees <= limit))
+    if good.ndim == 1:
+        return good
+    all_four: Mask = good.view(np.uint32)[:, 0] == 0x01010101  # far faster than all(axis=1)
+    return all_four
+
+
+def _note_implausible(orbit: Orbit, column: Floats, keep: Mask) -> None:
+    """Catch a file whose units attribute is wrong, as when a tool has relabelled it."""
+    step = max(1, len(column) // 1000)
+    sample = column[::step][keep[::step]]
+    low, high = _PLAUSIBLE_COLUMN_DU
+    if sample.size and not low < (median := float(np.median(sample)) * DU_PER_MOL_M2) < high:
+        orbit.notes.append(
+            f"{orbit.name}: its median column is {median:.4g} DU, which is not plausible for "
+            "total ozone. Check its units."
+        )

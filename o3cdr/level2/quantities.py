@@ -1,0 +1,166 @@
+"""An orbit's ozone as the quantity, and on the axis, that a product needs."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Mask
+from o3cdr.errors import InputError
+from o3cdr.level2.contents import Variable, layer_field, source_field
+from o3cdr.level2.orbit import Orbit
+from o3cdr.physics import vertical
+from o3cdr.physics.grids import AXIS_UNITS, Axis, AxisName
+
+Measured: TypeAlias = tuple[Floats, Floats]  # values and errors, (pixel, level); NaN if unknown
+
+
+class Quantities:
+    """Derives an orbit's quantities from the levels that screening has left."""
+
+    def __init__(self, orbit: Orbit, good_levels: Mask | None = None) -> None:
+        self.orbit, self._good_levels = orbit, good_levels
+
+    def measure(self, variable: Variable, axis: Axis | None) -> Measured:
+        field = source_field(self.orbit, variable)
+        if axis is not None:
+            return self._on_layers(axis) if axis.layered else self._on_levels(field, axis)
+        if field == "column":
+            return self._read(field)
+        return self._total_of_levels() if field == "vmr" else self._total_of_layers()
+
+    def _read(self, field: str) -> Measured:
+        """A field without its screened levels, and without those whose error is not positive."""
+        orbit = self.orbit
+        value = orbit[field].reshape(orbit.size, -1)
+        if self._good_levels is not None:
+            _check_length(self._good_levels, value.shape[1], "screened levels")
+            value = np.where(self._good_levels, value, np.nan)
+        if not orbit.has(f"{field}_uncertainty"):
+            return value, np.full_like(value, np.nan)
+        sigma = orbit[f"{field}_uncertainty"].reshape(orbit.size, -1)
+        _check_length(sigma, value.shape[1], "uncertainties")
+        sound = (sigma > 0) & (sigma < np.inf)
+        return value if sound.all() else np.where(sound, value, np.nan), sigma
+
+    def _on_levels(self, field: str, axis: Axis) -> Measured:
+        value, sigma = self._read(field)
+        levels = self.orbit[axis.name]
+        _check_length(levels, value.shape[1], f"levels of {axis.name}")
+        if _same(levels, axis.centres):
+            return value, sigma
+        if _same(levels[:, ::-1], axis.centres):
+            return value[:, ::-1], sigma[:, ::-1]
+        self._note_regridding(axis)
+        old, new = _doubles(levels), axis.centres
+        if axis.name == "pressure":
+            old, new = (np.log(np.where(hpa > 0, hpa, np.nan)) for hpa in (old, new))
+        return vertical.interpolate(old, _doubles(value), _doubles(sigma), new)
+
+    def _on_layers(self, axis: Axis) -> Measured:
+        edges = self._edges(axis.name)
+        value, sigma = self._layers(edges)
+        stated = self.orbit[self._layer_field(axis.name)]
+        if _same(stated, np.array(axis.points) if stated.ndim == 2 else axis.bounds):
+            return value, sigma
+        self._note_regridding(axis)
+        bounds = edges if edges.ndim == 3 else np.stack([edges[:, :-1], edges[:, 1:]], axis=-1)
+        target = axis.bounds[np.newaxis]
+        if axis.starts_at_surface:
+            ground = np.fmax.reduce(bounds.reshape(len(bounds), -1), axis=1)
+            target = np.minimum(target, ground[:, np.newaxis, np.newaxis])
+            target[:, 0, 0] = ground
+        return vertical.rebin(*map(_doubles, (bounds, value, sigma, target)))
+
+    def _layers(self, edges: Floats) -> Measured:
+        """The file's own partial columns, else those of its mixing ratios."""
+        orbit = self.orbit
+        if orbit.has("partial_column"):
+            value, sigma = self._read("partial_column")
+            _check_length(edges, value.shape[1] + (edges.ndim == 2), "layer edges")
+            if orbit.has("partial_column_uncertainty") or edges.ndim == 3 or not orbit.has("vmr"):
+                return value, sigma
+        vmr, vmr_sigma = self._read("vmr")
+        _check_length(edges, vmr.shape[1], "pressure levels")
+        if not orbit.has("partial_column"):
+            value = np.where(np.diff(edges) != 0, vertical.partial_columns(edges, vmr), np.nan)
+        covariance = self._vmr_covariance(vmr_sigma)
+        if covariance is None:
+            return value, vertical.partial_column_errors(edges, _doubles(vmr_sigma) ** 2, 0.0)
+        own, next_up = (np.diagonal(covariance, offset, 1, 2) for offset in (0, 1))
+        return value, vertical.partial_column_errors(edges, own, next_up)
+
+    def _total_of_levels(self) -> Measured:
+        vmr, sigma = self._read("vmr")
+        weights = np.broadcast_to(vertical.level_weights(self._edges("pressure")), vmr.shape)
+        covariance = self._vmr_covariance(sigma)
+        if covariance is None:
+            return _sum(weights * vmr, weights * sigma)
+        variance = np.einsum("pi,pij,pj->p", weights, covariance, weights)[:, np.newaxis]
+        return np.sum(weights * vmr, axis=1, keepdims=True), np.sqrt(np.maximum(variance, 0))
+
+    def _total_of_layers(self) -> Measured:
+        edges = self._edges(next(name for name in AXIS_UNITS if layer_field(self.orbit, name)))
+        value, sigma = self._layers(edges)
+        if edges.ndim == 2:
+            return _sum(value, sigma)
+        padding = np.isnan(edges).all(axis=-1) & np.isfinite(value).any(axis=1, keepdims=True)
+        return _sum(np.where(padding, 0, value), np.where(padding, 0, sigma))
+
+    def _vmr_covariance(self, vmr_sigma: Floats) -> Floats | None:
+        """The file's covariance in mixing ratio (Keppens et al. 2015, eq. B1), if it has one."""
+        orbit = self.orbit
+        if orbit.has("vmr_covariance"):
+            return orbit["vmr_covariance"]
+        if not (orbit.has("number_density_covariance") and orbit.has("number_density")):
+            return None
+        with np.errstate(divide="ignore", invalid="ignore"):
+            try:
+                covariance = orbit["number_density_covariance"]
+                scale = _doubles(orbit["vmr"]) / orbit["number_density"]
+            except InputError as error:
+                if "unit" not in error.cause:
+                    raise
+                orbit.notes.append(f"only the covariance's correlations are used: {error.cause}")
+                covariance = orbit.file.read(orbit.need("number_density_covariance"))
+                scale = vmr_sigma / np.sqrt(np.diagonal(covariance, 0, 1, 2), dtype=np.float64)
+            return covariance * scale[:, :, np.newaxis] * scale[:, np.newaxis, :]
+
+    def _layer_field(self, name: AxisName) -> str:
+        field = layer_field(self.orbit, name)
+        if field is None:
+            raise InputError(f"has no layers in {name}")
+        return field
+
+    def _edges(self, name: AxisName) -> Floats:
+        """Bounds (pixel, layer, 2), or levels (pixel, level) with the lowest moved to the ground."""
+        edges = _doubles(self.orbit[self._layer_field(name)])
+        if name != "pressure" or edges.ndim == 3 or not self.orbit.has("surface_pressure"):
+            return edges
+        ground = self.orbit["surface_pressure"][:, np.newaxis]
+        lowest = edges == np.fmax.reduce(edges, axis=1, keepdims=True)
+        return np.where(lowest, ground, np.minimum(edges, ground))
+
+    def _note_regridding(self, axis: Axis) -> None:
+        kind = "layers" if axis.layered else "levels"
+        self.orbit.notes.append(
+            f"profiles on other {kind} were regridded to the {len(axis)} in use"
+        )
+
+
+def _sum(value: Floats, sigma: Floats) -> Measured:
+    """Add independent parts. One missing part leaves the pixel without a total."""
+    total = np.sum(value, axis=1, keepdims=True, dtype=np.float64)
+    return total, np.sqrt(np.sum(_doubles(sigma) ** 2, axis=1, keepdims=True))
+
+
+def _same(rows: Floats, points: Floats) -> bool:
+    return rows.shape[1:] == points.shape and bool((abs(rows - points) <= 1e-4 * abs(points)).all())
+
+
+def _check_length(rows: Floats | Mask, count: int, what: str) -> None:
+    if rows.shape[1] != count:
+        raise InputError(f"has {rows.shape[1]} {what} where its ozone needs {count}")
+
+
+def _doubles(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, np.float64)

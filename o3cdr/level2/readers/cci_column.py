@@ -1,0 +1,61 @@
+"""Ozone_cci total columns from GODFIT, as a list of pixels or as a swath."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.files.containers import Container
+from o3cdr.level2.orbit import Field, Orbit, Origin
+from o3cdr.level2.readers._corners import in_ring_order
+from o3cdr.level2.readers._metadata import cci_origin
+from o3cdr.level2.screening import Criterion
+from o3cdr.physics.times import parse_date
+
+
+class CciColumn(Orbit):
+    format = "cci-l2-tc"
+    title = "Ozone_cci total columns (GODFIT)"
+    fields: ClassVar[Mapping[str, Field]] = {
+        "time": Field("time", unit="days"),
+        "latitude": Field("latitude", unit="degree"),
+        "longitude": Field("longitude", unit="degree"),
+        "latitude_bounds": Field("latitude_corner", unit="degree"),
+        "longitude_bounds": Field("longitude_corner", unit="degree"),
+        "column": Field("total_ozone_column"),
+        "column_uncertainty": Field("total_ozone_column_random_error"),
+        "solar_zenith_angle": Field("solar_zenith_angle", unit="degree"),
+        "cloud_fraction": Field("cloud_fraction", unit=""),
+        "processing_flags": Field("processing_flags"),
+    }
+    criteria = (Criterion("processing_flags", "<=", 0),)
+
+    @classmethod
+    def recognises(cls, file: Container) -> bool:
+        """Gridded records use the same name, but have axes where this has positions."""
+        shape = file.shape("total_ozone_column")
+        return shape is not None and shape == file.shape("latitude") == file.shape("longitude")
+
+    def required(self) -> Sequence[str]:
+        return ("column_uncertainty", *super().required())
+
+    def origin(self) -> Origin:
+        return cci_origin(self)
+
+    def epoch(self) -> float:
+        return parse_date("1995-01-01")
+
+    def load(self, name: str) -> Floats:
+        if name in ("latitude_bounds", "longitude_bounds"):
+            stored = super().load("latitude_bounds"), super().load("longitude_bounds")
+            return in_ring_order(self, name, *stored)
+        values = super().load(name)
+        return np.abs(values) if name == "processing_flags" else values
+
+    def per_pixel(self, values: Floats, name: str, rank: int) -> Floats:
+        """The swath layout puts the corner axis first."""
+        swath = len(self.shape) > 1 or values.shape[:1] != self.shape
+        if rank == 1 and swath and values.shape[1:] == self.shape:
+            values = np.moveaxis(values, 0, -1)
+        return super().per_pixel(values, name, rank)

@@ -1,0 +1,53 @@
+"""The providers' rules for which pixels to keep."""
+
+import operator
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from o3cdr.arrays import Floats, Mask
+
+_TESTS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """Keep where `field` `test` `limit` holds. Without a limit it is off until the user sets one."""
+
+    field: str
+    test: Literal[">", ">=", "<", "<="]
+    limit: float | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{'min' if '>' in self.test else 'max'}_{self.field}"
+
+    def __str__(self) -> str:
+        return f"{self.name}={'off' if self.limit is None else f'{self.limit:g}'}"
+
+    def passes(self, values: Floats) -> Mask:
+        """A missing value does not pass."""
+        passed: Mask = _TESTS[self.test](values, self.limit)
+        return passed
+
+
+GENERAL = (
+    Criterion("solar_zenith_angle", "<"),
+    Criterion("solar_zenith_angle", ">="),
+    Criterion("cloud_fraction", "<"),
+)
+
+
+def by_name(criteria: Iterable[Criterion]) -> dict[str, Criterion]:
+    """A reader's criteria, and the general ones that it does not set. The last of a name holds."""
+    named = {criterion.name: criterion for criterion in criteria}
+    return named | {each.name: each for each in GENERAL if each.name not in named}
+
+
+def in_force(criteria: Iterable[Criterion], limits: Mapping[str, float | None]) -> list[Criterion]:
+    """The criteria to apply, once the user's limits have replaced the provider's."""
+    chosen = (
+        replace(criterion, limit=limits.get(name, criterion.limit))
+        for name, criterion in by_name(criteria).items()
+    )
+    return [criterion for criterion in chosen if criterion.limit is not None]

@@ -1,0 +1,47 @@
+"""Options, declared once for the command line and the Python functions alike."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from o3cdr.errors import UsageError
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def checked(cls, **values: Any) -> Self:
+        """Build the options, naming each wrong one in a `UsageError`."""
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            faults = (
+                f"{fault['loc'][0]}: {fault['msg']}" if fault["loc"] else fault["msg"]
+                for fault in error.errors()
+            )
+            message = "; ".join(dict.fromkeys(faults)).replace("Value error, ", "")
+            raise UsageError(message) from None
+
+
+class ClusterOptions(Options):
+    workers: int | None = Field(
+        None,
+        ge=1,
+        le=1024,
+        description="Worker processes of the local cluster. Default: all cores.",
+    )
+    scheduler: str | None = Field(
+        None, description="Address of a Dask scheduler to join instead, such as tcp://host:8786."
+    )
+
+    @model_validator(mode="after")
+    def _one_cluster(self) -> Self:
+        if self.workers and self.scheduler:
+            raise ValueError("give either workers or scheduler, not both")
+        return self
+
+
+def split(value: Any, separator: str = ",") -> Any:
+    """The parts of a list that was typed as text."""
+    return [part.strip() for part in value.split(separator)] if isinstance(value, str) else value

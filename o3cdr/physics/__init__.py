@@ -1,0 +1,1 @@
+"""Units, time, and horizontal and vertical grids: the parts that know nothing of files."""

@@ -1,0 +1,110 @@
+"""Regular latitude-longitude grids, and vertical axes."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import UsageError
+
+AxisName: TypeAlias = Literal["pressure", "altitude"]
+
+GLOBE = (-90.0, 90.0, -180.0, 180.0)
+MAX_VALUES = 100_000_000  # cells times levels, in one period
+AXIS_UNITS: dict[AxisName, str] = {"pressure": "hPa", "altitude": "km"}
+SURFACE_HPA = 1000.0  # a lowest layer edge at this pressure or more stands for the ground
+
+
+class Grid(NamedTuple):
+    """Cells that include their southern and western edges. A tuple, so kernels can take it."""
+
+    south: float
+    west: float
+    lat_step: float
+    lon_step: float
+    rows: int
+    columns: int
+
+    @classmethod
+    def over(cls, region: tuple[float, float, float, float], steps: tuple[float, float]) -> Self:
+        """Cover (south, north, west, east). East of the date line, longitudes run past 180."""
+        south, north, west, east = region
+        if not -90 <= south < north <= 90:
+            raise UsageError(f"region: need -90 <= south < north <= 90, not {south:g}, {north:g}")
+        width = east - west if east > west else east - west + 360
+        if east == west or not (-180 <= west <= 360 and 0 < width <= 360):
+            raise UsageError(f"region: {west:g} to {east:g} is not a range of longitudes")
+        lon_step = width if steps[1] == 360 else steps[1]  # a zonal mean of the box
+        rows = _cells_along(north - south, steps[0], "latitude")
+        columns = _cells_along(width, lon_step, "longitude")
+        west = west - 360 if west >= 180 else west
+        grid = cls(
+            float(south), float(west), (north - south) / rows, width / columns, rows, columns
+        )
+        grid.check_size(levels=1)
+        return grid
+
+    @property
+    def size(self) -> int:
+        return self.rows * self.columns
+
+    @property
+    def latitude_edges(self) -> Floats:
+        return np.round(self.south + self.lat_step * np.arange(self.rows + 1), 10)
+
+    @property
+    def longitude_edges(self) -> Floats:
+        return np.round(self.west + self.lon_step * np.arange(self.columns + 1), 10)
+
+    def check_size(self, levels: int) -> None:
+        if self.size * levels > MAX_VALUES:
+            raise UsageError(
+                f"the grid has {self.size * levels:,} values a period and the limit is "
+                f"{MAX_VALUES:,}. Choose a coarser resolution or a region."
+            )
+
+
+def _cells_along(extent: float, step: float, name: str) -> int:
+    if not step >= 1e-4:
+        raise UsageError(f"resolution: {step:g} is too small; the finest is 0.0001 degrees")
+    count = round(extent / step)
+    if count < 1 or abs(count * step / extent - 1) > 1e-5:
+        raise UsageError(f"resolution: {step:g} does not divide the {extent:g} degrees of {name}")
+    return count
+
+
+@dataclass(frozen=True, order=True)
+class Axis:
+    """Fixed levels, or the edges of layers, from the ground upwards."""
+
+    name: AxisName
+    points: tuple[float, ...]
+    layered: bool
+
+    @classmethod
+    def upwards(cls, name: AxisName, points: Floats, layered: bool) -> Self:
+        """Sort the points, and round away single-precision noise."""
+        rounded = {float(f"{point:.6g}") for point in points}
+        return cls(name, tuple(sorted(rounded, reverse=name == "pressure")), layered)
+
+    def __len__(self) -> int:
+        return len(self.points) - self.layered
+
+    @property
+    def starts_at_surface(self) -> bool:
+        return self.layered and self.name == "pressure" and self.points[0] >= SURFACE_HPA
+
+    @property
+    def bounds(self) -> Floats:
+        """The lower and upper edge of each layer."""
+        return np.column_stack([self.points[:-1], self.points[1:]])
+
+    @property
+    def centres(self) -> Floats:
+        """The levels, or the layers' middles: in log pressure, unless the top is at 0 hPa."""
+        if not self.layered:
+            return np.array(self.points)
+        lower, upper = self.bounds.T
+        logarithmic = (self.name == "pressure") & (upper > 0)
+        return np.where(logarithmic, np.sqrt(np.abs(lower * upper)), (lower + upper) / 2)

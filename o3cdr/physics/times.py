@@ -1,0 +1,80 @@
+"""Times, held as UTC seconds since 1970 without leap seconds, and the periods that they fall in.
+
+A period is named by its ISO date, `2020-03` or `2020-03-01`, so names sort in time.
+"""
+
+import re
+from datetime import UTC, datetime
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import InputError
+
+PeriodLength: TypeAlias = Literal["month", "day"]
+
+DAY = 86400
+EARLIEST, LATEST = 1.0, 4102444800.0  # 1970 to 2100; anything else is a fill value or damage
+
+_STEPS = {
+    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("d", "day", "days"), float(DAY)),
+}
+_DATE = re.compile(
+    r"(\d{1,4})-(\d\d?)-(\d\d?)(?:[ T]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
+    r"\s*(?:Z|UTC|GMT)?\s*(?:([-+])(\d\d?):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+# The days that began after a leap second, since 1993 (IERS Bulletin C).
+_LEAP_DAYS = "1993-07 1994-07 1996-01 1997-07 1999-01 2006-01 2009-01 2012-07 2015-07 2017-01"
+_LEAPS = np.array(_LEAP_DAYS.split(), "datetime64[s]").astype(np.float64)
+
+
+def parse_date(text: str) -> float:
+    """Seconds since 1970 of a date as CF writes it."""
+    match = _DATE.fullmatch(text.strip())
+    if not match:
+        raise InputError(f"'{text}' is not a date of the form 2020-03-01")
+    year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])
+    try:
+        moment = datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp()
+    except ValueError as error:
+        raise InputError(f"'{text}' is not a date: {error}") from None
+    zone = int(match[8] or 0) * 3600 + int(match[9] or 0) * 60
+    return moment + float(match[6] or 0) + (zone if match[7] == "-" else -zone)
+
+
+def time_scale(unit: str) -> tuple[float, float | None]:
+    """Seconds in one step of `unit`, and its epoch if it names one (`days since 2000-01-01`)."""
+    step, *epoch = re.split(r"\s+since\s+", unit.strip(), maxsplit=1, flags=re.IGNORECASE)
+    if step.lower() not in _STEPS:
+        raise InputError(f"unknown time unit '{unit}'")
+    return _STEPS[step.lower()], parse_date(epoch[0]) if epoch else None
+
+
+def utc_from_tai93(seconds: Floats) -> Floats:
+    """UTC of the atomic seconds since 1993 that Aura counts."""
+    atomic = seconds + parse_date("1993-01-01")
+    leap_starts = _LEAPS + np.arange(_LEAPS.size)
+    return atomic - np.searchsorted(leap_starts, atomic, side="right")
+
+
+def period_of_day(day: int, length: PeriodLength) -> str:
+    """The period that holds a day, counted from 1970."""
+    date = str(np.datetime64(day, "D"))
+    return date[:7] if length == "month" else date
+
+
+def period_bounds(period: str) -> tuple[int, int]:
+    """The period's first second, and the first second after it."""
+    start = np.datetime64(period)
+    first, after = np.array([start, start + 1]).astype("datetime64[s]").astype(np.int64)
+    return int(first), int(after)
+
+
+def iso(seconds: float) -> str:
+    return f"{np.datetime64(int(seconds), 's')}Z"

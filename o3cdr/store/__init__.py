@@ -1,0 +1,1 @@
+"""The Zarr store that every stage writes. docs/store.md describes the format."""

@@ -1,0 +1,161 @@
+"""A store that grows period by period, and survives being killed at any moment.
+
+Each period is one file a variable, written by one task. Its `complete` flag is cleared first and
+set last. The time axis is kept in order, so a period that arrives late moves those after it; a
+journal lets the next run finish such a move.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from o3cdr.physics import times
+from o3cdr.store import root
+from o3cdr.store.arrays import create_array, with_array
+from o3cdr.store.lock import Permit
+from o3cdr.store.schema import TIME, Variable, period_chunk
+
+_JOURNAL = "provenance/journal.json"
+_RECORDS = "provenance/periods"
+_TIME_CHUNK = 1 << 14
+_COMPLETE = {
+    "long_name": "whether the period has been written whole",
+    "flag_values": [0, 1],
+    "flag_meanings": "unfinished complete",
+}
+
+
+@dataclass(frozen=True)
+class PeriodStore:
+    permit: Permit
+    length: times.PeriodLength
+    coordinates: Mapping[str, Variable]
+    fields: Mapping[str, Variable]  # `ozone` and its companions
+
+    def create(self, attributes: Mapping[str, Any]) -> None:
+        """Start a store with no periods."""
+        folder = self.permit.folder
+        root.hide(folder, attributes)
+        sizes = {}
+        for name, variable in self.coordinates.items():
+            assert variable.values is not None
+            sizes[name] = len(variable.values)
+            create_array(folder, name, variable, variable.values.shape, variable.values.shape)
+        for name, variable in self.fields.items():
+            shape = tuple(sizes[dimension] for dimension in variable.dimensions[1:])
+            create_array(
+                folder, name, variable, (0, *shape), (1, *period_chunk(shape)), (1, *shape)
+            )
+        time = Variable(("time",), "i4", TIME | {"axis": "T", "bounds": "time_bounds"})
+        bounds = replace(time, dimensions=("time", "bounds"), attributes={})
+        create_array(folder, "time", time, (0,), (_TIME_CHUNK,))
+        create_array(folder, "time_bounds", bounds, (0, 2), (_TIME_CHUNK, 2))
+        create_array(folder, "complete", Variable(("time",), "i1", _COMPLETE), (0,), (1,))
+        self.publish(attributes)
+
+    @staticmethod
+    def attributes(permit: Permit, kind: str) -> dict[str, Any]:
+        """The store's attributes. Empty if there is none, or its creator was killed at once."""
+        found = root.read_attributes(permit.folder) or {}
+        stillborn = root.UNFINISHED in found and permit.folder.read(_JOURNAL) is None
+        return {} if stillborn and found["kind"] == kind else found
+
+    def remove(self) -> None:
+        """Undo `create`."""
+        folder = self.permit.folder
+        if attributes := root.read_attributes(folder):
+            root.hide(folder, attributes)
+            for name in (*self._arrays, _RECORDS):
+                folder.delete_tree(name)
+            folder.delete(root.ROOT)
+
+    def recover(self, attributes: Mapping[str, Any]) -> None:
+        """Finish what a killed writer began."""
+        self.permit.folder.sweep()
+        if journal := self.permit.folder.read_json(_JOURNAL):
+            self._carry_out(journal, attributes)
+
+    def publish(self, attributes: Mapping[str, Any]) -> None:
+        root.publish(self.permit.folder, attributes, self._arrays)
+
+    @property
+    def _arrays(self) -> list[str]:
+        return [*self.coordinates, *self.fields, "time", "time_bounds", "complete"]
+
+    def periods(self) -> list[str]:
+        days = with_array(self.permit.folder, "time", lambda array: array[...])
+        return [times.period_of_day(int(day), self.length) for day in days]
+
+    def finished(self) -> set[str]:
+        flags = set(self.permit.folder.names("complete"))  # a flag of 0 has no file
+        return {period for index, period in enumerate(self.periods()) if f"c.{index}" in flags}
+
+    def records(self) -> Iterable[tuple[str, Any]]:
+        """What was recorded with each period."""
+        for name in self.permit.folder.names(_RECORDS):
+            if name.endswith(".json"):
+                yield name.removesuffix(".json"), self.permit.folder.read_json(f"{_RECORDS}/{name}")
+
+    def write_record(self, period: str, record: Any) -> None:
+        self.permit.folder.write_json(f"{_RECORDS}/{period}.json", record)
+
+    def arrange(self, periods: Iterable[str], attributes: Mapping[str, Any]) -> list[str]:
+        """Make these the store's periods, and return them in order. No write may be under way."""
+        old, new = self.periods(), sorted(periods)
+        if old != new:
+            self.permit.check()
+            journal = {"old": old, "new": new, "moved": 0}
+            self.permit.folder.write_json(_JOURNAL, journal)
+            self._carry_out(journal, attributes)
+        return new
+
+    def write(
+        self, index: int, period: str, values: Mapping[str, NDArray[Any]], record: Any
+    ) -> None:
+        """Replace a period. Until that is done, a reader that ignores the flag finds no ozone."""
+        folder = self.permit.folder
+        self.permit.check()
+        for name in ("complete", "ozone"):
+            folder.delete(self._file(name, index))
+        self.write_record(period, record)
+
+        def put(name: str, value: Any) -> None:
+            with_array(folder, name, lambda array: array.set_basic_selection(index, value))
+
+        for name in sorted(self.fields, key=lambda name: name == "ozone"):
+            put(name, values[name])
+        put("complete", 1)
+
+    def _carry_out(self, journal: dict[str, Any], attributes: Mapping[str, Any]) -> None:
+        folder, old, new = self.permit.folder, journal["old"], journal["new"]
+        if old != new[: len(old)]:
+            root.hide(folder, attributes)
+        slotted = [*self.fields, "complete"]
+        was = {period: index for index, period in enumerate(old)}
+        pairs = [(was[period], index) for index, period in enumerate(new) if period in was]
+        # In this order, no period is overwritten before it has moved.
+        moves = [(a, b) for a, b in pairs if b < a] + [(a, b) for a, b in pairs[::-1] if b > a]
+        for done, (start, end) in list(enumerate(moves, 1))[journal["moved"] :]:
+            self.permit.check()
+            for name in slotted:
+                folder.copy(self._file(name, start), self._file(name, end))
+            folder.write_json(_JOURNAL, journal | {"moved": done})
+        for index in set(range(len(old))) - {end for _, end in pairs}:
+            for name in slotted:
+                folder.delete(self._file(name, index))
+        for period in set(old) - set(new):
+            folder.delete(f"{_RECORDS}/{period}.json")
+        for name in (*slotted, "time", "time_bounds"):
+            with_array(folder, name, lambda array: array.resize((len(new), *array.shape[1:])))
+        days = np.array([times.period_bounds(period) for period in new]).reshape(-1, 2) // times.DAY
+        with_array(folder, "time", lambda array: array.set_basic_selection(..., days[:, 0]))
+        with_array(folder, "time_bounds", lambda array: array.set_basic_selection(..., days))
+        self.publish(attributes)
+        folder.delete(_JOURNAL)
+
+    def _file(self, name: str, index: int) -> str:
+        rank = len(self.fields[name].dimensions) if name in self.fields else 1
+        return f"{name}/c.{index}" + ".0" * (rank - 1)

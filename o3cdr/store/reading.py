@@ -1,0 +1,38 @@
+"""Open a store."""
+
+import os
+
+import xarray as xr
+
+from o3cdr.errors import StoreError
+from o3cdr.files.storage import absolute
+from o3cdr.store import root
+from o3cdr.store.arrays import zarr_store
+from o3cdr.store.folder import Folder
+from o3cdr.store.schema import FORMAT_KEY
+
+
+def open_store(location: str | os.PathLike[str]) -> xr.Dataset:
+    """Open lazily, as `xarray.open_zarr` does, but refuse what is not a readable store of ours."""
+    folder = Folder(absolute(location).rstrip("/"))
+    document = None if folder.is_file() else folder.read_json(root.ROOT)
+    attributes = document.get("attributes", {}) if isinstance(document, dict) else {}
+    if FORMAT_KEY not in attributes:
+        raise StoreError(f"{folder.url} is not an o3cdr store")
+    root.check_version(folder.url, attributes)
+    if root.UNFINISHED in attributes:
+        raise StoreError(f"{folder.url}: {attributes[root.UNFINISHED]}")
+    dataset: xr.Dataset = xr.open_zarr(zarr_store(folder, read_only=True), consolidated=True)
+    return dataset
+
+
+def period_names(dataset: xr.Dataset) -> list[str]:
+    unit = "D" if dataset.attrs.get("period") == "day" else "M"
+    return [str(time) for time in dataset.time.values.astype(f"datetime64[{unit}]")]
+
+
+def unfinished_periods(dataset: xr.Dataset) -> list[str]:
+    if "complete" not in dataset:
+        return []
+    flags = zip(period_names(dataset), dataset.complete.values, strict=True)
+    return [period for period, complete in flags if not complete]

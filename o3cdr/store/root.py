@@ -1,0 +1,63 @@
+"""A store's root document, which says whose it is and which readers load in one request."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from o3cdr.errors import StoreError
+from o3cdr.store.folder import Folder
+from o3cdr.store.schema import FORMAT_KEY, FORMAT_VERSION
+
+ROOT = "zarr.json"
+UNFINISHED = "unfinished"
+UNREADABLE = "provenance/unreadable.json"
+
+
+def read_attributes(folder: Folder) -> dict[str, Any] | None:
+    """The attributes of our store, or None if nothing is there. Anything else is refused."""
+    refusal = StoreError(
+        f"{folder.url} holds something other than an o3cdr store, and is never overwritten. "
+        "Choose another path."
+    )
+    if folder.is_file():
+        raise refusal
+    root = folder.read_json(ROOT)
+    if root is None:
+        names = [name for name in folder.names() if not _is_temporary(name)]
+        if names and (names != ["provenance"] or set(folder.names("provenance")) - {"lock"}):
+            raise refusal
+        return None
+    attributes = root.get("attributes") if isinstance(root, dict) else None
+    if not isinstance(attributes, dict) or not isinstance(attributes.get(FORMAT_KEY), int):
+        raise refusal
+    check_version(folder.url, attributes)
+    return attributes
+
+
+def check_version(url: str, attributes: Mapping[str, Any]) -> None:
+    if attributes.get(FORMAT_KEY, 0) > FORMAT_VERSION:
+        raise StoreError(
+            f"{url} has format version {attributes[FORMAT_KEY]}, and this o3cdr knows up to "
+            f"{FORMAT_VERSION}. Upgrade o3cdr."
+        )
+
+
+def publish(folder: Folder, attributes: Mapping[str, Any], arrays: Iterable[str]) -> None:
+    """Switch readers to the arrays as they now are, in one write."""
+    metadata = {name: folder.read_json(f"{name}/{ROOT}") for name in sorted(arrays)}
+    _write(folder, {k: v for k, v in attributes.items() if k != UNFINISHED}, metadata)
+
+
+def hide(folder: Folder, attributes: Mapping[str, Any]) -> None:
+    """Show readers an empty dataset while the arrays do not agree with one another."""
+    reason = "This store is being laid out. If its writer was killed, repeat that command."
+    _write(folder, {**attributes, UNFINISHED: reason}, {})
+
+
+def _write(folder: Folder, attributes: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
+    root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    folder.write_json(ROOT, root | {"consolidated_metadata": consolidated})
+
+
+def _is_temporary(name: str) -> bool:
+    return name.startswith(ROOT) and name.endswith(".partial")

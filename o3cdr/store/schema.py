@@ -1,0 +1,97 @@
+"""The names, units and CF attributes of what a store holds."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from o3cdr import __version__
+from o3cdr.physics.grids import AXIS_UNITS, Axis, Grid
+
+FORMAT_VERSION = 1
+FORMAT_KEY = "o3cdr_format_version"
+TIME = {
+    "standard_name": "time",
+    "units": "days since 1970-01-01",
+    "calendar": "proleptic_gregorian",
+}
+
+_CHUNK_VALUES = 1 << 17
+
+
+class Quantity(NamedTuple):
+    title: str
+    standard_name: str
+    units: str
+
+
+QUANTITIES = {
+    "column": Quantity("total ozone column", "atmosphere_mole_content_of_ozone", "mol m-2"),
+    "partial-column": Quantity(
+        "ozone partial column", "mole_content_of_ozone_in_atmosphere_layer", "mol m-2"
+    ),
+    "vmr": Quantity("ozone mixing ratio", "mole_fraction_of_ozone_in_air", "mol mol-1"),
+    "number-density": Quantity(
+        "ozone concentration", "mole_concentration_of_ozone_in_air", "mol m-3"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    dimensions: tuple[str, ...]
+    dtype: str
+    attributes: dict[str, Any]
+    values: NDArray[Any] | None = None  # of a coordinate
+
+
+def common_attributes() -> dict[str, Any]:
+    return {"Conventions": "CF-1.8", FORMAT_KEY: FORMAT_VERSION, "software_version": __version__}
+
+
+def ozone_attributes(variable: str) -> dict[str, dict[str, str]]:
+    """The attributes of `ozone` and `ozone_uncertainty`."""
+    title, standard_name, units = QUANTITIES[variable]
+    return {
+        "ozone": {"long_name": title, "standard_name": standard_name, "units": units},
+        "ozone_uncertainty": {
+            "long_name": "propagated one-sigma uncertainty",
+            "standard_name": f"{standard_name} standard_error",
+            "units": units,
+        },
+    }
+
+
+def coordinates(grid: Grid, axis: Axis | None) -> dict[str, Variable]:
+    """The coordinates of one period, in the order of its dimensions, and their bounds."""
+    found: dict[str, Variable] = {}
+
+    def add(name: str, centres: NDArray[Any], edges: Any, **attributes: str) -> None:
+        found[name] = Variable((name,), "f8", {"standard_name": name, **attributes}, centres)
+        if edges is not None:
+            found[name].attributes["bounds"] = f"{name}_bounds"
+            bounds = np.column_stack([edges[:-1], edges[1:]])
+            found[f"{name}_bounds"] = Variable((name, "bounds"), "f8", {}, bounds)
+
+    if axis is not None:
+        attributes = {"units": AXIS_UNITS[axis.name], "axis": "Z", "positive": "up"}
+        if axis.name == "pressure":
+            attributes |= {"standard_name": "air_pressure", "positive": "down"}
+        if axis.starts_at_surface:
+            attributes["comment"] = "the lowest layer starts at the ground, whatever its bound says"
+        add(axis.name, axis.centres, axis.points if axis.layered else None, **attributes)
+    for name, edges, units, letter in (
+        ("latitude", grid.latitude_edges, "degrees_north", "Y"),
+        ("longitude", grid.longitude_edges, "degrees_east", "X"),
+    ):
+        add(name, np.round((edges[:-1] + edges[1:]) / 2, 10), edges, units=units, axis=letter)
+    return found
+
+
+def period_chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """A band of latitudes with all its levels: what a comparison or a merge reads together."""
+    *levels, rows, columns = shape
+    fitting = _CHUNK_VALUES // (int(np.prod(levels)) * columns)
+    band = max((n for n in range(1, min(rows, fitting) + 1) if rows % n == 0), default=1)
+    return (*levels, band, columns)

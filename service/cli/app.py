@@ -1,0 +1,62 @@
+"""The `o3cdr` command, and its exit status."""
+
+import gc
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from o3cdr import __version__
+from o3cdr.errors import O3cdrError, UsageError
+from o3cdr.service.cli import commands
+from o3cdr.service.cli.console import logging_to_console, printable
+
+FAILED, WRONG_USAGE = 1, 2
+
+app = typer.Typer(
+    help="Turn satellite ozone orbits into climate data records.",
+    epilog="Exit status: 0 done; 3 done, but some inputs were unreadable; 2 wrong usage; 1 failed. "
+    "Add --debug to any command for tracebacks and Dask's logs.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in commands.ALL:
+    app.command()(_command)
+
+
+@app.callback(invoke_without_command=True)
+def _top(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    if version:
+        print(f"o3cdr {__version__}")
+        raise typer.Exit
+
+
+def run(arguments: Sequence[str]) -> int:
+    debug = "--debug" in arguments
+    try:
+        with logging_to_console(debug):
+            app([word for word in arguments if word != "--debug"], prog_name="o3cdr")
+    except SystemExit as end:
+        return int(end.code or 0)
+    except Exception as error:
+        if debug:
+            raise
+        message = str(error)
+        if not isinstance(error, O3cdrError | OSError):
+            message = f"unexpected {type(error).__name__}: {error}. Add --debug for a traceback."
+        print(printable(f"error: {message}"), file=sys.stderr)
+        return WRONG_USAGE if isinstance(error, UsageError) else FAILED
+    return 0
+
+
+def main() -> int:
+    gc.set_threshold(200_000)  # the usual 700 spends a tenth of the start-up looking for garbage
+    status = run(sys.argv[1:])
+    gc.freeze()  # nor need the end wait for that
+    return status

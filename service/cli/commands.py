@@ -1,0 +1,86 @@
+"""The commands. Each imports its work only when it runs, so that help is instant."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from o3cdr import gridder
+from o3cdr.errors import UsageError
+from o3cdr.options import ClusterOptions
+from o3cdr.service.cli import summaries
+from o3cdr.service.cli.console import printable
+from o3cdr.service.cli.flags import with_flags
+from o3cdr.service.plots import PlotOptions
+
+SOME_UNREADABLE = 3
+
+_WHERE = "Files, folders, globs, zips or URLs."
+Store = Annotated[
+    str, typer.Option("--output", "-o", metavar="STORE", help="A folder or s3:// URL.")
+]
+
+
+@with_flags(gridder.GridOptions)
+def grid(
+    inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help=_WHERE)],
+    output: Store,
+    **options: Any,
+) -> None:
+    """Grid Level-2 orbits into a Zarr store, or add them to one."""
+    result = gridder.grid(inputs, output, **options)
+    print(printable(summaries.of_grid(result)))
+    if result.unreadable:
+        raise typer.Exit(SOME_UNREADABLE)
+
+
+def inspect(
+    paths: Annotated[list[str] | None, typer.Argument(metavar="PATH...", help=_WHERE)] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
+    formats: Annotated[bool, typer.Option("--formats", help="List what can be read.")] = False,
+) -> None:
+    """Say what files and stores hold, and whether they can be used."""
+    from o3cdr.service import inspection
+
+    if bool(paths) == formats:
+        raise UsageError("give either paths to inspect, or --formats")
+    describe = summaries.of_format if formats else summaries.of_finding
+    unreadable = False
+    for finding in inspection.inspect(paths) if paths else inspection.formats():
+        print(json.dumps(finding) if as_json else printable(describe(finding)), flush=True)
+        unreadable |= finding.get("status") == "unreadable"
+    if unreadable:
+        raise typer.Exit(SOME_UNREADABLE)
+
+
+@with_flags(PlotOptions)
+def plot(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="A store that o3cdr wrote.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="A .png, .pdf or .svg file. Default: STORE's name, here."
+        ),
+    ] = None,
+    **options: Any,
+) -> None:
+    """Draw a map, a zonal cross-section and a time series of a store."""
+    from o3cdr.service import plots
+
+    print(plots.plot(store, output, **options))
+
+
+@with_flags(ClusterOptions)
+def demo(
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder to work in.")],
+    **options: Any,
+) -> None:
+    """Simulate orbits, grid them and plot the result."""
+    from o3cdr.service.demo import run_demo
+
+    for line in run_demo(out, ClusterOptions.checked(**options)):
+        print(line, flush=True)
+
+
+ALL = (grid, inspect, plot, demo)

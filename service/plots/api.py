@@ -1,0 +1,37 @@
+"""The public function, which loads matplotlib only when it is called."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from o3cdr.errors import UsageError
+from o3cdr.files.discovery import Location
+from o3cdr.options import Options
+
+
+class PlotOptions(Options):
+    kind: Literal["all", "map", "section", "series"] = Field("all", description="What to draw.")
+    field: str = Field("ozone", description="The store's variable to draw.")
+    time: str | None = Field(
+        None,
+        description="The period to map, such as 2020-03. Default: the fullest of the last four.",
+    )
+    level: float | None = Field(
+        None, description="The nearest level is drawn, in hPa or km. Default: where ozone peaks."
+    )
+
+
+def plot(store: Location, output: Location | None = None, **options: Any) -> Path:
+    """Draw a store into a file, and return its path. `options` are the fields of `PlotOptions`."""
+    from o3cdr.service.plots.figure import draw
+    from o3cdr.store.reading import open_store
+
+    checked = PlotOptions.checked(**options)
+    path = Path(output or f"{Path(store).resolve().name.removesuffix('.zarr')}.png")
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise UsageError(f"output: {path} must end in .png, .pdf or .svg")
+    figure = draw(open_store(store), checked)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=130)
+    return path

@@ -1,0 +1,20 @@
+"""Natural Earth's 1:110 million coastline; see land-110m.LICENSE."""
+
+import json
+from importlib.resources import files
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+
+def draw_coastlines(axes: Axes) -> None:
+    """Draws the world twice, side by side, to serve boxes that cross the date line."""
+    topology = json.loads(files("o3cdr.service.plots").joinpath("land-110m.json").read_text())
+    scale, origin = (np.array(topology["transform"][key]) for key in ("scale", "translate"))
+    lines = []
+    for steps in topology["arcs"]:
+        points = np.cumsum(steps, axis=0) * scale + origin
+        for piece in np.split(points, np.flatnonzero(abs(np.diff(points[:, 0])) > 180) + 1):
+            lines += [piece, piece + np.array([360, 0])]
+    axes.add_collection(LineCollection(lines, colors="0.15", linewidths=0.5), autolim=False)

@@ -1,0 +1,141 @@
+"""The panels, and their arrangement on a page."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import UsageError
+from o3cdr.service.plots.api import PlotOptions
+from o3cdr.service.plots.coastlines import draw_coastlines
+from o3cdr.service.plots.view import View
+
+_BANDS = {
+    "60°N–90°N": (60, 90),
+    "20°N–60°N": (20, 60),
+    "20°S–20°N": (-20, 20),
+    "60°S–20°S": (-60, -20),
+    "90°S–60°S": (-90, -60),
+}
+_SMALL_SHARE = 0.02  # data in fewer of the cells than this gets a map of its own corner
+
+
+def draw(dataset: xr.Dataset, options: PlotOptions) -> Figure:
+    view = View.of(dataset, options)
+    panels: dict[str, Callable[[Axes, View], None]] = {
+        "map": _map,
+        "section": _section,
+        "series": _series,
+    }
+    if dataset.sizes["longitude"] == 1:
+        if options.kind == "map":
+            raise UsageError("kind: a zonal mean has no map")
+        del panels["map"]
+    if options.kind != "all":
+        layout, size = [[str(options.kind)]], (10.0, 5.5)
+    elif "map" in panels:
+        layout, size = [["map", "map"], ["section", "series"]], (12, 9.5)
+    else:
+        layout, size = [["section", "series"]], (12, 4.8)
+    figure = Figure(size, layout="constrained")
+    mosaic: Any = layout
+    for name, axes in figure.subplot_mosaic(mosaic, height_ratios=[1.4, 1][: len(layout)]).items():
+        panels[name](axes, view)
+    figure.suptitle(dataset.attrs["title"], fontweight="bold", parse_math=False)
+    return figure
+
+
+def _map(axes: Axes, view: View) -> None:
+    values = view.at_level.isel(time=view.period).values
+    lon, lat = view.edges("longitude"), view.edges("latitude")
+    _mesh(axes, lon, lat, values, view.label)
+    draw_coastlines(axes)
+    rows, columns = np.nonzero(np.isfinite(values))
+    if rows.size and np.ptp(rows) * np.ptp(columns) < _SMALL_SHARE * values.size:
+        axes.set_xlim(
+            max(lon[0], lon[columns.min()] - 20), min(lon[-1], lon[columns.max() + 1] + 20)
+        )
+        axes.set_ylim(max(lat[0], lat[rows.min()] - 8), min(lat[-1], lat[rows.max() + 1] + 8))
+    axes.set(title=f"{view.when}{view.where}", aspect="equal")
+    _degrees(axes.xaxis, "WE")
+    _degrees(axes.yaxis, "SN")
+
+
+def _section(axes: Axes, view: View) -> None:
+    zonal = view.field.isel(time=view.period).mean("longitude").values
+    axes.set_title(f"Zonal mean, {view.when}")
+    _degrees(axes.xaxis, "SN")
+    if view.vertical is None:
+        axes.plot(view.dataset.latitude, zonal, marker=".", markersize=3)
+        axes.set_ylabel(view.label)
+        axes.grid(alpha=0.3)
+        return
+    edges = _vertical_edges(view, view.vertical)
+    _mesh(axes, view.edges("latitude"), edges, zonal, view.label)
+    filled = np.flatnonzero(np.isfinite(zonal).any(axis=1))
+    first, last = (filled[0], filled[-1]) if filled.size else (0, len(zonal) - 1)
+    if view.vertical == "pressure":
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.set_ylim(edges[first], edges[last + 1])
+    axes.set_ylabel(f"{view.vertical} ({view.dataset[view.vertical].attrs['units']})")
+
+
+def _series(axes: Axes, view: View) -> None:
+    unit = "D" if view.dataset.attrs.get("period") == "day" else "M"
+    held = view.dataset.time.values.astype(f"datetime64[{unit}]")
+    every = np.arange(held[0], held[-1] + 1).astype("datetime64[ns]")  # so that gaps stay gaps
+    by_latitude = (
+        view.at_level.sum("longitude").compute(),
+        view.at_level.count("longitude").compute(),
+    )
+    latitude = view.dataset.latitude
+    for name, (south, north) in _BANDS.items():
+        weight = np.cos(np.radians(latitude)) * ((latitude >= south) & (latitude < north))
+        total, cells = ((each * weight).sum("latitude") for each in by_latitude)
+        if cells.any():
+            mean = (total / cells.where(cells > 0)).reindex(time=every)
+            axes.plot(every, mean, marker="o", markersize=5 if len(held) < 30 else 1.5, label=name)
+    if len(every) < 4:
+        axes.set_xticks(held, [str(time) for time in held])
+        axes.set_xlim(held[0] - 1, held[-1] + 1)
+    else:
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    axes.set(title=f"Area mean of the filled cells{view.where}", ylabel=view.label)
+    axes.grid(alpha=0.3)
+    if axes.lines:
+        axes.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _mesh(axes: Axes, x: Floats, y: Floats, values: Floats, label: str) -> None:
+    finite = values[np.isfinite(values)]
+    low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0, 1)
+    mesh = axes.pcolormesh(x, y, values, vmin=low, vmax=high, rasterized=True)
+    axes.set(facecolor="0.9", xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label, extend="both")
+
+
+def _vertical_edges(view: View, name: str) -> Floats:
+    centres = view.dataset[name].values
+    if f"{name}_bounds" in view.dataset:
+        edges = view.edges(name)
+        return np.where(edges > 0, edges, centres[-1] / 2) if name == "pressure" else edges
+    x = np.log(centres) if name == "pressure" else centres
+    x = np.pad(x, 1, "reflect", reflect_type="odd") if len(x) > 1 else x + np.array([0.5, 0, -0.5])
+    middles: Floats = (x[:-1] + x[1:]) / 2
+    return np.exp(middles) if name == "pressure" else middles
+
+
+def _degrees(axis: Any, letters: str) -> None:
+    def label(value: float, _: int) -> str:
+        value = (value + 180) % 360 - 180
+        return f"{abs(value):g}°{letters[int(value > 0)] if value % 180 else ''}"
+
+    axis.set(major_locator=MaxNLocator(7, steps=[1, 2, 3, 5, 6, 10]), major_formatter=label)

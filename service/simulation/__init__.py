@@ -1,0 +1,1 @@
+"""Simulated orbits for the demonstration, tests and benchmarks. The ozone in them is invented."""
