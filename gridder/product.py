@@ -89,13 +89,9 @@ class Product:
         if axis and axis.name not in (each.name for each in contents.axes):
             return f"has no {axis.name} axis, which the product is on"
         if self.method != "centre" and not contents.has_corners:
-            return (
-                f"has no pixel corners, which method {self.method} needs. Method centre does not."
-            )
+            return f"has no pixel corners, which method {self.method} needs, unlike centre"
         if self.weights != "equal" and not contents.has_uncertainty:
-            return (
-                "has no uncertainties, which inverse-variance weights need. Equal weights do not."
-            )
+            return "has no uncertainties, which inverse-variance weights need, unlike equal ones"
         return None
 
     def settings(self) -> dict[str, Any]:
@@ -136,7 +132,7 @@ class Product:
         ozone = schema.ozone_attributes(self.selection.variable)
         ozone["ozone"]["cell_methods"] = "time: mean area: mean"
         for name, meaning in {
-            "ozone_uncertainty_knmi": "uncertainty with sub-pixels taken as independent (too small)",
+            "ozone_uncertainty_knmi": "uncertainty if sub-pixels were independent (too small)",
             "ozone_std": "weighted standard deviation of the pixels",
             "ozone_sem": "standard error of the mean, from the pixels' spread",
         }.items():

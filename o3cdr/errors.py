@@ -3,7 +3,7 @@
 import re
 
 _USER_AND_PASSWORD = re.compile(r"(?<=://)(?:[^/\s:@]*:[^\s@]*|[^/\s@]*)@")
-_QUERY = re.compile(r"(https?://[^\s?]*)\?[^\s'\"]*")
+_QUERY = re.compile(r"(https?://[^\s?]*)\?[^\s'\"]*(?<![:,])")
 
 
 def redact(text: str) -> str:
@@ -16,8 +16,8 @@ def redact(text: str) -> str:
 class O3cdrError(Exception):
     """A failure that was foreseen, and needs no traceback."""
 
-    def __str__(self) -> str:
-        return redact(super().__str__())
+    def __init__(self, *parts: str) -> None:
+        super().__init__(*map(redact, parts))
 
 
 class UsageError(O3cdrError):
@@ -29,7 +29,7 @@ class InputError(O3cdrError):
 
     def __init__(self, cause: str, path: str = "") -> None:
         self.cause, self.path = redact(cause), redact(path)
-        super().__init__(self.cause, self.path)
+        super().__init__(cause, path)
 
     def __str__(self) -> str:
         return f"{self.path}: {self.cause}" if self.path else self.cause

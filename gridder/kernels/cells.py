@@ -5,7 +5,7 @@ Rows and columns are whole numbers held as floats, which keeps loops over them i
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers, Mask, inlined, kernel
+from o3cdr.arrays import Floats, Integers, Mask, double, inlined, kernel
 from o3cdr.physics.grids import Grid
 
 BLOCK = 1 << 14  # overlaps listed at a time: few enough to stay in the processor's cache
@@ -66,7 +66,8 @@ def list_centres(
     for pixel in range(start, len(keep)):
         if count >= BLOCK:
             return pixel, count
-        if keep[pixel] and (cell := cell_of(grid, latitude[pixel], longitude[pixel])) >= 0:
+        cell = cell_of(grid, double(latitude[pixel]), double(longitude[pixel]))
+        if keep[pixel] and cell >= 0:
             pixels[count], cells[count], parts[count] = pixel, cell, 1.0
             count += 1
     return len(keep), count

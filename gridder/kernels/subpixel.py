@@ -53,9 +53,10 @@ def list_subpixels(
         _classify(grid, lats[4 * start :], lons[4 * start :], size, verdicts)
         n_large = 0
         for k in range(size):  # without branches, which could not be predicted
-            kept, verdict = keep[start + k], verdicts[k]
-            pixels[count], cells[count], parts[count] = start + k, verdict, PARTS
-            waiting[n_waiting] = large[n_large] = start + k
+            kept, verdict = keep[unsigned(start + k)], verdicts[k]
+            at = unsigned(count)
+            pixels[at], cells[at], parts[at] = start + k, verdict, PARTS
+            waiting[unsigned(n_waiting)] = large[unsigned(n_large)] = start + k
             count += kept & (verdict >= 0)
             n_waiting += kept & (verdict == _DIVIDE_SMALL)
             n_large += kept & (verdict == _DIVIDE_LARGE)
@@ -136,19 +137,21 @@ def _divide_small(
             corners[unsigned(x + at + k)] = from_axis * cos_along
             corners[unsigned(y + at + k)] = from_axis * sin_along
             corners[unsigned(z + at + k)] = s * cos_up + c * sin_up
-    for part in range(PARTS):
+    up, east = np.empty(BATCH), np.empty(BATCH)
+    for part in range(PARTS):  # three short loops overlap in the processor where one would not
         weights = _bilinear(part)
         for k in range(BATCH):
-            at_x, at_y = (
-                _blend(weights, corners, x + k, BATCH),
-                _blend(weights, corners, y + k, BATCH),
-            )
+            at_x = _blend(weights, corners, x + k, BATCH)
+            at_y = _blend(weights, corners, y + k, BATCH)
             at_z, s, c = _blend(weights, corners, z + k, BATCH), corners[sin + k], corners[cos + k]
             h = math.sqrt(at_x * at_x + at_y * at_y)
-            lat = angles[k] + _atan((at_z * c - h * s) / (h * c + at_z * s)) * (1 / _RADIAN)
-            along = _atan(at_y / at_x if at_x > 1e-12 else 0.0)  # the pole has no longitude
-            lon = angles[4 * BATCH + k] + along * (1 / _RADIAN)
-            found[unsigned(part * BATCH + k)] = cell_of(grid, lat, lon)
+            up[k] = (at_z * c - h * s) / (h * c + at_z * s)
+            east[k] = at_y / at_x if at_x > 1e-12 else 0.0  # the pole has no longitude
+        for k in range(BATCH):
+            up[k] = angles[k] + _atan(up[k]) * (1 / _RADIAN)
+            east[k] = angles[4 * BATCH + k] + _atan(east[k]) * (1 / _RADIAN)
+        for k in range(BATCH):
+            found[unsigned(part * BATCH + k)] = cell_of(grid, up[k], east[k])
 
 
 @kernel
@@ -156,24 +159,23 @@ def _tally(
     found: Integers, batch: Integers, count: int, pixels: Integers, cells: Integers, parts: Floats
 ) -> int:
     """List every pixel's lowest cell with its number of sub-pixels, then the next, until done."""
-    done, cell = np.full(BATCH, _OUTSIDE, np.int32), np.empty(BATCH, np.int32)
-    n = np.empty(BATCH, np.int32)
-    while True:
+    cell, n = np.full(BATCH, _OUTSIDE - 1, np.int32), np.empty(BATCH, np.int32)
+    left = PARTS * len(batch)
+    while left:
         for k in range(BATCH):
-            cell[k], n[k] = _NONE, 0
-        for at in range(0, PARTS * BATCH, BATCH):
-            for k in range(BATCH):
-                each = found[unsigned(at + k)]
-                lower = (each > done[k]) & (each < cell[k])
-                n[k] = 1 if lower else n[k] + (each == cell[k])
-                cell[k] = each if lower else cell[k]
-        before = count
+            done, lowest, times = cell[k], np.int32(_NONE), np.int32(0)
+            for part in range(PARTS):
+                each = found[unsigned(part * BATCH + k)]
+                lowest = min(lowest, each if each > done else np.int32(_NONE))
+            for part in range(PARTS):
+                times = np.int32(times + (found[unsigned(part * BATCH + k)] == lowest))
+            cell[k], n[k] = lowest, times
         for k in range(len(batch)):
-            pixels[count], cells[count], parts[count] = batch[k], cell[k], n[k]
-            count += cell[k] != _NONE
-            done[k] = cell[k]
-        if count == before:
-            return count
+            at = unsigned(count)
+            pixels[at], cells[at], parts[at] = batch[k], cell[k], n[k]
+            count += (n[k] > 0) & (cell[k] != _OUTSIDE)
+            left -= n[k]
+    return count
 
 
 @inlined
@@ -201,5 +203,7 @@ def _sin_cos(x: float) -> tuple[float, float]:
 @inlined
 def _atan(x: float) -> float:
     s = x * x
-    tail = 1 / 9 - s * (1 / 11 - s * (1 / 13 - s * (1 / 15)))
-    return x * (1 - s * (1 / 3 - s * (1 / 5 - s * (1 / 7 - s * tail))))
+    s2 = s * s
+    head = (1 - s * (1 / 3)) + s2 * (1 / 5 - s * (1 / 7))
+    tail = (1 / 9 - s * (1 / 11)) + s2 * (1 / 13 - s * (1 / 15))
+    return x * (head + s2 * s2 * tail)

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from o3cdr.arrays import Floats, Integers, double, kernel, unsigned
+from o3cdr.arrays import Floats, Integers, Mask, double, kernel, unsigned
 from o3cdr.gridder.kernels.overlaps import Overlaps
 
 (
@@ -37,7 +37,8 @@ class Sums:
     table: Floats  # (cell, sum, level)
 
     def merged(self, other: Self) -> Self:
-        cells = np.union1d(self.cells, other.cells)
+        cells = np.sort(np.concatenate([self.cells, other.cells]))
+        cells = cells[np.diff(cells, prepend=-1) > 0]  # faster than np.union1d
         table = np.empty((len(cells), *self.table.shape[1:]))
         _merge(table, self.table, self._rows_of(cells), other.table, other._rows_of(cells))
         return type(self)(cells, table)
@@ -67,16 +68,37 @@ class Accumulator:
         self._table = np.zeros((size, _SUMS, levels))
         self._used = 0
 
-    def add(self, blocks: Iterable[Overlaps], value: Floats, sigma: Floats, time: Floats) -> int:
-        """Add pixels, passing over NaN values. Returns how many pixels met the grid."""
+    def add(
+        self,
+        blocks: Iterable[Overlaps],
+        value: Floats,
+        sigma: Floats,
+        time: Floats,
+        sizes: Floats | None = None,
+    ) -> int:
+        """Add pixels, passing over NaN values. Returns how many pixels met the grid.
+
+        With `sizes`, equal weights become W = n x size: each part of the ground counts alike.
+        """
+        sizes = np.empty(0) if sizes is None else sizes
         dtype = np.result_type(value, sigma)
         value, sigma = np.ascontiguousarray(value, dtype), np.ascontiguousarray(sigma, dtype)
         add = _adder(self._table.shape[2])
         met = np.zeros(len(value), bool)
         for pixels, cells, parts in blocks:
             self._used = _find_rows(cells, self._rows, self._cells, self._used)
-            add(self._table, pixels, cells, parts, value, sigma, time, self._inverse_variance)
-            met[pixels] = True
+            add(
+                self._table,
+                pixels,
+                cells,
+                parts,
+                value,
+                sigma,
+                time,
+                sizes,
+                self._inverse_variance,
+                met,
+            )
         return int(np.count_nonzero(met))
 
     def sums(self) -> Sums:
@@ -87,11 +109,12 @@ class Accumulator:
 def _find_rows(wanted: Integers, rows: Integers, cells: Integers, used: int) -> int:
     """Replace each wanted cell by its row of the table. Returns the number of rows in use."""
     for k in range(len(wanted)):
-        if rows[wanted[k]] == 0:
-            cells[used] = wanted[k]
+        cell = unsigned(wanted[k])
+        if rows[cell] == 0:
+            cells[used] = cell
             used += 1
-            rows[wanted[k]] = used
-        wanted[k] = rows[wanted[k]] - 1
+            rows[cell] = used
+        wanted[k] = rows[cell] - 1
     return used
 
 
@@ -99,7 +122,6 @@ def _find_rows(wanted: Integers, rows: Integers, cells: Integers, used: int) -> 
 def _adder(levels: int) -> Callable[..., None]:
     """The kernel for one number of levels: knowing it lets the compiler add them side by side."""
 
-    @kernel
     def add(
         table: Floats,
         pixels: Integers,
@@ -108,17 +130,20 @@ def _adder(levels: int) -> Callable[..., None]:
         value: Floats,
         sigma: Floats,
         time: Floats,
+        sizes: Floats,
         inverse_variance: bool,
+        met: Mask,
     ) -> None:
         flat = table.reshape(-1)
         for k in range(len(pixels)):
             pixel, n = unsigned(pixels[k]), parts[k]
             sums, t = flat[rows[k] * _SUMS * levels :], time[pixel]
+            met[pixel], equal = True, n * sizes[pixel] if len(sizes) else n
             for z in range(levels):
                 x, error = double(value[pixel, z]), double(sigma[pixel, z])
                 there = abs(x) < math.inf
                 precision = n / (error * error) if there else 0.0
-                weight = precision if inverse_variance else n * there
+                weight = precision if inverse_variance else equal * there
                 before, mean = sums[_WEIGHT * levels + z], sums[_MEAN * levels + z]
                 departure = x - mean if there else 0.0
                 step = departure * (weight / (before + weight)) if there else 0.0
@@ -133,7 +158,8 @@ def _adder(levels: int) -> Callable[..., None]:
                 sums[_TIME * levels + z] += weight * t
                 sums[_COUNT * levels + z] += there
 
-    return add
+    add.__qualname__ = f"add_{levels}"  # a cache file of its own, which no other process races for
+    return kernel(add)
 
 
 @kernel

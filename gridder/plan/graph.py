@@ -22,8 +22,8 @@ from o3cdr.gridder.product import Product
 from o3cdr.level2.granules import Granule
 from o3cdr.store.periods import PeriodStore
 
-# A batch must be worth its sums, which cost about as much as adding 8 values to each of them.
-_VALUES_A_SUM = 8
+# A batch must be worth its sums, which must be allocated, sent and merged.
+_VALUES_A_SUM = 16
 _LEAST_VALUES = 2_000_000
 _VALUES_TO_OPEN_A_FILE = 30_000
 

@@ -20,6 +20,7 @@ from o3cdr.gridder.plan.tasks import Tally
 from o3cdr.gridder.product import KIND, Product
 from o3cdr.gridder.result import GridResult
 from o3cdr.level2.formats import check_limits
+from o3cdr.level2.granules import Granule
 from o3cdr.store import root
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit, locked
@@ -47,7 +48,8 @@ class _Run:
         self.tallies: dict[str, Tally] = {}
         self.attempted: set[str] = set()
         self.failed: dict[str, str] = {}
-        self.catalogue = Catalogue(discover(inputs), client, options.strict)
+        self.displaced: dict[str, Granule] = {}  # by name, the file that was to be used instead
+        self.catalogue = Catalogue(discover(inputs, permit.folder.url), client, options.strict)
         self.target = self._survey(permit)
         self.is_new = not self.target.exists
         self.given = set(self.catalogue.usable)
@@ -65,8 +67,8 @@ class _Run:
             catalogue.require_some()
             product = Product.for_inputs(options, contents, self._note)
             target = Target(permit, product, {}, options.sensor)
-        if others := [name for name in catalogue.passed_over if name != permit.folder.url]:
-            self._note(f"passed over, as not Level-2 data: {_some(others)}")
+        if catalogue.passed_over:
+            self._note(f"passed over, as not Level-2 data: {_some(catalogue.passed_over)}")
         catalogue.admit(contents, product)
         suspects = [g.source for name, g in catalogue.usable.items() if name in target.unreadable]
         catalogue.try_reading(suspects, product)
@@ -77,6 +79,7 @@ class _Run:
         self.catalogue.revisit(recorded, self.target.product)
         # An input that proves damaged only when its ozone is read changes the plan.
         while due := self._due(changes := self._plan()):
+            self.displaced |= changes.repeats
             self._grid(due)
         self._sum_up(changes)
         if self.is_new and not self.result.pixels and not self.failed:
@@ -142,8 +145,9 @@ class _Run:
         result.held_back = sorted(set(changes.gone) & set(outdated))
         for note in sorted(total.notes):
             self._note(note)
-        for name, winner in sorted(changes.repeats.items()):
-            self._note(f"{name} repeats an orbit: the newer or equal {winner.name} is used instead")
+        for name, winner in sorted((self.displaced | changes.repeats).items()):
+            if winner.name not in self.catalogue.faults:
+                self._note(f"{name} repeats an orbit: the newer or equal {winner.name} is used")
         for period, names in changes.gone.items():
             self._note(
                 f"{period} stays as it is, because recorded inputs have gone or are unreadable: "

@@ -18,7 +18,7 @@ from o3cdr.physics.times import period_bounds
 from o3cdr.store.periods import PeriodStore
 
 if TYPE_CHECKING:
-    from o3cdr.gridder.kernels.sums import Sums
+    from o3cdr.gridder.kernels.sums import Accumulator, Sums
     from o3cdr.level2.pixels import Pixels
 
 _FILES_A_REPORT = 16
@@ -59,7 +59,6 @@ def try_reading(product: Product, source: Source) -> None:
 
 def accumulate(product: Product, period: str, sources: Sequence[Source], topic: str) -> Partial:
     """Stream files into one set of sums, holding one file at a time."""
-    from o3cdr.gridder.kernels.overlaps import overlaps
     from o3cdr.gridder.kernels.sums import Accumulator
 
     window = period_bounds(period)
@@ -72,13 +71,8 @@ def accumulate(product: Product, period: str, sources: Sequence[Source], topic: 
             except InputError as error:
                 tally.faults.append(InputError(error.cause, source.name))
                 continue
-            where = overlaps(
-                product.grid, product.method, pixels.latitude, pixels.longitude, pixels.keep
-            )
-            used = accumulator.add(where, pixels.value, pixels.sigma, pixels.time - window[0])
-            pixels.rejected["outside the region"] = pixels.count - used
-            tally += Tally(used, pixels.rejected, set(pixels.notes))
-            del pixels, where
+            tally += _add(accumulator, product, pixels, window[0])
+            del pixels
         report(topic, len(some))
     return Partial(accumulator.sums(), tally)
 
@@ -103,6 +97,19 @@ def write(
         values = {name: array.reshape(product.shape) for name, array in statistics.items()}
         store.write(index, period, values, replace(record, outcome=outcome).to_json())
     return tally
+
+
+def _add(accumulator: "Accumulator", product: Product, pixels: "Pixels", epoch: int) -> Tally:
+    from o3cdr.gridder.kernels.area import footprint_areas
+    from o3cdr.gridder.kernels.overlaps import overlaps
+
+    places = pixels.latitude, pixels.longitude, pixels.keep
+    by_area = (product.method, product.weights) == ("area", "equal")
+    sizes = footprint_areas(*places) if by_area else None
+    where = overlaps(product.grid, product.method, *places)
+    used = accumulator.add(where, pixels.value, pixels.sigma, pixels.time - epoch, sizes)
+    pixels.rejected["outside the region"] = pixels.count - used
+    return Tally(used, pixels.rejected, set(pixels.notes))
 
 
 def _read(product: Product, source: Source, window: tuple[int, int] | None) -> "Pixels":

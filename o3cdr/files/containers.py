@@ -14,7 +14,7 @@ from o3cdr.errors import InputError, StorageError
 from o3cdr.files.sources import Source
 
 _FILL_NAMES = ("_FillValue", "missing_value", "MissingValue", "FillValue")
-_NETCDF_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i4": -2147483647}
+_NETCDF_FILLS = {"f4": 15 * 2.0**119, "f8": 15 * 2.0**119, "i2": -32767, "i4": -2147483647}
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OTHER_KINDS = {
     b"\x1f\x8b": "is gzip-compressed; unpack it first",
@@ -65,7 +65,7 @@ class Container(ABC):
             if (value := self._attribute(path, name)) is not None
             for fill in np.ravel(value).astype(np.float64)
         ] or [_NETCDF_FILLS.get(stored.dtype.str[1:], np.nan)]
-        # Through text, so that a single-precision 0.01 is 0.01 and thresholds fall where they should.
+        # Through text, so that a single-precision 0.01 is 0.01 and limits fall where they should.
         scale = float(self.text(path, "scale_factor") or self.text(path, "ScaleFactor") or 1)
         offset = float(self.text(path, "add_offset") or self.text(path, "Offset") or 0)
         if stored.dtype == np.uint8:

@@ -30,20 +30,23 @@ class Inputs:
     stores: list[str] = field(default_factory=list)  # Zarr folders, which are not searched
     faults: list[InputError] = field(default_factory=list)
     named: set[str] = field(default_factory=set)  # typed in full, not found by a search
+    searched: dict[str, int] = field(default_factory=dict)  # folders, with what each gave
 
     def is_companion(self, name: str) -> bool:
         """Whether this is a read-me, checksum or the like that a search came across."""
         return name not in self.named and bool(_COMPANIONS.search(name))
 
 
-def discover(locations: Locations) -> Inputs:
-    """Expand files, folders, globs, zips and URLs. Searches pass over hidden files."""
-    inputs = Inputs()
+def discover(locations: Locations, output: str | None = None) -> Inputs:
+    """Expand files, folders, globs, zips and URLs, passing over hidden files and `output`."""
+    inputs = Inputs(searched={output: 0} if output else {})
     for location in [locations] if isinstance(locations, str | os.PathLike) else locations:
         url = absolute(location)
         before = len(inputs.faults)
-        if not os.fspath(location) or not _search(url, inputs, named=True):
-            inputs.faults[before:] = inputs.faults[before:] or [InputError("holds no files", url)]
+        if not os.fspath(location):
+            inputs.faults.append(InputError("an input's name is empty"))
+        elif not _search(url, inputs, named=True) and len(inputs.faults) == before:
+            inputs.faults.append(InputError("holds no files", url))
     inputs.files = dict(sorted(inputs.files.items()))
     return inputs
 
@@ -63,7 +66,7 @@ def _search(url: str, inputs: Inputs, named: bool = False) -> int:
             visible = (match for match in matches if not _is_hidden(PurePosixPath(match).name))
             return sum(_search(_url(fs, url, match), inputs) for match in visible)
         if entry["type"] == "directory" or (url.startswith("http") and url.endswith("/")):
-            return sum(_walk(url, inputs, visited=set()))
+            return _walk(url, inputs)
         source = Source.from_listing(url, entry)
         if named:
             inputs.named.add(source.name)
@@ -77,10 +80,14 @@ def _search(url: str, inputs: Inputs, named: bool = False) -> int:
     return 0
 
 
-def _walk(url: str, inputs: Inputs, visited: set[str]) -> Iterator[int]:
-    if url.rstrip("/") in visited:  # a link back up the tree
-        return
-    visited.add(url.rstrip("/"))
+def _walk(url: str, inputs: Inputs) -> int:
+    if url not in inputs.searched:
+        inputs.searched[url] = 0  # so that a link back up the tree ends here
+        inputs.searched[url] = sum(_entries(url, inputs))
+    return inputs.searched[url]
+
+
+def _entries(url: str, inputs: Inputs) -> Iterator[int]:
     fs, path = filesystem(url)
     try:
         entries = with_retries(url, lambda: fs.ls(path, detail=True))
@@ -97,7 +104,7 @@ def _walk(url: str, inputs: Inputs, visited: set[str]) -> Iterator[int]:
             continue
         child = _url(fs, url, entry["name"])
         if entry["type"] == "directory":
-            yield from _walk(child, inputs, visited)
+            yield _walk(child, inputs)
         elif entry.get("islink") or entry.get("size") is None:
             yield _search(child, inputs)
         elif entry["type"] == "file" and not entry["name"].endswith("/"):

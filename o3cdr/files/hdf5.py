@@ -89,7 +89,7 @@ def _inflate(dataset: h5py.Dataset) -> NDArray[Any] | None:
 
 @kernel
 def unshuffle(planes: NDArray[np.uint8], words: NDArray[np.uint32]) -> NDArray[np.uint32]:
-    """Undo HDF5's shuffle filter, which stores all first bytes, then all second bytes, and so on."""
+    """Undo HDF5's shuffle filter, which stores all first bytes, then all second, and so on."""
     n = words.size
     a, b, c, d = planes[:n], planes[n : 2 * n], planes[2 * n : 3 * n], planes[3 * n :]
     for i in range(n):

@@ -48,7 +48,7 @@ class Source:
         with self._open_zip() as archive:
             if archive.getinfo(self.member).file_size > MAX_MEMBER_BYTES:
                 raise InputError(
-                    f"unpacks to more than the limit of {MAX_MEMBER_BYTES >> 30} GiB; unzip it first",
+                    f"unpacks to more than the limit of {MAX_MEMBER_BYTES >> 30} GiB; unzip it",
                     self.name,
                 )
             content = archive.read(self.member)

@@ -43,7 +43,9 @@ def filesystem(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
 
 def with_retries(url: str, action: Callable[[], _Result]) -> _Result:
     """Repeat `action` while storage fails. A missing or forbidden local file is no such failure."""
-    for wait in (*RETRY_WAITS_S, None):
+    for wait in (0, *RETRY_WAITS_S):
+        if wait:
+            time.sleep(wait)
         try:
             return action()
         except (O3cdrError, MemoryError):
@@ -51,10 +53,9 @@ def with_retries(url: str, action: Callable[[], _Result]) -> _Result:
         except Exception as error:  # storage clients share no base class
             if _is_lasting(url, error):
                 raise
-            if wait is None:
-                raise StorageError(f"{url}: storage keeps failing: {error}") from error
-            time.sleep(wait)
-    raise AssertionError
+            cause = str(error)
+    # Not chained: a client's exception may hold credentials, and may not survive pickling.
+    raise StorageError(f"{url}: storage keeps failing: {cause}")
 
 
 def _is_lasting(url: str, error: Exception) -> bool:
@@ -71,9 +72,15 @@ class RemoteFile(io.RawIOBase):
     def __init__(self, url: str, size: int) -> None:
         fs, path = filesystem(url)
 
+        def request(start: int, end: int) -> bytes:
+            data: bytes = fs.cat_file(path, start=start, end=end)
+            if len(data) not in (end - start, size):  # some servers ignore the range
+                raise ConnectionError(f"asked for {end - start} bytes, and got {len(data)}")
+            return data[start:end] if len(data) == size else data
+
         def fetch(start: int, end: int) -> bytes:
             end = min(end, size)
-            return with_retries(url, lambda: fs.cat_file(path, start, end)) if start < end else b""
+            return with_retries(url, lambda: request(start, end)) if start < end else b""
 
         self._blocks = BlockCache(_BLOCK_BYTES, fetch, size)
         self._size, self._position = size, 0

@@ -132,7 +132,7 @@ class Quantities:
         return field
 
     def _edges(self, name: AxisName) -> Floats:
-        """Bounds (pixel, layer, 2), or levels (pixel, level) with the lowest moved to the ground."""
+        """Bounds (pixel, layer, 2), or levels (pixel, level) with the lowest at the ground."""
         edges = _doubles(self.orbit[self._layer_field(name)])
         if name != "pressure" or edges.ndim == 3 or not self.orbit.has("surface_pressure"):
             return edges

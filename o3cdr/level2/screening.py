@@ -12,7 +12,7 @@ _TESTS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.
 
 @dataclass(frozen=True)
 class Criterion:
-    """Keep where `field` `test` `limit` holds. Without a limit it is off until the user sets one."""
+    """Keep where `field` `test` `limit` holds. It is off while it has no limit."""
 
     field: str
     test: Literal[">", ">=", "<", "<="]
