@@ -63,7 +63,9 @@ def footprint_areas(latitude: Floats, longitude: Floats, keep: Mask) -> Floats:
     """In square degrees of the equator. A footprint that is a point or a line gets next to none."""
     x, y = np.empty(4 * _PIECES + 4), np.empty(4 * _PIECES + 4)
     areas = np.zeros(len(keep))
-    for pixel in np.flatnonzero(keep):
+    for pixel in range(len(keep)):
+        if not keep[pixel]:
+            continue
         n = _outline(latitude, longitude, pixel, x, y)
         area = _area_in(x, y, n, -math.inf, math.inf, y[:n].min(), 90.0)
         areas[pixel] = max(abs(area) / _RADIAN, 1e-12)

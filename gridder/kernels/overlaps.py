@@ -27,10 +27,12 @@ def overlaps(
 ) -> Iterator[Overlaps]:
     """Yield blocks of overlaps, each valid until the next. Kept pixels need valid positions."""
     room = BLOCK + (grid.size + 1 if method == "area" else 4 * PARTS * BATCH)
-    buffers = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    pixels, cells, parts = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
     dtype = np.result_type(latitude, longitude)
     latitude, longitude = (np.ascontiguousarray(each, dtype) for each in (latitude, longitude))
     start = 0
     while start < len(keep):
-        start, count = _METHODS[method](grid, latitude, longitude, keep, start, *buffers)
-        yield Overlaps(*(buffer[:count] for buffer in buffers))
+        start, count = _METHODS[method](
+            grid, latitude, longitude, keep, start, pixels, cells, parts
+        )
+        yield Overlaps(pixels[:count], cells[:count], parts[:count])

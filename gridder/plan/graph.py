@@ -8,6 +8,7 @@ import itertools
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from dask.delayed import Delayed, delayed
 from distributed import Client, KilledWorker, as_completed
@@ -42,7 +43,7 @@ def period_graph(
 ) -> Delayed:
     token, numbers = uuid.uuid4().hex, itertools.count()
 
-    def task(function: partial[object], *parts: Delayed) -> Delayed:
+    def task(function: partial[Any], *parts: Delayed) -> Delayed:
         key = f"{function.func.__name__}-{period}-{token}", next(numbers)
         made: Delayed = delayed(function, name=key[0], traverse=False)(*parts, dask_key_name=key)
         return made

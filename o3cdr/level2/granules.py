@@ -55,9 +55,12 @@ class Granule:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
-        origin = {k: tuple(v) if isinstance(v, list) else v for k, v in fields["origin"].items()}
-        parts = {"source": Source(**fields["source"]), "origin": Origin(**origin)}
-        return cls(**fields | parts | {"days": tuple(fields["days"])})
+        origin = fields["origin"] | {
+            k: tuple(fields["origin"][k]) for k in ("identities", "version")
+        }
+        parts: dict[str, Any] = {"source": Source(**fields["source"]), "origin": Origin(**origin)}
+        parts["days"] = tuple(fields["days"])
+        return cls(**fields | parts)
 
 
 def find_repeats(

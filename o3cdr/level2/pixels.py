@@ -75,7 +75,8 @@ def select(
     value, sigma = Quantities(orbit, good_levels).measure(selection.variable, selection.axis)
     finite = np.isfinite(value)
     require(
-        "no value with a positive error", finite[:, 0] if finite.shape[1] == 1 else finite.any(1)
+        "no value with a positive error",
+        np.logical_or.reduce(finite, axis=1) if finite.shape[1] > 1 else finite[:, 0],
     )
     if selection.variable == "column":
         _note_implausible(orbit, value[:, 0], keep)

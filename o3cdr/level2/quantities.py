@@ -149,7 +149,7 @@ class Quantities:
 
 def _sum(value: Floats, sigma: Floats) -> Measured:
     """Add independent parts. One missing part leaves the pixel without a total."""
-    total = np.sum(value, axis=1, keepdims=True, dtype=np.float64)
+    total = np.sum(_doubles(value), axis=1)[:, np.newaxis]
     return total, np.sqrt(np.sum(_doubles(sigma) ** 2, axis=1, keepdims=True))
 
 

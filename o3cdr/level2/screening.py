@@ -27,6 +27,7 @@ class Criterion:
 
     def passes(self, values: Floats) -> Mask:
         """A missing value does not pass."""
+        assert self.limit is not None
         passed: Mask = _TESTS[self.test](values, self.limit)
         return passed
 

@@ -107,4 +107,5 @@ class Axis:
             return np.array(self.points)
         lower, upper = self.bounds.T
         logarithmic = (self.name == "pressure") & (upper > 0)
-        return np.where(logarithmic, np.sqrt(np.abs(lower * upper)), (lower + upper) / 2)
+        middles: Floats = np.where(logarithmic, np.sqrt(np.abs(lower * upper)), (lower + upper) / 2)
+        return middles

@@ -6,6 +6,7 @@ from importlib.resources import files
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
 
 
 def draw_coastlines(axes: Axes) -> None:
@@ -17,4 +18,6 @@ def draw_coastlines(axes: Axes) -> None:
         points = np.cumsum(steps, axis=0) * scale + origin
         for piece in np.split(points, np.flatnonzero(abs(np.diff(points[:, 0])) > 180) + 1):
             lines += [piece, piece + np.array([360, 0])]
-    axes.add_collection(LineCollection(lines, colors="0.15", linewidths=0.5), autolim=False)
+    halo = withStroke(linewidth=1.4, foreground="white", alpha=0.5)  # shows on dark colours
+    coast = LineCollection(lines, colors="0.1", linewidths=0.5, path_effects=[halo])
+    axes.add_collection(coast, autolim=False)

@@ -24,9 +24,10 @@ def column(time: Floats, latitude: Floats, longitude: Floats) -> Floats:
 
 def mixing_ratio(time: Floats, latitude: Floats, longitude: Floats) -> Floats:
     """Profiles on `LEVELS`, one row a place, that add up to `column`."""
-    peak_hpa = 7 + 3 * np.sin(np.radians(latitude))[:, np.newaxis] ** 2
-    width = 1.15 + 0.45 * np.sin(np.radians(latitude))[:, np.newaxis] ** 2
-    shape = 0.004 + np.exp(-0.5 * (np.log(LEVELS / peak_hpa) / width) ** 2)
+    polar = np.sin(np.radians(latitude))[:, np.newaxis] ** 2
+    below_peak = np.log(LEVELS / (10 - 4 * polar))
+    width = np.where(below_peak > 0, 0.9 + 0.7 * polar, 1.6)
+    shape = 0.004 + np.exp(-0.5 * (below_peak / width) ** 2)
     scale = column(time, latitude, longitude) / partial_columns(LEVELS, shape).sum(axis=1)
     profiles: Floats = shape * scale[:, np.newaxis]
     return profiles
