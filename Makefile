@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-STAGES := gridder service
+STAGES := gridder merge service
 
 .PHONY: demo test lint benchmark constraints
 
@@ -23,6 +23,7 @@ lint: $(VENV)/.tools
 
 benchmark: $(VENV)/.product
 	$(BIN)/python -m benchmarks.gridding
+	$(BIN)/python -m benchmarks.merging
 
 # Needs uv.
 constraints:

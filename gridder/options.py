@@ -5,7 +5,7 @@ from typing import Any, Literal, Self, TypeAlias
 from pydantic import Field, field_validator, model_validator
 
 from o3cdr.errors import UsageError
-from o3cdr.options import ClusterOptions, split
+from o3cdr.options import ClusterOptions, Levels, Resolution, split
 from o3cdr.physics.grids import GLOBE, Grid
 
 Method: TypeAlias = Literal["subpixel", "area", "centre"]
@@ -15,7 +15,7 @@ Weights: TypeAlias = Literal["inverse-variance", "equal"]
 class GridOptions(ClusterOptions):
     """An option whose default is None follows the store if there is one, and else the inputs."""
 
-    resolution: tuple[float, float] = Field(
+    resolution: Resolution = Field(
         (1.0, 1.0),
         description="Cell size in degrees, or LATxLON: 10x360 is a zonal mean. Default: 1.",
     )
@@ -33,10 +33,8 @@ class GridOptions(ClusterOptions):
     region: tuple[float, float, float, float] = Field(
         GLOBE, description="A box in degrees: SOUTH,NORTH,WEST,EAST. It may cross the date line."
     )
-    levels: tuple[float, ...] | None = Field(
+    levels: Levels | None = Field(
         None,
-        min_length=1,
-        max_length=1000,
         description="Levels, or layer edges, such as 100,50,10: in hPa, or km for inputs on "
         "altitudes. Default: those of most inputs.",
     )
@@ -60,26 +58,12 @@ class GridOptions(ClusterOptions):
     def grid(self) -> Grid:
         return Grid.over(self.region, self.resolution)
 
-    @field_validator("resolution", mode="before")
-    @classmethod
-    def _two_steps(cls, value: Any) -> Any:
-        parts = split(value.lower(), "x") if isinstance(value, str) else value
-        parts = [parts] if isinstance(parts, int | float) else parts
-        if not isinstance(parts, list | tuple) or len(parts) not in (1, 2):
-            raise ValueError("give one size, such as 1, or two, such as 10x20")
-        return parts[0], parts[-1]
-
     @field_validator("region", mode="before")
     @classmethod
     def _four_edges(cls, value: Any) -> Any:
         if not isinstance(edges := split(value), list | tuple) or len(edges) != 4:
             raise ValueError("give four numbers: SOUTH,NORTH,WEST,EAST")
         return edges
-
-    @field_validator("levels", mode="before")
-    @classmethod
-    def _list(cls, value: Any) -> Any:
-        return split(value)
 
     @field_validator("screen", mode="before")
     @classmethod

@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
 from o3cdr.errors import UsageError
 from o3cdr.gridder.options import GridOptions, Method, Weights
 from o3cdr.level2.contents import Contents, Selection, Variable
@@ -43,7 +41,7 @@ class Product:
                 "the inputs have no uncertainties: weights are equal, and ozone_uncertainty is NaN"
             )
             weights = "equal"
-        axis = _axis(options, variable, inputs)
+        axis = _axis(options, inputs)
         options.grid.check_size(len(axis) if axis else 1)
         method = options.method or ("subpixel" if corners else "centre")
         selection = Selection(variable, axis, options.screen, options.illumination)
@@ -52,8 +50,6 @@ class Product:
     @classmethod
     def of_store(cls, options: GridOptions, stored: Mapping[str, Any], url: str) -> Self:
         """The store's product, provided that the options ask for no other."""
-        if stored.get("kind") != KIND:
-            raise UsageError(f"{url} holds a {stored.get('kind')} record; choose another output")
         variable, axis = stored["variable"], None
         if "levels" in stored:
             axis = Axis(
@@ -65,23 +61,15 @@ class Product:
             include={"method", "weights", "variable"}, exclude_none=True
         )
         if options.levels:
-            name = axis.name if axis else "pressure"
-            asked["levels"] = list(Axis.upwards(name, np.array(options.levels), False).points)
-        if other := [key for key, value in asked.items() if stored.get(key) != value]:
-            differences = "; ".join(f"{key} {stored.get(key)}, not {asked[key]}" for key in other)
-            raise UsageError(
-                f"{url} was made with other settings: {differences}. "
-                "Give the store's settings, or choose another output."
+            asked["levels"] = (
+                list(Axis.chosen(axis, options.levels).points) if axis else options.levels
             )
+        schema.refuse_other_settings(url, stored, asked, "choose another output")
         return product
 
     @property
     def levels(self) -> int:
         return len(self.selection.axis) if self.selection.axis else 1
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (*((self.levels,) if self.selection.axis else ()), self.grid.rows, self.grid.columns)
 
     def misfit(self, contents: Contents) -> str | None:
         """Why an input cannot go into this product, if it cannot."""
@@ -96,10 +84,10 @@ class Product:
 
     def settings(self) -> dict[str, Any]:
         grid, selection = self.grid, self.selection
-        corners = (*grid.latitude_edges[[0, -1]], *grid.longitude_edges[[0, -1]])
+        corners = [cells.edges[end] for cells in grid.cells for end in (0, -1)]
         settings = {
             "resolution": [round(grid.lat_step, 10), round(grid.lon_step, 10)],
-            "region": [float(degrees) for degrees in corners],
+            "region": corners,
             "period": self.period,
             "method": self.method,
             "weights": self.weights,
@@ -117,14 +105,7 @@ class Product:
     def attributes(self, sensor: str, simulated: bool) -> dict[str, Any]:
         often = "Monthly" if self.period == "month" else "Daily"
         title = f"{often} {schema.QUANTITIES[self.selection.variable].title} from {sensor}"
-        return {
-            "title": f"{title} (SIMULATED DATA)" if simulated else title,
-            "kind": KIND,
-            "sensor": sensor,
-            "simulated": int(simulated),
-            **schema.common_attributes(),
-            **self.settings(),
-        }
+        return schema.common_attributes(KIND, title, sensor, simulated) | self.settings()
 
     def fields(self) -> dict[str, schema.Variable]:
         axis = self.selection.axis
@@ -157,18 +138,7 @@ def _common_variable(inputs: Mapping[str, Contents]) -> Variable:
     return next(iter(examples))
 
 
-def _axis(options: GridOptions, variable: Variable, inputs: Mapping[str, Contents]) -> Axis | None:
-    if variable == "column":
-        if options.levels:
-            raise UsageError("levels: a total column has none")
-        return None
-    votes = Counter(contents.axes[0] for contents in inputs.values())
-    axis = max(votes, key=lambda axis: (votes[axis], len(axis), axis))
-    if not options.levels:
-        return axis
-    chosen = Axis.upwards(axis.name, np.array(options.levels), axis.layered)
-    if len(chosen) < 1:
-        raise UsageError("levels: partial columns need at least two edges")
-    if axis.name == "pressure" and (min(chosen.points) < 0 or min(chosen.centres) <= 0):
-        raise UsageError("levels: pressures must be positive")
-    return chosen
+def _axis(options: GridOptions, inputs: Mapping[str, Contents]) -> Axis | None:
+    votes = Counter(contents.axes[0] for contents in inputs.values() if contents.axes)
+    axis = max(votes, key=lambda axis: (votes[axis], len(axis), axis), default=None)
+    return Axis.chosen(axis, options.levels) if options.levels else axis

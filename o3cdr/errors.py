@@ -35,6 +35,10 @@ class InputError(O3cdrError):
         return f"{self.path}: {self.cause}" if self.path else self.cause
 
 
+class UnknownFormatError(InputError):
+    """No reader of the kind that was tried knows the file. Another kind may."""
+
+
 class StorageError(O3cdrError):
     """A disk or server kept failing. The file itself may be sound."""
 

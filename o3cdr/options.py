@@ -1,8 +1,8 @@
 """Options, declared once for the command line and the Python functions alike."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from o3cdr.errors import UsageError
 
@@ -45,3 +45,15 @@ class ClusterOptions(Options):
 def split(value: Any, separator: str = ",") -> Any:
     """The parts of a list that was typed as text."""
     return [part.strip() for part in value.split(separator)] if isinstance(value, str) else value
+
+
+def _two_steps(value: Any) -> Any:
+    parts = split(value.lower(), "x") if isinstance(value, str) else value
+    parts = [parts] if isinstance(parts, int | float) else parts
+    if not isinstance(parts, list | tuple) or len(parts) not in (1, 2):
+        raise ValueError("give one size, such as 1, or two, such as 10x20")
+    return parts[0], parts[-1]
+
+
+Resolution = Annotated[tuple[float, float], BeforeValidator(_two_steps)]
+Levels = Annotated[tuple[float, ...], BeforeValidator(split), Field(min_length=1, max_length=1000)]

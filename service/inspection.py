@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from o3cdr.errors import InputError, StoreError
+import numpy as np
+
+from o3cdr.errors import InputError, O3cdrError, StoreError, UnknownFormatError
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.files.sources import Source
 from o3cdr.level2.contents import Selection, contents, variables
@@ -12,8 +14,13 @@ from o3cdr.level2.granules import Granule
 from o3cdr.level2.pixels import select
 from o3cdr.level2.screening import by_name
 from o3cdr.physics.times import iso
+from o3cdr.records.names import TITLES
+from o3cdr.records.pieces import ROLES, Place
+from o3cdr.records.record import Record
+from o3cdr.records.survey import survey
 from o3cdr.store.folder import Folder
 from o3cdr.store.root import UNREADABLE
+from o3cdr.store.schema import QUANTITIES
 
 
 def inspect(paths: Locations) -> Iterator[dict[str, Any]]:
@@ -28,7 +35,7 @@ def inspect(paths: Locations) -> Iterator[dict[str, Any]]:
         yield _store(url)
     for source in found.files.values():
         try:
-            yield _orbit(source)
+            yield _file(source)
         except InputError as error:
             if not found.is_companion(source.name):
                 yield _finding(source.name, None, "unreadable", error.cause)
@@ -43,6 +50,46 @@ def formats() -> Iterator[dict[str, Any]]:
             "variables": {name: list(field.paths) for name, field in reader.fields.items()},
             "screening": [str(criterion) for criterion in by_name(reader.criteria).values()],
         }
+    for name, title in TITLES.items():
+        yield {"format": name, "title": title, "variables": {}, "screening": []}
+
+
+def _file(source: Source) -> dict[str, Any]:
+    """An orbit, or else a gridded record."""
+    try:
+        return _orbit(source)
+    except UnknownFormatError:
+        return _record(source, source.name)
+
+
+def _record(place: Place, name: str) -> dict[str, Any]:
+    piece = survey(place, name)
+    try:
+        record = Record.of(piece.sensor, [piece])
+    except O3cdrError as error:
+        raise InputError(str(error), name) from None
+    total, count = 0.0, 0
+    for step in record.steps:
+        with record.reader([step]) as reader:
+            ozone = reader["ozone"]
+        total, count = (
+            total + np.nansum(ozone, dtype=np.float64),
+            count + int(np.isfinite(ozone).sum()),
+        )
+    verdict = ("ok", None) if count else ("rejected", "every value is missing")
+    digits = {"month": 7, "day": 10}.get(record.period)
+    return _finding(name, piece.format, *verdict) | {
+        "sensor": record.sensor,
+        "simulated": record.simulated,
+        "start": iso(record.steps[0].time)[:digits],
+        "end": iso(record.steps[-1].time)[:digits],
+        "variables": [record.layout.variable],
+        "sizes": dict(zip(ROLES, (len(record.steps), *record.layout.shape), strict=True)),
+        "values": count,
+        "mean": f"{total / count:.6g} {QUANTITIES[record.layout.variable].units}"
+        if count
+        else None,
+    }
 
 
 def _finding(path: str, kind: str | None, status: str, reason: str | None) -> dict[str, Any]:
@@ -80,6 +127,11 @@ def _store(url: str) -> dict[str, Any]:
     try:
         dataset = open_store(url)
     except StoreError as error:
+        if "not an o3cdr store" in str(error):
+            try:
+                return _record(url, url)
+            except InputError as fault:
+                return _finding(url, None, "unreadable", fault.cause)
         return _finding(url, None, "unreadable", str(error).removeprefix(url).lstrip(": "))
     periods, unfinished = period_names(dataset), unfinished_periods(dataset)
     verdict = ("rejected", f"unfinished: {', '.join(unfinished)}") if unfinished else ("ok", None)

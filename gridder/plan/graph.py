@@ -8,12 +8,11 @@ import itertools
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
 
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
 from distributed import Client, KilledWorker, as_completed
 
-from o3cdr.cluster.mapping import thread_count
+from o3cdr.cluster.mapping import task, thread_count
 from o3cdr.cluster.progress import Progress
 from o3cdr.errors import O3cdrError
 from o3cdr.files.sources import Source
@@ -41,21 +40,18 @@ def batches(product: Product, inputs: Sequence[Granule]) -> list[list[Source]]:
 def period_graph(
     product: Product, store: PeriodStore, index: int, period: str, record: Record, topic: str
 ) -> Delayed:
-    token, numbers = uuid.uuid4().hex, itertools.count()
-
-    def task(function: partial[Any], *parts: Delayed) -> Delayed:
-        key = f"{function.func.__name__}-{period}-{token}", next(numbers)
-        made: Delayed = delayed(function, name=key[0], traverse=False)(*parts, dask_key_name=key)
-        return made
+    token, numbers = f"{period}-{uuid.uuid4().hex}", zip(itertools.count())
 
     def summed(parts: list[list[Source]]) -> Delayed:
         if len(parts) == 1:
-            return task(partial(tasks.accumulate, product, period, parts[0], topic))
-        half = len(parts) // 2
-        return task(partial(tasks.combine), summed(parts[:half]), summed(parts[half:]))
+            return task(
+                partial(tasks.accumulate, product, period, parts[0], topic), token, next(numbers)
+            )
+        halves = summed(parts[: len(parts) // 2]), summed(parts[len(parts) // 2 :])
+        return task(partial(tasks.combine), token, next(numbers), *halves)
 
     whole = summed(batches(product, record.inputs))
-    return task(partial(tasks.write, product, store, index, period, record), whole)
+    return task(partial(tasks.write, product, store, index, period, record), token, (0,), whole)
 
 
 def compute(

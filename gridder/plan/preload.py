@@ -1,13 +1,8 @@
 """Imported once by the process that local workers are forked from, so that each starts warm."""
 
-import gc
-import importlib
+from o3cdr.cluster.connection import preloading
 
-gc.disable()
-for _module in ("files.hdf5", "files.netcdf3", "gridder.plan.tasks", "gridder.kernels.sums"):
-    importlib.import_module(f"o3cdr.{_module}")
-importlib.import_module("o3cdr.gridder.kernels.sums").Accumulator(1, 1, True).sums().statistics(
-    1, 0.0
-)
-gc.freeze()
-gc.enable()
+with preloading("files.hdf5", "files.netcdf3", "gridder.plan.tasks", "level2.pixels"):
+    from o3cdr.gridder.kernels.sums import Accumulator
+
+    Accumulator(1, 1, True).sums().statistics(1, 0.0)  # starts numba's own machinery

@@ -1,9 +1,8 @@
 """One gridding run, from the user's inputs to a store that is up to date."""
 
-import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
 
 from distributed import Client, KilledWorker
 
@@ -21,14 +20,11 @@ from o3cdr.gridder.product import KIND, Product
 from o3cdr.gridder.result import GridResult
 from o3cdr.level2.formats import check_limits
 from o3cdr.level2.granules import Granule
+from o3cdr.results import note, some
 from o3cdr.store import root
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit, locked
 from o3cdr.store.periods import PeriodStore
-
-log = logging.getLogger(__name__)
-
-_MOST_NAMES = 10
 
 
 def run(inputs: Locations, folder: Folder, options: GridOptions) -> GridResult:
@@ -45,6 +41,7 @@ class _Run:
     ) -> None:
         self.options, self.client = options, client
         self.result = GridResult(permit.folder.url)
+        self._note = partial(note, self.result.notes)
         self.tallies: dict[str, Tally] = {}
         self.attempted: set[str] = set()
         self.failed: dict[str, str] = {}
@@ -64,11 +61,11 @@ class _Run:
             contents = catalogue.survey(product.selection.variable, known)
         else:
             contents = catalogue.survey(options.variable, {})
-            catalogue.require_some()
+            catalogue.requiresome()
             product = Product.for_inputs(options, contents, self._note)
             target = Target(permit, product, {}, options.sensor)
         if catalogue.passed_over:
-            self._note(f"passed over, as not Level-2 data: {_some(catalogue.passed_over)}")
+            self._note(f"passed over, as not Level-2 data: {some(catalogue.passed_over)}")
         catalogue.admit(contents, product)
         suspects = [g.source for name, g in catalogue.usable.items() if name in target.unreadable]
         catalogue.try_reading(suspects, product)
@@ -84,14 +81,14 @@ class _Run:
         self._sum_up(changes)
         if self.is_new and not self.result.pixels and not self.failed:
             self.target.store.remove()
-            self.catalogue.require_some()
+            self.catalogue.requiresome()
             counts = ", ".join(f"{n:,} by {rule}" for rule, n in self.result.rejected.items() if n)
             raise O3cdrError(f"No usable pixel, so nothing was written. Rejected: {counts}.")
         self._close_books(changes)
         if self.failed:
             causes = "".join(f"\n  {period}: {why}" for period, why in sorted(self.failed.items()))
             raise O3cdrError(f"These periods failed; repeat the command to finish them:{causes}")
-        self.catalogue.require_some()
+        self.catalogue.requiresome()
         return self.result
 
     def _plan(self) -> Changes:
@@ -143,15 +140,15 @@ class _Run:
         result.written = sorted(self.tallies)
         result.unchanged = sorted(set(changes.wanted) - {*outdated, *self.tallies})
         result.held_back = sorted(set(changes.gone) & set(outdated))
-        for note in sorted(total.notes):
-            self._note(note)
+        for text in sorted(total.notes):
+            self._note(text)
         for name, winner in sorted((self.displaced | changes.repeats).items()):
             if winner.name not in self.catalogue.faults:
                 self._note(f"{name} repeats an orbit: the newer or equal {winner.name} is used")
         for period, names in changes.gone.items():
             self._note(
                 f"{period} stays as it is, because recorded inputs have gone or are unreadable: "
-                f"{_some(names)}. Bring them back, or start the period afresh with --replace."
+                f"{some(names)}. Bring them back, or start the period afresh with --replace."
             )
         faults = {
             name: InputError("is a recorded input that has gone", name)
@@ -167,16 +164,8 @@ class _Run:
             target.drop(emptied | (self.attempted - {*target.records, *self.failed}))
         for period in self.result.unchanged:
             target.remember_repeats(period, changes.wanted[period])
-        target.remember_faults(self.result.unreadable, read=self.catalogue.usable)
+        root.remember_faults(
+            target.store.permit.folder, self.result.unreadable, self.catalogue.usable
+        )
         if unfinished := sorted(target.unfinished() - set(self.failed)):
-            self._note(f"these periods of the store are still unfinished: {_some(unfinished)}")
-
-    def _note(self, note: str) -> None:
-        self.result.notes.append(note)
-        log.warning("%s", note, extra={"note": True})
-
-
-def _some(names: Iterable[str]) -> str:
-    listed = list(names)
-    more = f" and {len(listed) - _MOST_NAMES:,} more" if len(listed) > _MOST_NAMES else ""
-    return ", ".join(listed[:_MOST_NAMES]) + more
+            self._note(f"these periods of the store are still unfinished: {some(unfinished)}")

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from o3cdr.errors import InputError
 from o3cdr.gridder.plan.records import Record
 from o3cdr.gridder.product import Product
 from o3cdr.store import schema
@@ -17,7 +16,7 @@ class Target:
         self, permit: Permit, product: Product, stored: Mapping[str, Any], sensor: str | None
     ) -> None:
         """`stored` holds the store's attributes, and is empty if there is no store yet."""
-        coordinates = schema.coordinates(product.grid, product.selection.axis)
+        coordinates = schema.coordinates(*product.grid.cells, product.selection.axis)
         self.store = PeriodStore(permit, product.period, coordinates, product.fields())
         self.product, self.exists, self._folder = product, bool(stored), permit.folder
         was_named = stored.get("sensor") != stored.get("instruments")
@@ -56,14 +55,6 @@ class Target:
             self.store.write_record(
                 period, Record(record.inputs, wanted.repeats, record.outcome).to_json()
             )
-
-    def remember_faults(self, faults: Iterable[InputError], read: Collection[str]) -> None:
-        """A file stays on the list until a run has `read` it."""
-        listed = {name: cause for name, cause in self.unreadable.items() if name not in read}
-        listed |= {fault.path: fault.cause for fault in faults}
-        if listed != self.unreadable:
-            self._folder.write_json(UNREADABLE, dict(sorted(listed.items())))
-            self.unreadable = listed
 
     def _attributes(self, records: Iterable[Record]) -> dict[str, Any]:
         origins = [granule.origin for record in records for granule in record.inputs]

@@ -94,8 +94,7 @@ def write(
             "rejected": dict(sorted(tally.rejected.items())),
             "notes": sorted(tally.notes),
         }
-        values = {name: array.reshape(product.shape) for name, array in statistics.items()}
-        store.write(index, period, values, replace(record, outcome=outcome).to_json())
+        store.writer()(index, period, statistics, replace(record, outcome=outcome).to_json())
     return tally
 
 

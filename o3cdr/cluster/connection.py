@@ -1,5 +1,7 @@
 """Start a local cluster, or join one."""
 
+import gc
+import importlib
 import logging
 import multiprocessing
 import multiprocessing.forkserver
@@ -51,6 +53,19 @@ def prepare_workers(options: ClusterOptions, preload: Sequence[str]) -> None:
     finally:
         for key in added:
             del os.environ[key]
+
+
+@contextmanager
+def preloading(*modules: str) -> Iterator[None]:
+    """For a preload module: import ours by name, and keep the collector off what workers share."""
+    gc.disable()
+    try:
+        for module in modules:
+            importlib.import_module(f"o3cdr.{module}")
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

@@ -3,8 +3,9 @@
 import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from dask.delayed import Delayed, delayed
 from distributed import Client, Future, KilledWorker, as_completed
 
 from o3cdr.cluster.progress import Progress
@@ -46,6 +47,13 @@ def map_files(
         results.update(zip((source.name for source in batch), outcomes, strict=True))
         progress.advance(len(batch))
     return results
+
+
+def task(function: partial[Any], token: str, index: tuple[int, ...], *parts: Delayed) -> Delayed:
+    """A task named after its function, whose bound arguments Dask does not look into."""
+    key = (f"{function.func.__name__}-{token}", *index)
+    made: Delayed = delayed(function, name=key[0], traverse=False)(*parts, dask_key_name=key)
+    return made
 
 
 def thread_count(client: Client) -> int:

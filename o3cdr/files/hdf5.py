@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from o3cdr.arrays import kernel
 from o3cdr.errors import InputError
-from o3cdr.files.containers import Container
+from o3cdr.files.containers import Container, Index
 
 MAX_VARIABLE_BYTES = 4 << 30
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _SHUFFLE_AND_DEFLATE = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
 
 
@@ -26,10 +27,21 @@ class Hdf5(Container):
 
     def shape(self, path: str) -> tuple[int, ...] | None:
         found = self._object(path)
-        return found.shape if isinstance(found, h5py.Dataset) else None
+        if not isinstance(found, h5py.Dataset):
+            return None
+        bare = found.ndim == 1 and (self.text(path, "NAME") or "").startswith(_BARE_DIMENSION)
+        return None if bare else found.shape
 
-    def variables(self) -> list[str]:
-        return [name for name in self._file if self.shape(name) is not None]
+    def dimensions(self, path: str) -> tuple[str, ...]:
+        dataset = self._object(path)
+        scales = (
+            axis[0] if len(axis) else dataset if dataset.is_scale else None for axis in dataset.dims
+        )
+        return tuple("" if scale is None else scale.name.rpartition("/")[2] for scale in scales)
+
+    def variables(self, group: str = "") -> list[str]:
+        paths = (f"{group}/{name}".lstrip("/") for name in self._object(group))
+        return [path for path in paths if self.shape(path) is not None]
 
     def close(self) -> None:
         self._file.close()
@@ -47,8 +59,10 @@ class Hdf5(Container):
         value = owner.attrs[name]
         return "" if isinstance(value, h5py.Empty) else value
 
-    def _stored(self, path: str) -> NDArray[Any]:
+    def _stored(self, path: str, index: Index) -> NDArray[Any]:
         dataset = self._object(path)
+        if index:
+            return np.asarray(dataset[index])
         if dataset.nbytes > MAX_VARIABLE_BYTES:
             raise InputError(f"{path} exceeds the limit of {MAX_VARIABLE_BYTES >> 30} GiB")
         try:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr.errors import InputError
-from o3cdr.files.containers import Container
+from o3cdr.files.containers import Container, Index
 
 _LIBRARY = threading.RLock()  # netCDF-C crashes when threads share it
 _TRUNCATED = "is truncated: it is shorter than its netCDF header says. Download it again."
@@ -77,7 +77,11 @@ class Netcdf3(Container):
         with _LIBRARY:
             return self._variables[path].shape if path in self._variables else None
 
-    def variables(self) -> list[str]:
+    def dimensions(self, path: str) -> tuple[str, ...]:
+        with _LIBRARY:
+            return self._variables[path].dimensions
+
+    def variables(self, group: str = "") -> list[str]:
         return list(self._variables)
 
     def close(self) -> None:
@@ -91,6 +95,6 @@ class Netcdf3(Container):
                 self._attributes[path] = {} if owner is None else dict(owner.__dict__)
         return self._attributes[path].get(name)
 
-    def _stored(self, path: str) -> NDArray[Any]:
+    def _stored(self, path: str, index: Index) -> NDArray[Any]:
         with _LIBRARY:
-            return np.asarray(self._variables[path][...])
+            return np.asarray(self._variables[path][index or ...])

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import entry_points
 
-from o3cdr.errors import InputError, UsageError
-from o3cdr.files.containers import open_container
+from o3cdr.errors import InputError, UnknownFormatError, UsageError
+from o3cdr.files.opening import open_container
 from o3cdr.files.sources import Source
 from o3cdr.level2.orbit import SEE_FORMATS, Orbit
 from o3cdr.level2.readers.cci_column import CciColumn
@@ -46,7 +46,7 @@ def open_orbit(source: Source) -> Iterator[Orbit]:
     with open_container(source) as file:
         reader = next((reader for reader in readers() if reader.recognises(file)), None)
         if reader is None:
-            raise InputError(f"is not a known Level-2 ozone product. {SEE_FORMATS}")
+            raise UnknownFormatError(f"is not a known Level-2 ozone product. {SEE_FORMATS}")
         orbit = reader(file, source.basename)
         if missing := [name for name in orbit.required() if not orbit.has(name)]:
             paths = ", ".join(reader.fields[name].paths[0] for name in missing)

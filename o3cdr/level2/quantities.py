@@ -51,10 +51,7 @@ class Quantities:
         if _same(levels[:, ::-1], axis.centres):
             return value[:, ::-1], sigma[:, ::-1]
         self._note_regridding(axis)
-        old, new = _doubles(levels), axis.centres
-        if axis.name == "pressure":
-            old, new = (np.log(np.where(hpa > 0, hpa, np.nan)) for hpa in (old, new))
-        return vertical.interpolate(old, _doubles(value), _doubles(sigma), new)
+        return vertical.to_levels(_doubles(levels), _doubles(value), _doubles(sigma), axis)
 
     def _on_layers(self, axis: Axis) -> Measured:
         edges = self._edges(axis.name)
@@ -67,8 +64,7 @@ class Quantities:
         target = axis.bounds[np.newaxis]
         if axis.starts_at_surface:
             ground = np.fmax.reduce(bounds.reshape(len(bounds), -1), axis=1)
-            target = np.minimum(target, ground[:, np.newaxis, np.newaxis])
-            target[:, 0, 0] = ground
+            target = vertical.from_the_ground(target, ground)
         return vertical.rebin(*map(_doubles, (bounds, value, sigma, target)))
 
     def _layers(self, edges: Floats) -> Measured:

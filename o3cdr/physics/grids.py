@@ -7,6 +7,7 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.errors import UsageError
+from o3cdr.physics.cells import Cells
 
 AxisName: TypeAlias = Literal["pressure", "altitude"]
 
@@ -50,12 +51,12 @@ class Grid(NamedTuple):
         return self.rows * self.columns
 
     @property
-    def latitude_edges(self) -> Floats:
-        return np.round(self.south + self.lat_step * np.arange(self.rows + 1), 10)
-
-    @property
-    def longitude_edges(self) -> Floats:
-        return np.round(self.west + self.lon_step * np.arange(self.columns + 1), 10)
+    def cells(self) -> tuple[Cells, Cells]:
+        """Along latitude, and along longitude."""
+        return (
+            Cells.between(self.south + self.lat_step * np.arange(self.rows + 1)),
+            Cells.between(self.west + self.lon_step * np.arange(self.columns + 1)),
+        )
 
     def check_size(self, levels: int) -> None:
         if self.size * levels > MAX_VALUES:
@@ -87,6 +88,22 @@ class Axis:
         """Sort the points, and round away single-precision noise."""
         rounded = {float(f"{point:.6g}") for point in points}
         return cls(name, tuple(sorted(rounded, reverse=name == "pressure")), layered)
+
+    @classmethod
+    def chosen(cls, like: Self | None, points: tuple[float, ...]) -> Self:
+        """The levels that the user asked for, on an axis like the inputs'."""
+        if like is None:
+            raise UsageError("levels: a total column has none")
+        axis = cls.upwards(like.name, np.array(points), like.layered)
+        if len(axis) < 1:
+            raise UsageError("levels: partial columns need at least two edges")
+        if axis.name == "pressure" and (min(axis.points) < 0 or min(axis.centres) <= 0):
+            raise UsageError("levels: pressures must be positive")
+        return axis
+
+    def same_as(self, other: Self) -> bool:
+        alike = (self.name, self.layered, len(self)) == (other.name, other.layered, len(other))
+        return alike and np.allclose(self.points, other.points, rtol=1e-4, atol=0)
 
     def __len__(self) -> int:
         return len(self.points) - self.layered

@@ -11,6 +11,7 @@ from functools import lru_cache
 from o3cdr.errors import InputError
 
 AVOGADRO = 6.02214076e23
+GAS_CONSTANT = 8.314462618  # J mol-1 K-1
 DU_PER_MOL_M2 = 2241.339  # C3S Product Quality Assurance Document, eq. 1
 DU_PER_PPMV_HPA = 0.789  # Keppens et al. 2015, eq. B4
 _OZONE_KG_PER_MOL = 0.0479982

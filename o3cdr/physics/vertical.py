@@ -7,10 +7,26 @@ appendix B), with levels taken as independent where no covariance is given.
 import numpy as np
 
 from o3cdr.arrays import Floats, kernel
+from o3cdr.physics.grids import Axis
 from o3cdr.physics.units import DU_PER_MOL_M2, DU_PER_PPMV_HPA
 
 _MOL_M2_PER_HPA = DU_PER_PPMV_HPA * 1e6 / DU_PER_MOL_M2
 _SAME = 1e-4  # coordinates this close differ by rounding alone
+
+
+def to_levels(levels: Floats, value: Floats, sigma: Floats, axis: Axis) -> tuple[Floats, Floats]:
+    """Interpolate linearly in altitude, or in the logarithm of pressure."""
+    new = axis.centres
+    if axis.name == "pressure":
+        levels, new = (np.log(np.where(hpa > 0, hpa, np.nan)) for hpa in (levels, new))
+    return interpolate(levels, value, sigma, new)
+
+
+def from_the_ground(bounds: Floats, ground: Floats) -> Floats:
+    """Layers in hPa for each profile, cut off at its ground, where the lowest starts."""
+    cut = np.minimum(bounds, ground[:, np.newaxis, np.newaxis])
+    cut[:, 0, 0] = ground
+    return cut
 
 
 @kernel

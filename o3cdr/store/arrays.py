@@ -1,25 +1,21 @@
 """Zarr arrays, with the one encoding that all stores use."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.storage import FsspecStore, LocalStore
 
 from o3cdr.errors import StoreError
 from o3cdr.files.storage import with_retries
+from o3cdr.files.zarr_group import zarr_store
+from o3cdr.physics.cells import Cells
 from o3cdr.store.folder import Folder
 from o3cdr.store.schema import Variable
 
 _Result = TypeVar("_Result")
-
-
-def zarr_store(folder: Folder, read_only: bool = False) -> LocalStore | FsspecStore:
-    if folder.is_local:
-        return LocalStore(folder.url, read_only=read_only)
-    return FsspecStore.from_url(folder.url, {"use_listings_cache": False}, read_only=read_only)
 
 
 def create_array(
@@ -34,13 +30,13 @@ def create_array(
 
     def create() -> None:
         array = zarr.create_array(
-            zarr_store(folder),
+            zarr_store(folder.url),
             name=name,
             shape=shape,
-            dtype=variable.dtype,
+            dtype=str if variable.dtype == "T" else variable.dtype,
             chunks=chunks,
             shards=None if shards == chunks else shards,
-            fill_value=np.nan if variable.dtype.startswith("f") else 0,
+            fill_value={"f": np.nan, "i": 0, "T": ""}[variable.dtype[0]],
             compressors=[BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()],
             chunk_key_encoding={"name": "default", "separator": "."},
             dimension_names=variable.dimensions,
@@ -50,19 +46,32 @@ def create_array(
         if variable.values is not None:
             array[...] = variable.values
 
-    _attempt(folder, name, create)
+    attempt(folder, name, create)
+
+
+def open_array(folder: Folder, name: str) -> Any:
+    store = zarr_store(folder.url)
+    return attempt(
+        folder, name, lambda: zarr.open_array(store, path=name, zarr_format=3, mode="r+")
+    )
 
 
 def with_array(folder: Folder, name: str, action: Callable[[Any], _Result]) -> _Result:
     """Apply `action`, which must be safe to repeat, to an array."""
-    return _attempt(
-        folder,
-        name,
-        lambda: action(zarr.open_array(zarr_store(folder), path=name, zarr_format=3, mode="r+")),
-    )
+    return attempt(folder, name, partial(action, open_array(folder, name)))
 
 
-def _attempt(folder: Folder, name: str, action: Callable[[], _Result]) -> _Result:
+def read_cells(folder: Folder) -> tuple[Cells, Cells]:
+    def along(name: str) -> Cells:
+        centres, bounds = (
+            with_array(folder, each, lambda a: a[...]) for each in (name, f"{name}_bounds")
+        )
+        return Cells.of(centres, np.append(bounds[:, 0], bounds[-1, 1]))
+
+    return along("latitude"), along("longitude")
+
+
+def attempt(folder: Folder, name: str, action: Callable[[], _Result]) -> _Result:
     try:
         return with_retries(f"{folder.url}/{name}", action)
     except OSError as error:

@@ -46,6 +46,12 @@ class Folder:
     def is_file(self) -> bool:
         return self._unless_missing("", lambda fs, path: fs.info(path)["type"]) == "file"
 
+    def is_array(self, name: str) -> bool:
+        def found(fs: Any, path: str) -> bool:
+            return bool(fs.isfile(path))
+
+        return self._do(f"{name}/zarr.json", found)
+
     def read(self, name: str) -> bytes | None:
         return self._unless_missing(name, lambda fs, path: bytes(fs.cat_file(path)))
 

@@ -5,16 +5,18 @@ set last. The time axis is kept in order, so a period that arrives late moves th
 journal lets the next run finish such a move.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from o3cdr.errors import UsageError
 from o3cdr.physics import times
 from o3cdr.store import root
-from o3cdr.store.arrays import create_array, with_array
+from o3cdr.store.arrays import attempt, create_array, open_array, with_array
 from o3cdr.store.lock import Permit
 from o3cdr.store.schema import TIME, Variable, period_chunk
 
@@ -32,18 +34,20 @@ _COMPLETE = {
 class PeriodStore:
     permit: Permit
     length: times.PeriodLength
-    coordinates: Mapping[str, Variable]
+    constants: Mapping[str, Variable]  # the coordinates first, then whatever else has no time
     fields: Mapping[str, Variable]  # `ozone` and its companions
 
-    def create(self, attributes: Mapping[str, Any]) -> None:
-        """Start a store with no periods."""
+    def create(self, attributes: Mapping[str, Any], visible: bool = True) -> None:
+        """Start a store with no periods. One that is not `visible` counts once it is published."""
         folder = self.permit.folder
         root.hide(folder, attributes)
-        sizes = {}
-        for name, variable in self.coordinates.items():
-            assert variable.values is not None
-            sizes[name] = len(variable.values)
-            create_array(folder, name, variable, variable.values.shape, variable.values.shape)
+        sizes: dict[str, int] = {}
+        for name, variable in self.constants.items():
+            if variable.values is not None:
+                sizes |= zip(variable.dimensions, variable.values.shape, strict=True)
+            shape = tuple(sizes[each] for each in variable.dimensions)
+            chunks = tuple(variable.chunks.get(each, sizes[each]) for each in variable.dimensions)
+            create_array(folder, name, variable, shape, chunks)
         for name, variable in self.fields.items():
             shape = tuple(sizes[dimension] for dimension in variable.dimensions[1:])
             create_array(
@@ -54,21 +58,28 @@ class PeriodStore:
         create_array(folder, "time", time, (0,), (_TIME_CHUNK,))
         create_array(folder, "time_bounds", bounds, (0, 2), (_TIME_CHUNK, 2))
         create_array(folder, "complete", Variable(("time",), "i1", _COMPLETE), (0,), (1,))
-        self.publish(attributes)
+        if visible:
+            self.publish(attributes)
 
     @staticmethod
     def attributes(permit: Permit, kind: str) -> dict[str, Any]:
         """The store's attributes. Empty if there is none, or its creator was killed at once."""
         found = root.read_attributes(permit.folder) or {}
+        if found and found.get("kind") != kind:
+            raise UsageError(
+                f"{permit.folder.url} holds a {found.get('kind')} record; choose another output"
+            )
         stillborn = root.UNFINISHED in found and permit.folder.read(_JOURNAL) is None
-        return {} if stillborn and found["kind"] == kind else found
+        return {} if stillborn else found
 
     def remove(self) -> None:
-        """Undo `create`."""
+        """Delete the store, if there is one."""
         folder = self.permit.folder
         if attributes := root.read_attributes(folder):
             root.hide(folder, attributes)
-            for name in (*self._arrays, _RECORDS):
+            folder.delete(_JOURNAL)
+            arrays = [name for name in folder.names() if folder.is_array(name)]
+            for name in (*arrays, _RECORDS, root.UNREADABLE):
                 folder.delete_tree(name)
             folder.delete(root.ROOT)
 
@@ -83,7 +94,7 @@ class PeriodStore:
 
     @property
     def _arrays(self) -> list[str]:
-        return [*self.coordinates, *self.fields, "time", "time_bounds", "complete"]
+        return [*self.constants, *self.fields, "time", "time_bounds", "complete"]
 
     def periods(self) -> list[str]:
         days = with_array(self.permit.folder, "time", lambda array: array[...])
@@ -112,22 +123,25 @@ class PeriodStore:
             self._carry_out(journal, attributes)
         return new
 
-    def write(
-        self, index: int, period: str, values: Mapping[str, NDArray[Any]], record: Any
-    ) -> None:
-        """Replace a period. Until that is done, a reader that ignores the flag finds no ozone."""
+    def writer(self) -> Callable[[int, str, Mapping[str, NDArray[Any]], Any], None]:
+        """A function that replaces a period, given its index, name, values and record.
+
+        Until it is done, a reader that ignores the flag finds no ozone.
+        """
         folder = self.permit.folder
-        self.permit.check()
-        for name in ("complete", "ozone"):
-            folder.delete(self._file(name, index))
-        self.write_record(period, record)
+        names = [*sorted(self.fields, key=lambda name: name == "ozone"), "complete"]
+        arrays = {name: open_array(folder, name) for name in names}
 
-        def put(name: str, value: Any) -> None:
-            with_array(folder, name, lambda array: array.set_basic_selection(index, value))
+        def write(index: int, period: str, values: Mapping[str, NDArray[Any]], record: Any) -> None:
+            self.permit.check()
+            for name in ("complete", "ozone"):
+                folder.delete(self._file(name, index))
+            self.write_record(period, record)
+            for name, array in arrays.items():
+                value = 1 if name == "complete" else values[name].reshape(array.shape[1:])
+                attempt(folder, name, partial(array.set_basic_selection, index, value))
 
-        for name in sorted(self.fields, key=lambda name: name == "ozone"):
-            put(name, values[name])
-        put("complete", 1)
+        return write
 
     def _carry_out(self, journal: dict[str, Any], attributes: Mapping[str, Any]) -> None:
         folder, old, new = self.permit.folder, journal["old"], journal["new"]

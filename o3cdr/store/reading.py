@@ -6,8 +6,8 @@ import xarray as xr
 
 from o3cdr.errors import StoreError
 from o3cdr.files.storage import absolute
+from o3cdr.files.zarr_group import zarr_store
 from o3cdr.store import root
-from o3cdr.store.arrays import zarr_store
 from o3cdr.store.folder import Folder
 from o3cdr.store.schema import FORMAT_KEY
 
@@ -22,7 +22,7 @@ def open_store(location: str | os.PathLike[str]) -> xr.Dataset:
     root.check_version(folder.url, attributes)
     if root.UNFINISHED in attributes:
         raise StoreError(f"{folder.url}: {attributes[root.UNFINISHED]}")
-    dataset: xr.Dataset = xr.open_zarr(zarr_store(folder, read_only=True), consolidated=True)
+    dataset: xr.Dataset = xr.open_zarr(zarr_store(folder.url, read_only=True), consolidated=True)
     return dataset
 
 

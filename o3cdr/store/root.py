@@ -1,9 +1,9 @@
 """A store's root document, which says whose it is and which readers load in one request."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from o3cdr.errors import StoreError
+from o3cdr.errors import InputError, StoreError
 from o3cdr.store.folder import Folder
 from o3cdr.store.schema import FORMAT_KEY, FORMAT_VERSION
 
@@ -51,6 +51,15 @@ def hide(folder: Folder, attributes: Mapping[str, Any]) -> None:
     """Show readers an empty dataset while the arrays do not agree with one another."""
     reason = "This store is being laid out. If its writer was killed, repeat that command."
     _write(folder, {**attributes, UNFINISHED: reason}, {})
+
+
+def remember_faults(folder: Folder, faults: Iterable[InputError], read: Collection[str]) -> None:
+    """List unreadable inputs in the provenance. A file stays there until a run has `read` it."""
+    before = folder.read_json(UNREADABLE) or {}
+    listed = {name: cause for name, cause in before.items() if name not in read}
+    listed |= {fault.path: fault.cause for fault in faults}
+    if listed != before:
+        folder.write_json(UNREADABLE, dict(sorted(listed.items())))
 
 
 def _write(folder: Folder, attributes: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:

@@ -1,13 +1,16 @@
 """The names, units and CF attributes of what a store holds."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr import __version__
-from o3cdr.physics.grids import AXIS_UNITS, Axis, Grid
+from o3cdr.errors import UsageError
+from o3cdr.physics.cells import Cells
+from o3cdr.physics.grids import AXIS_UNITS, Axis
 
 FORMAT_VERSION = 1
 FORMAT_KEY = "o3cdr_format_version"
@@ -28,6 +31,9 @@ class Quantity(NamedTuple):
 
 QUANTITIES = {
     "column": Quantity("total ozone column", "atmosphere_mole_content_of_ozone", "mol m-2"),
+    "tropospheric-column": Quantity(
+        "tropospheric ozone column", "troposphere_mole_content_of_ozone", "mol m-2"
+    ),
     "partial-column": Quantity(
         "ozone partial column", "mole_content_of_ozone_in_atmosphere_layer", "mol m-2"
     ),
@@ -44,10 +50,31 @@ class Variable:
     dtype: str
     attributes: dict[str, Any]
     values: NDArray[Any] | None = None  # of a coordinate
+    chunks: Mapping[str, int] = field(default_factory=dict)  # if not whole, and not by period
 
 
-def common_attributes() -> dict[str, Any]:
-    return {"Conventions": "CF-1.8", FORMAT_KEY: FORMAT_VERSION, "software_version": __version__}
+def common_attributes(kind: str, title: str, sensor: str, simulated: bool) -> dict[str, Any]:
+    return {
+        "title": f"{title} (SIMULATED DATA)" if simulated else title,
+        "kind": kind,
+        "sensor": sensor,
+        "simulated": int(simulated),
+        "Conventions": "CF-1.8",
+        FORMAT_KEY: FORMAT_VERSION,
+        "software_version": __version__,
+    }
+
+
+def refuse_other_settings(
+    url: str, stored: Mapping[str, Any], asked: Mapping[str, Any], remedy: str
+) -> None:
+    if other := [key for key, value in asked.items() if stored.get(key) != value]:
+        differences = "; ".join(
+            f"{key} {stored.get(key) or 'none'}, not {asked[key]}" for key in other
+        )
+        raise UsageError(
+            f"{url} was made with other settings: {differences}. Give the store's own, or {remedy}."
+        )
 
 
 def ozone_attributes(variable: str) -> dict[str, dict[str, str]]:
@@ -63,7 +90,7 @@ def ozone_attributes(variable: str) -> dict[str, dict[str, str]]:
     }
 
 
-def coordinates(grid: Grid, axis: Axis | None) -> dict[str, Variable]:
+def coordinates(latitude: Cells, longitude: Cells, axis: Axis | None) -> dict[str, Variable]:
     """The coordinates of one period, in the order of its dimensions, and their bounds."""
     found: dict[str, Variable] = {}
 
@@ -81,11 +108,11 @@ def coordinates(grid: Grid, axis: Axis | None) -> dict[str, Variable]:
         if axis.starts_at_surface:
             attributes["comment"] = "the lowest layer starts at the ground, whatever its bound says"
         add(axis.name, axis.centres, axis.points if axis.layered else None, **attributes)
-    for name, edges, units, letter in (
-        ("latitude", grid.latitude_edges, "degrees_north", "Y"),
-        ("longitude", grid.longitude_edges, "degrees_east", "X"),
+    for name, cells, units, letter in (
+        ("latitude", latitude, "degrees_north", "Y"),
+        ("longitude", longitude, "degrees_east", "X"),
     ):
-        add(name, np.round((edges[:-1] + edges[1:]) / 2, 10), edges, units=units, axis=letter)
+        add(name, np.array(cells.centres), cells.edges, units=units, axis=letter)
     return found
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from o3cdr import gridder
+from o3cdr import merge as merging
 from o3cdr.errors import UsageError
 from o3cdr.options import ClusterOptions
 from o3cdr.service.cli import summaries
@@ -31,6 +32,25 @@ def grid(
     """Grid Level-2 orbits into a Zarr store, or add them to one."""
     result = gridder.grid(inputs, output, **options)
     print(printable(summaries.of_grid(result)))
+    if result.unreadable:
+        raise typer.Exit(SOME_UNREADABLE)
+
+
+@with_flags(merging.MergeOptions)
+def merge(
+    records: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="RECORD...",
+            help="Stores, files, folders, globs, zips or URLs. NAME=PATH names a sensor.",
+        ),
+    ],
+    output: Store,
+    **options: Any,
+) -> None:
+    """Merge sensors' monthly records by their anomalies, or extend a merged record."""
+    result = merging.merge(records, output, **options)
+    print(printable(summaries.of_merge(result)))
     if result.unreadable:
         raise typer.Exit(SOME_UNREADABLE)
 
@@ -83,4 +103,4 @@ def demo(
         print(line, flush=True)
 
 
-ALL = (grid, inspect, plot, demo)
+ALL = (grid, merge, inspect, plot, demo)

@@ -5,22 +5,34 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from o3cdr.gridder import GridResult
+from o3cdr.merge import MergeResult
+from o3cdr.results import StoreResult
 
 _VERDICT = ("path", "format", "status", "reason")
 
 
 def of_grid(result: GridResult) -> str:
+    lines = [f"rejected:   {n:,} by {rule}" for rule, n in result.rejected.most_common() if n]
+    if result.held_back:
+        lines.insert(0, f"held back:  {_periods(result.held_back)}")
+    return _of_store(result, f"{result.pixels:,} pixels", lines)
+
+
+def of_merge(result: MergeResult) -> str:
+    reference, *others = result.sensors
+    return _of_store(result, ", ".join([f"{reference} (the reference)", *others]), [])
+
+
+def _of_store(result: StoreResult, made_from: str, more: list[str]) -> str:
     lines = [result.store]
     if result.written:
-        lines.append(f"  written:    {_periods(result.written)}, from {result.pixels:,} pixels")
+        lines.append(f"written:    {_periods(result.written)}, from {made_from}")
     if result.unchanged:
-        lines.append(f"  unchanged:  {_periods(result.unchanged)}")
-    if result.held_back:
-        lines.append(f"  held back:  {_periods(result.held_back)}")
-    lines += [f"  rejected:   {n:,} by {rule}" for rule, n in result.rejected.most_common() if n]
+        lines.append(f"unchanged:  {_periods(result.unchanged)}")
+    lines += more
     if result.unreadable:
-        lines.append(f"  unreadable: {len(result.unreadable):,} of the inputs")
-    return "\n".join(lines)
+        lines.append(f"unreadable: {len(result.unreadable):,} of the inputs")
+    return "\n  ".join(lines)
 
 
 def of_finding(finding: Mapping[str, Any]) -> str:
@@ -37,7 +49,7 @@ def of_format(reader: Mapping[str, Any]) -> str:
     limits = textwrap.fill(
         ", ".join(reader["screening"]), 100, initial_indent="    ", subsequent_indent="    "
     )
-    return f"{reader['format']}: {reader['title']}\n{limits}"
+    return f"{reader['format']}: {reader['title']}\n{limits}".rstrip()
 
 
 def _periods(periods: Sequence[str]) -> str:

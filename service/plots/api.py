@@ -1,17 +1,19 @@
 """The public function, which loads matplotlib only when it is called."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from o3cdr.errors import UsageError
 from o3cdr.files.discovery import Location
-from o3cdr.options import Options
+from o3cdr.options import Options, split
 
 
 class PlotOptions(Options):
-    kind: Literal["all", "map", "section", "series"] = Field("all", description="What to draw.")
+    kind: Literal["all", "map", "section", "series", "sensors"] = Field(
+        "all", description="What to draw; sensors is for merged records."
+    )
     field: str = Field("ozone", description="The store's variable to draw.")
     time: str | None = Field(
         None,
@@ -19,6 +21,10 @@ class PlotOptions(Options):
     )
     level: float | None = Field(
         None, description="The nearest level is drawn, in hPa or km. Default: where ozone peaks."
+    )
+    latitudes: Annotated[tuple[float, float], BeforeValidator(split)] = Field(
+        (-60, 60),
+        description="SOUTH,NORTH of the zone in which sensors are compared. Default: -60,60.",
     )
 
 

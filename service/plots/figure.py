@@ -28,26 +28,23 @@ _SMALL_SHARE = 0.02  # data in fewer of the cells than this gets a map of its ow
 
 def draw(dataset: xr.Dataset, options: PlotOptions) -> Figure:
     view = View.of(dataset, options)
-    panels: dict[str, Callable[[Axes, View], None]] = {
-        "map": _map,
-        "section": _section,
-        "series": _series,
-    }
-    if dataset.sizes["longitude"] == 1:
-        if options.kind == "map":
-            raise UsageError("kind: a zonal mean has no map")
-        del panels["map"]
+    panels = {"map": _map, "section": _section, "series": _series, "sensors": _sensors}
+    rows: list[tuple[list[str], float]] = [(["section", "series"], 4.2)]
+    if dataset.sizes["longitude"] > 1:
+        rows.insert(0, (["map", "map"], 5.5))
+    if "sensor_anomaly" in dataset:
+        rows.append((["sensors", "sensors"], 4.2))
     if options.kind != "all":
-        layout, size = [[str(options.kind)]], (10.0, 5.5)
-    elif "map" in panels:
-        layout, size = [["map", "map"], ["section", "series"]], (12, 9.5)
-    else:
-        layout, size = [["section", "series"]], (12, 4.8)
-    figure = Figure(size, layout="constrained")
-    mosaic: Any = layout
-    for name, axes in figure.subplot_mosaic(mosaic, height_ratios=[1.4, 1][: len(layout)]).items():
+        if not any(options.kind in names for names, _ in rows):
+            whose = "zonal means" if options.kind == "map" else "gridded records"
+            raise UsageError(f"kind: {options.kind} is not for {whose}")
+        rows = [([options.kind], 5.5)]
+    heights = [height for _, height in rows]
+    figure = Figure((12, sum(heights)), layout="constrained")
+    mosaic: Any = [names for names, _ in rows]
+    for name, axes in figure.subplot_mosaic(mosaic, height_ratios=heights).items():
         panels[name](axes, view)
-    figure.suptitle(dataset.attrs["title"], fontweight="bold", parse_math=False)
+    figure.suptitle(dataset.attrs["title"], fontweight="bold", parse_math=False, wrap=True)
     return figure
 
 
@@ -114,6 +111,34 @@ def _series(axes: Axes, view: View) -> None:
         axes.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
+def _sensors(axes: Axes, view: View) -> None:
+    south, north = view.zone
+    zone = view.dataset.sel(latitude=slice(south, north))
+    if not zone.sizes["latitude"]:
+        raise UsageError(f"latitudes: the store has none from {south:g} to {north:g}")
+    zone = zone.isel({view.vertical: view.level}) if view.vertical else zone
+    weights = np.cos(np.radians(zone.latitude))
+    sensors, merged = (
+        100 * zone[name].weighted(weights).mean(["latitude", "longitude"]).compute()
+        for name in ("sensor_anomaly", "anomaly")
+    )
+    axes.plot(merged.time, merged, color="0.1", linewidth=2, label="merged")
+    for name in sensors.sensor.values:
+        label = str(name).replace("$", r"\$").lstrip("_")
+        axes.plot(
+            merged.time,
+            sensors.sel(sensor=name),
+            linewidth=0.8,
+            marker=".",
+            markersize=2,
+            label=label,
+        )
+    title = f"Aligned anomalies, {_degree(south, 'SN')} to {_degree(north, 'SN')}{view.where}"
+    axes.set(title=title, ylabel="anomaly (%)")
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
 def _mesh(axes: Axes, x: Floats, y: Floats, values: Floats, label: str) -> None:
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0, 1)
@@ -133,9 +158,11 @@ def _vertical_edges(view: View, name: str) -> Floats:
     return np.exp(middles) if name == "pressure" else middles
 
 
-def _degrees(axis: Any, letters: str) -> None:
-    def label(value: float, _: int) -> str:
-        value = (value + 180) % 360 - 180
-        return f"{abs(value):g}°{letters[int(value > 0)] if value % 180 else ''}"
+def _degree(value: float, letters: str) -> str:
+    value = (value + 180) % 360 - 180
+    return f"{abs(value):g}°{letters[int(value > 0)] if value % 180 else ''}"
 
-    axis.set(major_locator=MaxNLocator(7, steps=[1, 2, 3, 5, 6, 10]), major_formatter=label)
+
+def _degrees(axis: Any, letters: str) -> None:
+    axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 3, 5, 6, 10]))
+    axis.set_major_formatter(lambda value, _: _degree(value, letters))

@@ -29,6 +29,7 @@ class View:
     period: int
     vertical: str | None
     level: int
+    zone: tuple[float, float]
 
     @classmethod
     def of(cls, dataset: xr.Dataset, options: PlotOptions) -> Self:
@@ -45,14 +46,15 @@ class View:
             raise UsageError(f"field: choose one of {', '.join(drawable)}")
         field = dataset[options.field]
         unit = field.attrs.get("units", "1")
-        if unit in _READABLE:
+        if options.field.startswith("anomaly"):
+            field, unit = 100 * field, "%"
+        elif unit in _READABLE:
             field, unit = field * conversion(unit, _READABLE[unit][0]), _READABLE[unit][1]
         label = options.field.replace("_", " ") + ("" if unit == "1" else f" ({unit})")
         period = _period(dataset, options.time)
         vertical = next((name for name in AXIS_UNITS if name in field.dims), None)
-        return cls(
-            dataset, field, label, period, vertical, _level(dataset, period, vertical, options)
-        )
+        level = _level(dataset, period, vertical, options)
+        return cls(dataset, field, label, period, vertical, level, options.latitudes)
 
     @property
     def at_level(self) -> xr.DataArray:

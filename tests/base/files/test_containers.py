@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from o3cdr import InputError
-from o3cdr.files.containers import open_container
+from o3cdr.files.opening import open_container
 from tests.support.files import source, write_netcdf
 
 

@@ -13,7 +13,7 @@ from o3cdr.store.folder import Folder
 from o3cdr.store.lock import locked
 from tests.support.stores import content, load
 
-ATTRIBUTES = {"kind": "test", **schema.common_attributes()}
+ATTRIBUTES = schema.common_attributes("test", "Test", "none", True)
 FIELD = schema.Variable(("time", "latitude", "longitude"), "f4", {})
 
 
@@ -22,7 +22,7 @@ class Killed(BaseException):
 
 
 def opened(permit):
-    coordinates = schema.coordinates(Grid.over(GLOBE, (90, 360)), None)
+    coordinates = schema.coordinates(*Grid.over(GLOBE, (90, 360)).cells, None)
     return periods.PeriodStore(permit, "month", coordinates, {"ozone": FIELD, "ozone_std": FIELD})
 
 
@@ -37,7 +37,7 @@ def bring_up_to(path, months):
         names = store.arrange([f"2020-{month:02d}" for month in months], ATTRIBUTES)
         for index, name in enumerate(names):
             if name not in store.finished():
-                store.write(
+                store.writer()(
                     index, name, dict.fromkeys(store.fields, np.full((2, 1), int(name[5:]))), {}
                 )
 
@@ -64,7 +64,12 @@ def test_a_killed_writer_never_shows_a_wrong_month(tmp_path, monkeypatch, before
             return call
 
         with monkeypatch.context() as patch:
-            for owner, name in ((Folder, "write"), (Folder, "delete"), (periods, "with_array")):
+            for owner, name in (
+                (Folder, "write"),
+                (Folder, "delete"),
+                (periods, "with_array"),
+                (periods, "attempt"),
+            ):
                 patch.setattr(owner, name, mortal(getattr(owner, name)))
             try:
                 bring_up_to(path, after)
@@ -85,5 +90,5 @@ def test_a_task_that_outlives_its_run_writes_nothing(store):
     with locked(Folder(str(store))) as permit:
         zombie = opened(permit)
     with locked(Folder(str(store))), pytest.raises(StoreError, match="taken over"):
-        zombie.write(0, "2020-03", dict.fromkeys(zombie.fields, np.zeros((2, 1))), {})
+        zombie.writer()(0, "2020-03", dict.fromkeys(zombie.fields, np.zeros((2, 1))), {})
     assert load(store).ozone.min() == 3

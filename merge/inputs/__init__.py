@@ -1,0 +1,1 @@
+"""Bringing records of different grids, levels and quantities together."""

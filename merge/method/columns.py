@@ -1,0 +1,47 @@
+"""Adjust profiles of partial columns, (layer, ...), so that they sum to a total column.
+
+The published GOP-ECV spreads the adjustment with neural networks. Here a layer's share is the
+slope of its regression on the profile's own total, so the shares sum to one.
+"""
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+
+MIN_PROFILES = 24  # for a regression
+
+
+def regression_sums(departures: Floats) -> Floats:
+    """For departures from the climatology, (step, layer, ...): each layer's sum of departure
+    times total departure, followed by the number of whole profiles.
+    """
+    total = departures.sum(axis=1, keepdims=True, dtype=np.float64)
+    whole = np.isfinite(total)
+    products = np.sum(departures * total, axis=0, where=whole)
+    return np.concatenate([products, whole.sum(axis=0)])
+
+
+def layer_shares(sums: Floats) -> Floats:
+    """NaN where there is too little to regress on."""
+    products, profiles = sums[:-1], sums[-1]
+    variance = products.sum(axis=0)
+    return products / np.where((profiles >= MIN_PROFILES) & (variance > 0), variance, np.nan)
+
+
+def adjust(
+    layers: Floats, sigma: Floats, total: Floats, total_sigma: Floats, shares: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The adjusted layers, their errors, and the amount that was added.
+
+    The profile is scaled uniformly where `shares` are NaN, or would make a layer negative.
+    A profile that lacks a layer or its total cannot be adjusted, and becomes a gap.
+    """
+    own = layers.sum(axis=0, dtype=np.float64)
+    missing = total - own
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shares = shares / shares.sum(axis=0, dtype=np.float64)
+        shares = np.where((layers + shares * missing >= 0).all(axis=0), shares, layers / own)
+    variance = np.square(sigma, dtype=np.float64)
+    of_missing = variance.sum(axis=0) + np.nan_to_num(total_sigma) ** 2
+    error = np.sqrt(np.maximum(variance * (1 - 2 * shares) + shares**2 * of_missing, 0))
+    return layers + shares * missing, np.where(np.isnan(missing), np.nan, error), missing

@@ -1,0 +1,135 @@
+"""The first pass over the records: climatologies and alignments, a band of latitudes at a time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Integers
+from o3cdr.merge.inputs.conformed import Conformed
+from o3cdr.merge.inputs.sensors import month_name
+from o3cdr.merge.method import alignment, anomalies, columns, overlaps
+from o3cdr.merge.product import Product, decades
+from o3cdr.physics.times import DAY
+
+
+@dataclass
+class Statistics:
+    """What some calendar months contribute to a band. Bins are flattened."""
+
+    sums: Floats  # (pair, sum, bin)
+    months: Integers  # (sensor, bin)
+    regression: Floats  # (layer + 1, cell)
+    seasonal: dict[int, dict[str, Floats]] = field(default_factory=dict)  # by calendar month
+
+    def __sizeof__(self) -> int:
+        return self.sums.nbytes + sum(a.nbytes for m in self.seasonal.values() for a in m.values())
+
+
+def gather(
+    product: Product, inputs: Sequence[Conformed], rows: slice, seasons: dict[int, list[float]]
+) -> Statistics:
+    """Go through calendar months, each given with the times at which it occurs."""
+    levels, _, longitudes = product.layout.shape
+    sensors, shape = len(inputs), (levels, rows.stop - rows.start, longitudes)
+    bins = math.prod(shape)
+    found = Statistics(
+        overlaps.empty_sums(sensors, bins),
+        np.zeros((sensors, bins), np.int64),
+        np.zeros((levels + 1, bins // levels)),
+    )
+    for month, times in seasons.items():
+        value = np.full((sensors, len(times), *shape), np.nan, np.float32)
+        mean, error = np.empty((2, sensors, *shape), np.float32)
+        years = np.array([int(month_name(time)[:4]) for time in times])
+        for k, each in enumerate(inputs):
+            sigma = np.full(value.shape[1:], np.nan, np.float32)
+            each.read(times, rows, [value[k], sigma])
+            first, last = product.reference_periods[product.sensors[k]]
+            within = slice(*np.searchsorted(years, [first, last + 1]))
+            mean[k], error[k] = anomalies.climatology(
+                value[k, within], sigma[within], product.errors == "e3ub"
+            )
+            if product.total_column and product.column_adjustment == "regression":
+                found.regression += columns.regression_sums(value[k] - mean[k]).reshape(
+                    levels + 1, -1
+                )
+        found.seasonal[month] = {
+            "sensor_climatology": mean,
+            "sensor_climatology_uncertainty": error,
+        }
+        if product.alignment == "factor":
+            found.seasonal[month]["sensor_factor"] = _factors(value, product.min_overlap)
+            found.months += np.isfinite(value).sum(axis=1).reshape(sensors, bins)
+            continue
+        for k in range(sensors):
+            value[k] = anomalies.relative_anomaly(value[k], mean[k])
+        anomaly = value.reshape(sensors, len(times), bins)
+        found.months += np.isfinite(anomaly).sum(axis=1)
+        overlaps.add_overlaps(found.sums, anomaly, decades(times))
+    return found
+
+
+def _factors(value: Floats, min_overlap: int) -> Floats:
+    """From one calendar month's (sensor, year, level, row, longitude), as (sensor, level, row)."""
+    sensors, years, levels, rows, longitudes = value.shape
+    bands = value.reshape(sensors, years, levels * rows, longitudes)
+    seen = np.isfinite(bands).any(axis=3).sum(axis=1)
+    fit = alignment.align(overlaps.ratio_sums(bands), seen, math.ceil(min_overlap / 12), False)
+    return np.exp(-fit.offset_at(0.0)[0]).reshape(sensors, levels, rows)
+
+
+@dataclass
+class Fit:
+    arrays: dict[str, Floats]  # the frozen variables of a band, each with a level axis
+    bins: Integers  # (3, sensor): bins with data; of those, aligned; of those, without a drift
+
+    def __sizeof__(self) -> int:
+        return sum(array.nbytes for array in self.arrays.values())
+
+
+def solve(product: Product, *parts: Statistics) -> Fit:
+    seasonal = {month: arrays for part in parts for month, arrays in part.seasonal.items()}
+    arrays = {
+        name: np.stack([seasonal[m][name] for m in range(12)], axis=1) for name in seasonal[0]
+    }
+    own = arrays["sensor_climatology"]
+    sensors, shape = len(own), own.shape[2:]
+    months = np.sum([part.months for part in parts], axis=0)
+    if product.total_column and product.column_adjustment == "regression":
+        regression = np.sum([part.regression for part in parts], axis=0)
+        arrays["layer_share"] = columns.layer_shares(regression).reshape(shape)
+    if product.alignment == "factor":
+        scaled = own * arrays["sensor_factor"][..., np.newaxis]
+        first = np.isfinite(scaled).argmax(axis=0)[np.newaxis]
+        arrays["climatology"] = np.take_along_axis(scaled, first, axis=0)[0]
+        aligned = np.isfinite(scaled).any(axis=1).reshape(sensors, -1)
+        level = np.zeros_like(aligned)
+    else:
+        sums = parts[0].sums.copy()
+        for part in parts[1:]:
+            sums += part.sums
+        fit = alignment.align(sums, months, product.min_overlap, product.alignment == "drift")
+        restoring = alignment.restoring_climatology(own.reshape(sensors, 12, -1), fit)
+        arrays["climatology"] = restoring.reshape(12, *shape)
+        arrays |= {name: a.reshape(sensors, *shape) for name, a in _audit(product, fit).items()}
+        aligned = fit.aligned
+        level = aligned & ~fit.is_baseline & (fit.overlap < alignment.MIN_DRIFT_OVERLAP)
+    counts = np.array([months > 0, aligned, level & (product.alignment == "drift")]).sum(axis=2)
+    return Fit(
+        {name: array.astype(np.float32, copy=False) for name, array in arrays.items()}, counts
+    )
+
+
+def _audit(product: Product, fit: alignment.Alignment) -> dict[str, Floats]:
+    offset = fit.offset_at(decades(np.array(product.epochs, float) * DAY)[:, np.newaxis])
+    return {
+        "sensor_offset": offset[0],
+        "sensor_offset_uncertainty": offset[1],
+        "sensor_drift": fit.drift[0],
+        "sensor_drift_uncertainty": fit.drift[1],
+        "sensor_scatter": fit.scatter,
+        "sensor_overlap": np.where(fit.aligned, fit.overlap, np.nan),
+        "sensor_partner": np.where(fit.aligned, fit.partner, np.nan),
+    }

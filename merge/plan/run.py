@@ -1,0 +1,217 @@
+"""One merge, from the user's records to a store that is up to date."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from distributed import Client, KilledWorker
+
+from o3cdr.arrays import Integers
+from o3cdr.cluster.connection import connect
+from o3cdr.errors import InputError, O3cdrError, UsageError
+from o3cdr.merge import variables
+from o3cdr.merge.inputs.conformed import Conformed
+from o3cdr.merge.inputs.given import Given
+from o3cdr.merge.inputs.layout import check_fits
+from o3cdr.merge.inputs.sensors import month_name
+from o3cdr.merge.method.alignment import MIN_DRIFT_OVERLAP
+from o3cdr.merge.options import MergeOptions
+from o3cdr.merge.plan import graph
+from o3cdr.merge.plan.writing import UNADJUSTED, Inputs
+from o3cdr.merge.product import KIND, Product
+from o3cdr.merge.result import MergeResult
+from o3cdr.physics.times import period_bounds
+from o3cdr.records.collection import Givens
+from o3cdr.records.record import Record
+from o3cdr.results import note, some
+from o3cdr.store import root
+from o3cdr.store.arrays import read_cells
+from o3cdr.store.folder import Folder
+from o3cdr.store.lock import Permit, locked
+from o3cdr.store.periods import PeriodStore
+
+
+def run(records: Givens, folder: Folder, options: MergeOptions) -> MergeResult:
+    root.read_attributes(folder)  # refuses a foreign path before a lock is put in it
+    with locked(folder) as permit, ExitStack() as stack:
+        client = cache(lambda: stack.enter_context(connect(options)))
+        stored = PeriodStore.attributes(permit, KIND)
+        stored = {} if options.replace else stored
+        given = Given(records, options, stored.get("variable"), folder.url)
+        while True:
+            try:
+                return _Run(given, permit, options, client).finish(stored)
+            except (
+                InputError
+            ) as fault:  # found only when its ozone was read: start again without it
+                given.reject(fault)
+            except KilledWorker as error:
+                raise O3cdrError("workers kept dying, perhaps for want of memory") from error
+
+
+class _Run:
+    def __init__(
+        self, given: Given, permit: Permit, options: MergeOptions, client: Callable[[], Client]
+    ) -> None:
+        self.given, self.permit, self.options, self.client = given, permit, options, client
+        self.result = MergeResult(permit.folder.url)
+        self.note = partial(note, self.result.notes)
+
+    def finish(self, stored: Mapping[str, Any]) -> MergeResult:
+        records, total = self.given.records(adjusting=bool(stored.get("total_column")))
+        if stored:
+            product = Product.of_store(stored, *read_cells(self.permit.folder))
+            product.check_same(self.options, self.result.store)
+            self._check_known(product, records, total)
+        else:
+            product = Product.for_records(self.options, records, total, self.note)
+        inputs = self._conform(product, records, total)
+        months = _months(records, total)
+        band = graph.band_rows(product, len(months))
+        constants = variables.coordinates(product) | variables.frozen(product, band)
+        store = PeriodStore(self.permit, "month", constants, variables.monthly(product))
+        if stored:
+            store.recover(stored)
+            simulated = product.simulated or any(record.simulated for record in records)
+            product = replace(product, simulated=simulated)
+        else:
+            fits, bins = graph.fit(self.client(), product, inputs, months, band)
+            self._judge(product, bins)
+            store.remove()
+            store.create(product.attributes(), visible=False)
+            graph.freeze(self.client(), store, fits, band)
+            store.publish(product.attributes())
+        self._write(product, store, inputs, months)
+        self.result.sensors, self.result.unreadable = list(product.sensors), self.given.faults
+        root.remember_faults(self.permit.folder, self.given.faults, self.given.names())
+        return self.result
+
+    def _check_known(self, product: Product, records: list[Record], total: Record | None) -> None:
+        names = total.sensor if total else None, product.total_column
+        problems = [f"has no sensor {r.sensor}" for r in records if r.sensor not in product.sensors]
+        if names[0] != names[1]:
+            problems.append(
+                f"is adjusted to {names[1] or 'no total column'}, not {names[0] or 'none'}"
+            )
+        if problems:
+            raise UsageError(
+                f"{self.result.store} {problems[0]}, and an extension keeps its alignment frozen. "
+                "Merge afresh with --replace, or choose another output."
+            )
+
+    def _conform(self, product: Product, records: list[Record], total: Record | None) -> Inputs:
+        for record in records:
+            check_fits(record, product.layout, self.note)
+            if not record.has("ozone_sem") and not record.has("ozone_uncertainty"):
+                stand_in = product.alignment != "factor" and len(product.sensors) > 1
+                result = (
+                    "its scatter about its partner stands in"
+                    if stand_in
+                    else "the merge has none where it counts"
+                )
+                self.note(f"{record.sensor} has no uncertainties: {result}")
+            if product.average == "count-weighted" and not record.has("observation_count"):
+                self.note(
+                    f"{record.sensor} has no counts: where it has data, sensors weigh the same"
+                )
+            elif product.min_count > 1 and not record.has("observation_count"):
+                self.note(f"{record.sensor} has no counts, so min_count is not applied to it")
+            if record.pieces[0].format == "sbuv-noaa":
+                self.note(
+                    "the SBUV files are taken as one sensor: steps between its satellites remain"
+                )
+        columns = replace(product.layout, variable="column", axis=None)
+        if total:
+            check_fits(total, columns, self.note)
+            if not total.has("ozone_sem") and not total.has("ozone_uncertainty"):
+                self.note(
+                    f"{total.sensor} has no uncertainties: the total column is taken as exact"
+                )
+        conformed = {r.sensor: Conformed(r, product.layout, product.min_count) for r in records}
+        return Inputs(conformed, total and Conformed(total, columns))
+
+    def _judge(self, product: Product, bins: Integers) -> None:
+        for sensor, (filled, aligned, level) in zip(product.sensors, bins.T, strict=True):
+            if not filled:
+                first, last = product.reference_periods[sensor]
+                counted = (
+                    f", with {product.min_count} observations or more"
+                    if product.min_count > 1
+                    else ""
+                )
+                raise O3cdrError(
+                    f"{sensor} has no data in its reference period, {first}-{last}, on the levels "
+                    f"and cells that are merged{counted}"
+                )
+            if not aligned:
+                raise O3cdrError(
+                    f"{sensor} has too little overlap with the others: in no bin do they share "
+                    f"{product.min_overlap} months with data"
+                )
+            if aligned < filled:
+                self.note(
+                    f"{sensor} is left out of {filled - aligned:,} of its {filled:,} bins: too little overlap"
+                )
+            if level:
+                self.note(
+                    f"{sensor} has no drift removed in {level:,} of its {filled:,} bins: the "
+                    f"overlap is under {MIN_DRIFT_OVERLAP} months"
+                )
+
+    def _write(
+        self, product: Product, store: PeriodStore, inputs: Inputs, months: list[float]
+    ) -> None:
+        """Write the months that are not yet published, and look whether the others' inputs changed."""
+        finished = store.finished()
+        records = {name: record for name, record in store.records() if name in finished}
+        published = {name for name, record in records.items() if record["has_data"]}
+        given = {month_name(time): time for time in months}
+        old = [time for name, time in given.items() if name in records]
+        changed = {
+            name
+            for name, sums in (
+                graph.checksums(self.client(), product, inputs, old) if old else {}
+            ).items()
+            if any(records[name]["checksums"].get(sensor) != crc for sensor, crc in sums.items())
+        }
+        ends = sorted({*store.periods(), *given})
+        every = np.arange(np.datetime64(ends[0]), np.datetime64(ends[-1]) + 1).astype(str).tolist()
+        gaps = set(every) - set(store.periods())
+        due = (set(given) - set(records)) | (changed - published) | gaps
+        if due:
+            order = store.arrange(every, product.attributes())
+            store.publish(product.attributes())
+            indices = {
+                float(period_bounds(name)[0]): at for at, name in enumerate(order) if name in due
+            }
+            self._tell_losses(product, graph.write(self.client(), product, store, inputs, indices))
+        self.result.written, self.result.unchanged = sorted(due), sorted(set(given) - due)
+        if stale := sorted(changed & published):
+            self.note(
+                f"published months stay as they are, although their inputs have changed: {some(stale)}. "
+                "Merge afresh with --replace to take that in."
+            )
+        if unfinished := sorted(set(every) - finished - due):
+            self.note(f"these months of the store are still unfinished: {some(unfinished)}")
+
+    def _tell_losses(self, product: Product, lost: Counter[str]) -> None:
+        for sensor in product.sensors:
+            if lost[sensor]:
+                self.note(
+                    f"{lost[sensor]:,} values of {sensor} are unused, for want of a climatology or an overlap"
+                )
+        if lost[UNADJUSTED]:
+            self.note(
+                f"{lost[UNADJUSTED]:,} profiles are gaps, for want of a layer or of the total column"
+            )
+
+
+def _months(records: list[Record], total: Record | None) -> list[float]:
+    months = sorted({step.time for record in records for step in record.steps})
+    if total and not set(months) & {step.time for step in total.steps}:
+        raise O3cdrError(f"the total-column record {total.sensor} has no overlap with the profiles")
+    return months

@@ -1,0 +1,139 @@
+"""The record that a merge makes: every setting decided."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import UsageError
+from o3cdr.merge.inputs import sensors
+from o3cdr.merge.inputs.layout import common_layout
+from o3cdr.merge.options import DEFAULTS, PRESETS, MergeOptions
+from o3cdr.physics.cells import Cells
+from o3cdr.physics.grids import Axis
+from o3cdr.physics.times import DAY
+from o3cdr.records.pieces import Layout
+from o3cdr.records.record import Record
+from o3cdr.store import schema
+
+KIND = "merged"
+_DECADE_S = 3652.5 * DAY
+
+
+def decades(seconds: Sequence[float] | Floats) -> Floats:
+    """The time in which drifts are reckoned: decades since about 2000."""
+    return np.asarray(seconds, np.float64) / _DECADE_S - 3
+
+
+@dataclass(frozen=True)
+class Product:
+    layout: Layout
+    sensors: tuple[str, ...]  # the reference first
+    reference_periods: Mapping[str, sensors.Years]
+    epochs: tuple[int, ...]  # days since 1970 of each sensor's mid-life, when its offset holds
+    total_column: str | None  # the sensor that the layers sum to
+    simulated: bool
+    preset: str | None
+    alignment: str
+    average: str
+    errors: str
+    min_overlap: int
+    min_count: int
+    column_adjustment: str
+
+    @classmethod
+    def for_records(
+        cls,
+        options: MergeOptions,
+        records: Sequence[Record],
+        total: Record | None,
+        note: Callable[[str], None],
+    ) -> Self:
+        given = options.model_dump(include=set(DEFAULTS), exclude_none=True)
+        settings = DEFAULTS | PRESETS[options.preset] | given
+        records = sensors.by_precedence(records, options.reference)
+        layout = common_layout(records, options, note)
+        sensors.check_overlaps(records, settings["min_overlap"])
+        if total and (layout.variable != "partial-column" or not _from_the_ground(layout.axis)):
+            raise UsageError(
+                "total_column: only partial columns from the ground up can be adjusted"
+            )
+        if options.preset == "gop-ecv" and not total:
+            note("no total-column record was given, so the layers are not adjusted to one")
+        return cls(
+            layout,
+            tuple(record.sensor for record in records),
+            sensors.reference_periods(records, options, note),
+            tuple(int(r.steps[0].time + r.steps[-1].time) // (2 * DAY) for r in records),
+            total.sensor if total else None,
+            any(record.simulated for record in (*records, *filter(None, [total]))),
+            options.preset,
+            **settings,
+        )
+
+    @classmethod
+    def of_store(cls, stored: Mapping[str, Any], latitude: Cells, longitude: Cells) -> Self:
+        axis = None
+        if "levels" in stored:
+            axis = Axis(stored["vertical_axis"], tuple(stored["levels"]), bool(stored["layered"]))
+        periods = json.loads(stored["reference_periods"])
+        return cls(
+            Layout(stored["variable"], axis, latitude, longitude),
+            tuple(periods),
+            {sensor: (first, last) for sensor, (first, last) in periods.items()},
+            tuple(json.loads(stored["offset_epochs"])),
+            stored["total_column"] or None,
+            bool(stored["simulated"]),
+            stored["preset"] or None,
+            **{name: stored[name] for name in DEFAULTS},
+        )
+
+    def check_same(self, options: MergeOptions, url: str) -> None:
+        """Refuse options that ask for another record than this one."""
+        layout = self.layout
+        stored = self.attributes() | {"resolution": (layout.latitude.step, layout.longitude.step)}
+        asked = options.model_dump(include={*DEFAULTS, "preset", "variable"}, exclude_none=True)
+        if options.reference:
+            asked["reference"] = sensors.find(options.reference, self.sensors, "reference")
+        if options.levels:
+            asked["levels"] = list(Axis.chosen(layout.axis, options.levels).points)
+        if options.resolution and not np.allclose(options.resolution, stored["resolution"]):
+            asked["resolution"] = options.resolution
+        periods = dict(self.reference_periods) | sensors.asked_periods(options, self.sensors)
+        schema.refuse_other_settings(
+            url,
+            stored,
+            asked | {"reference_periods": json.dumps(periods)},
+            "merge afresh with --replace",
+        )
+
+    def attributes(self) -> dict[str, Any]:
+        layout, name = self.layout, "+".join(self.sensors)
+        title = f"Monthly {schema.QUANTITIES[layout.variable].title}, merged from {', '.join(self.sensors)}"
+        attributes = schema.common_attributes(KIND, title, name, self.simulated) | {
+            "period": "month",
+            "variable": layout.variable,
+            "preset": self.preset or "",
+            "reference": self.sensors[0],
+            "reference_periods": json.dumps(self.reference_periods),
+            "offset_epochs": json.dumps(self.epochs),
+            "total_column": self.total_column or "",
+            **{name: getattr(self, name) for name in DEFAULTS},
+        }
+        if axis := layout.axis:
+            attributes |= {
+                "vertical_axis": axis.name,
+                "levels": list(axis.points),
+                "layered": int(axis.layered),
+            }
+        return attributes
+
+
+def _from_the_ground(axis: Axis | None) -> bool:
+    """Layers without bounds are taken at their word."""
+    if axis is None or not axis.layered:
+        return axis is not None
+    return axis.points[0] >= 900 if axis.name == "pressure" else axis.points[0] <= 1

@@ -1,0 +1,104 @@
+"""From what the user named to records, one a sensor."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
+
+from o3cdr.errors import InputError, O3cdrError, redact
+from o3cdr.files.discovery import Location, discover
+from o3cdr.files.sources import Source
+from o3cdr.files.storage import absolute
+from o3cdr.records.pieces import Piece, Place
+from o3cdr.records.record import Record
+from o3cdr.records.survey import survey
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Given: TypeAlias = Union[Location, "xr.Dataset"]
+Givens: TypeAlias = Union[Given, Iterable[Given], Mapping[str, Given]]  # noqa: UP007
+Entry: TypeAlias = tuple[str | None, Given]  # with the name that the user gave it
+
+_NAMED = re.compile(r"([\w+. -]+)=(.+)")
+
+
+@dataclass
+class Collection:
+    pieces: list[Piece] = field(default_factory=list)
+    faults: list[InputError] = field(default_factory=list)
+
+    def records(self) -> list[Record]:
+        """In order of name, so that the order of the inputs changes nothing."""
+        by_sensor = defaultdict(list)
+        for piece in sorted(self.pieces, key=lambda piece: (piece.times[0], piece.name)):
+            by_sensor[piece.sensor].append(piece)
+        return [Record.of(sensor, by_sensor[sensor]) for sensor in sorted(by_sensor)]
+
+    def reject(self, fault: InputError) -> bool:
+        """Drop the file that a fault names. Returns whether there was one."""
+        kept = [piece for piece in self.pieces if piece.name != fault.path]
+        if len(kept) == len(self.pieces):
+            return False
+        self.pieces, self.faults = kept, [*self.faults, fault]
+        return True
+
+
+def collect(
+    entries: Iterable[Entry], variable: str | None = None, output: str | None = None
+) -> Collection:
+    """Survey the entries, taking `variable` from files that have several."""
+    collection = Collection()
+    typed: set[str] = set()
+    for number, (sensor, item) in enumerate(entries, 1):
+        places: dict[str, Place]
+        if isinstance(item, str | os.PathLike):
+            if (url := absolute(item)) in typed:
+                raise O3cdrError(f"{url} is repeated: each sensor counts once")
+            typed.add(url)
+            found = discover(item, output)
+            collection.faults += found.faults
+            places = {redact(url): url for url in found.stores} | dict(found.files)
+            companions = set(filter(found.is_companion, found.files))
+        else:
+            places, companions = {f"dataset{number}": item}, set()
+        for name, place in places.items():
+            try:
+                piece = survey(place, name, variable)
+            except InputError as error:
+                if name not in companions:
+                    collection.faults.append(error)
+                continue
+            collection.pieces += _in_steps(replace(piece, sensor=sensor or piece.sensor))
+    return collection
+
+
+def as_list(given: Any) -> list[Entry]:
+    """From a path, a `NAME=PATH` pair or a dataset; several of those; or a mapping of names."""
+    if isinstance(given, str | os.PathLike) or hasattr(given, "data_vars"):
+        given = [given]
+    if isinstance(given, Mapping):
+        return list(given.items())
+    entries: list[Entry] = []
+    for item in given:
+        named = (
+            _NAMED.fullmatch(item) if isinstance(item, str) and not Path(item).exists() else None
+        )
+        entries.append((named[1], named[2]) if named else (None, item))
+    return entries
+
+
+def _in_steps(piece: Piece) -> list[Piece]:
+    """A dataset is cut into its time steps, so that a task is sent no more than it reads."""
+    ozone = piece.fields["ozone"]
+    if isinstance(piece.place, str | Source) or "time" not in ozone.roles:
+        return [piece]
+    dimension = piece.place[ozone.path].dims[ozone.roles.index("time")]
+    dataset = piece.place[[stored.path for stored in piece.fields.values()]]
+    return [
+        replace(piece, place=dataset.isel({dimension: [step]}), times=(time,))
+        for step, time in enumerate(piece.times)
+    ]

@@ -1,0 +1,84 @@
+"""When a gridded file's fields are valid, in the many ways that files say it."""
+
+import re
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import InputError
+from o3cdr.files.containers import Container
+from o3cdr.physics import times
+
+_USUAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_DATE = re.compile(r"(\d{4})-?(\d\d)(?:-?(\d\d)(?:[T ](\d\d))?)?")
+_DATE_IN_NAME = re.compile(r"(?<![0-9A-Za-z])((?:19|20)\d\d)(0[1-9]|1[0-2])(\d\d)?(?!\d)")
+_LONGEST_STEP_S = 32 * times.DAY
+
+
+def read_times(file: Container, path: str | None, name: str) -> tuple[Floats, str | None]:
+    """Seconds since 1970 of each step, and `month` or `day` if the file says what a step is."""
+    period = file.text("", "period")
+    period = period or {"P1M": "month", "P1D": "day"}.get(
+        file.text("", "time_coverage_duration") or ""
+    )
+    if path is None:
+        return np.array([_stated_start(file, name)]), period
+    unit, calendar = file.text(path, "units"), file.text(path, "calendar") or "standard"
+    if unit is None:
+        raise InputError(f"{path} has no units attribute")
+    if "since" not in unit.lower():
+        unit += f" since {times.iso(_stated_start(file, name))}"
+    seconds = _decode(file.read(path).ravel(), unit, calendar)
+    bounds = file.text(path, "bounds") or f"{path}_bounds"
+    if file.shape(bounds) == (len(seconds), 2):
+        edges = file.read(bounds).ravel()
+        start, end = _decode(edges, file.text(bounds, "units") or unit, calendar).reshape(-1, 2).T
+        if (end - start > _LONGEST_STEP_S).any():
+            raise InputError("holds means over more than a month")
+        if (end > start).all():  # a mean may be stamped with the end of its period
+            seconds = np.where((start <= seconds) & (seconds < end), seconds, start)
+            days = np.round((end - start).min() / times.DAY, 1)
+            period = "month" if days >= 27 else "day" if days == 1 else period
+    if not seconds.size:
+        raise InputError("has no time steps")
+    return seconds, period if period in ("month", "day") else None
+
+
+def _decode(values: Floats, unit: str, calendar: str) -> Floats:
+    values = values.astype(np.float64)
+    if not np.isfinite(values).all():
+        raise InputError("has a time that is missing")
+    step, epoch = re.split(r"\s+since\s+", unit.strip(), maxsplit=1, flags=re.IGNORECASE)
+    if step.lower().rstrip("s") in ("month", "year"):
+        # Calendar months, whatever UDUNITS says; a date within the month is all that they give.
+        origin = np.datetime64(int(times.parse_date(epoch)), "s")
+        first = origin.astype("datetime64[M]")
+        passed = (origin - first) / np.timedelta64(31, "D")
+        months = np.floor(values * (12 if step.lower().startswith("y") else 1) + passed + 0.01)
+        return (first + months.astype(int)).astype("datetime64[s]").astype(np.float64)
+    if calendar.lower() in _USUAL_CALENDARS and times.parse_date(epoch) > -1.2e10:  # after 1589
+        seconds, origin_s = times.time_scale(unit)
+        return np.round(values * seconds + (origin_s or 0))
+    import cftime
+
+    dates = cftime.num2date(values, unit, calendar)
+    firsts = np.array([f"{date.year:04d}-{date.month:02d}" for date in dates], "datetime64[M]")
+    lengths = ((firsts + 1).astype("datetime64[D]") - firsts).astype(int)
+    days = np.minimum([date.day for date in dates], lengths) - 1  # there may be a 30 February
+    within = days * times.DAY + np.array([date.hour * 3600 + date.minute * 60 for date in dates])
+    decoded: Floats = firsts.astype("datetime64[s]").astype(np.float64) + within
+    return decoded
+
+
+def _stated_start(file: Container, name: str) -> float:
+    """From the attributes, or else from the file's name."""
+    year, month = file.text("", "year"), file.text("", "month")
+    if match := _DATE.match(file.text("", "time_coverage_start") or ""):
+        year, month, day, hour = match.groups()
+    elif year and month:
+        day = hour = None
+    elif match := _DATE_IN_NAME.search(name):
+        (year, month, day), hour = match.groups(), None
+    else:
+        raise InputError("gives no date: not by a time axis, time_coverage_start or its name")
+    return times.parse_date(f"{float(year):.0f}-{float(month):.0f}-{day or 1} {hour or 0}")

@@ -1,0 +1,80 @@
+"""What the known records call their variables."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Names(NamedTuple):
+    """An ozone variable, and its companions under the store's names."""
+
+    format: str
+    ozone: str
+    companions: Mapping[str, tuple[str, ...]]
+    tropospheric: bool = False
+
+
+def with_suffixes(kind: str, ozone: str, tropospheric: bool = False) -> Names:
+    companions = {
+        "ozone_uncertainty": (f"{ozone}_uncertainty", f"{ozone}_error"),
+        "ozone_sem": (f"{ozone}_standard_error",),
+        "ozone_std": (f"{ozone}_standard_deviation",),
+        "observation_count": (f"{ozone}_number_of_observations",),
+    }
+    return Names(kind, ozone, companions, tropospheric)
+
+
+_OURS = ("ozone_uncertainty", "ozone_uncertainty_knmi", "ozone_sem", "ozone_std")
+_LIMB = {
+    "ozone_sem": ("standard_error_of_the_mean",),
+    "ozone_uncertainty": ("uncertainty_of_merged_ozone",),
+    "ozone_std": ("sample_standard_deviation",),
+}
+
+# Of a file's several quantities, the first here is its default.
+KNOWN = (
+    Names(
+        "cf", "ozone", {name: (name,) for name in (*_OURS, "observation_count", "effective_time")}
+    ),
+    with_suffixes("cci-c3s", "total_ozone_column"),
+    with_suffixes("cci-c3s", "atmosphere_mole_content_of_ozone"),
+    with_suffixes("cci-c3s", "surface_6km_ozone_column", tropospheric=True),
+    with_suffixes("cci-c3s", "tropospheric_ozone_column", tropospheric=True),
+    with_suffixes("cci-c3s", "PRODUCT/tropospheric_ozone_column", tropospheric=True),
+    Names("cci-c3s", "O3_du", {"ozone_uncertainty": ("O3e_du",)}),
+    Names("cci-c3s", "O3_dens", {"ozone_uncertainty": ("O3s_dens",)}),
+    Names("cci-c3s", "O3_vmr", {"ozone_uncertainty": ("O3e_vmr", "O3s_vmr")}),
+    Names("cci-c3s", "O3_ndens", {"ozone_uncertainty": ("O3e_ndens",)}),
+    Names("cci-c3s", "O3_du_tot", {"ozone_uncertainty": ("O3e_du_tot",)}),
+    Names("cci-c3s", "merged_ozone_concentration", _LIMB),
+    Names("cci-c3s", "merged_ozone_vmr", _LIMB),
+    Names("cci-c3s", "ozone_concentration", _LIMB),
+    Names("cci-c3s", "ozone_mixing_ratio", _LIMB),
+    Names("cci-c3s", "ozone_mole_concentation", _LIMB),  # so spelt in the files
+    Names(
+        "gozcards",
+        "Merged/average",
+        {
+            "ozone_sem": ("Merged/std_error",),
+            "ozone_std": ("Merged/std_dev",),
+            "observation_count": ("Merged/nvalues",),
+        },
+    ),
+)
+
+# The state of the air on the ozone's own grid, by which limb records are converted.
+AIR = {
+    "air_temperature": ("K", ("air_temperature", "temperature", "Temperature")),
+    "air_pressure": ("hPa", ("air_pressure", "pressure")),
+    "air_altitude": ("km", ("altitude",)),
+}
+
+# Ozone_cci's Level-3 nadir profiles hold molecules per cm3 under a label with the wrong factor.
+MISLABELLED = {"6.02214E-17 mol m-3": "cm-3"}
+
+TITLES = {
+    "o3cdr-store": "o3cdr stores",
+    "cf": "CF netCDF and Zarr records, with `ozone` or an ozone standard name",
+    "cci-c3s": "Ozone_cci and C3S files of Levels 3 and 4",
+    "gozcards": "GOZCARDS merged zonal means",
+    "sbuv-noaa": "NOAA SBUV version 8 monthly zonal mixing ratios",
+}

@@ -1,0 +1,149 @@
+"""One file or store of a record: where its fields are, and how to read a part of them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import InputError, redact
+from o3cdr.files.containers import Container
+from o3cdr.files.memory import InMemory
+from o3cdr.files.opening import blamed_on, open_container
+from o3cdr.files.sources import Source
+from o3cdr.physics.cells import Cells
+from o3cdr.physics.grids import Axis
+from o3cdr.records import sbuv
+from o3cdr.records.axes import Levels
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Place: TypeAlias = Union[Source, str, "xr.Dataset"]  # a file, a Zarr group's URL, or a dataset
+ROLES = ("time", "level", "latitude", "longitude")
+
+
+@dataclass(frozen=True)
+class Layout:
+    variable: str  # a key of `schema.QUANTITIES`
+    axis: Axis | None
+    latitude: Cells
+    longitude: Cells
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """With one level for a column."""
+        return len(self.axis) if self.axis else 1, len(self.latitude), len(self.longitude)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A field in a file. It becomes `offset + factor x`, times the ozone if it is `relative`."""
+
+    path: str
+    roles: tuple[str | None, ...]  # of its dimensions; the field is summed over those without
+    factor: float = 1.0
+    offset: float = 0.0
+    relative: bool = False
+
+
+@dataclass(frozen=True)
+class Piece:
+    name: str
+    place: Place = field(repr=False, compare=False)
+    format: str
+    sensor: str
+    times: tuple[float, ...]
+    period: str | None  # if the file says
+    layout: Layout
+    fields: Mapping[str, Stored]
+    levels: Levels | None
+    rows: tuple[int, ...]  # the file's, in the layout's order
+    columns: tuple[int, ...]
+    simulated: bool
+    inverse_variance: bool  # gridded so by o3cdr
+
+    def read(
+        self, file: Container, name: str, steps: Sequence[int], rows: slice, columns: slice
+    ) -> Floats:
+        """A field as (step, level, latitude, longitude)."""
+        values = self._as_stored(file, name, steps, rows, columns)
+        if self.levels and self.levels.hybrid and name.startswith("ozone"):
+            ground = self._as_stored(file, "surface_pressure", steps, rows, columns)
+            return _on_fixed_levels(values, ground, self.levels, is_error=name != "ozone")
+        return values
+
+    def _as_stored(
+        self, file: Container, name: str, steps: Sequence[int], rows: slice, columns: slice
+    ) -> Floats:
+        stored = self.fields[name]
+        wanted = {
+            "time": steps,
+            "level": self.levels.order if self.levels else (0,),
+            "latitude": self.rows[rows],
+            "longitude": self.columns[columns],
+        }
+        index: list[Any] = []
+        for role in stored.roles:
+            along = wanted[role] if role else None
+            index.append(slice(min(along), max(along) + 1) if along else slice(None))
+            if role == "time" and max(steps) - min(steps) >= len(steps):
+                index[-1] = sorted(steps)
+        values = file.read(stored.path, tuple(index))
+        for axis, role in enumerate(stored.roles):
+            if role is None:
+                total = (
+                    values if values.shape[axis] == 1 else np.nansum(values, axis, keepdims=True)
+                )
+                values = total
+                continue
+            held = (
+                index[axis]
+                if isinstance(index[axis], list)
+                else range(index[axis].start, index[axis].stop)
+            )
+            if list(held) != list(wanted[role]):
+                values = values.take(np.searchsorted(held, wanted[role]), axis)
+        present = [stored.roles.index(role) for role in ROLES if role in stored.roles]
+        shape = [len(wanted[role]) if role in stored.roles else 1 for role in ROLES]
+        values = np.moveaxis(values, present, range(len(present))).reshape(shape)
+        if stored.relative:
+            values = values * np.abs(self._as_stored(file, "ozone", steps, rows, columns))
+        if stored.factor != 1 or stored.offset:
+            values = values.astype(np.float64) * stored.factor + stored.offset
+        return values
+
+
+@contextmanager
+def opened(place: Place, name: str) -> Iterator[Container]:
+    if isinstance(place, str):
+        from o3cdr.files.zarr_group import ZarrGroup
+
+        with blamed_on(redact(place)):
+            yield ZarrGroup(place)
+    elif isinstance(place, Source):
+        with open_container(place, fallback=_as_text) as file:
+            yield file
+    else:
+        with blamed_on(name):
+            yield InMemory(place)
+
+
+def _as_text(file: Any) -> Container | None:
+    content = file.read(4096)
+    if not sbuv.is_sbuv(content):
+        return None
+    return InMemory(sbuv.read_sbuv(content + file.read(sbuv.MAX_BYTES)))
+
+
+def _on_fixed_levels(values: Floats, ground: Floats, levels: Levels, is_error: bool) -> Floats:
+    """From levels that follow the terrain to where they lie under a standard surface pressure."""
+    from o3cdr.physics.regridding import to_axis
+
+    if levels.hybrid is None or ground.shape[1] != 1:
+        raise InputError("has hybrid levels without a surface pressure")
+    a, b = (np.array(each)[:, np.newaxis, np.newaxis] for each in levels.hybrid)
+    points = np.broadcast_to(a + b * ground, (len(values), len(a), *values.shape[2:]))
+    return to_axis(values, values, points, levels.axis)[is_error]

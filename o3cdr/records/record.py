@@ -1,0 +1,159 @@
+"""A sensor's record: pieces that agree in all but time."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import O3cdrError
+from o3cdr.files.containers import Container
+from o3cdr.files.opening import blamed_on
+from o3cdr.physics import times
+from o3cdr.records.pieces import Layout, Piece, opened
+
+_ALL = slice(None)
+
+
+class Step(NamedTuple):
+    time: float  # the start of its month or day, or else the moment itself
+    piece: int
+    position: int
+
+
+@dataclass(frozen=True)
+class Record:
+    sensor: str
+    period: str  # month, day or moment
+    pieces: tuple[Piece, ...]
+    steps: tuple[Step, ...]  # in order of time
+
+    @classmethod
+    def of(cls, sensor: str, pieces: Sequence[Piece]) -> Self:
+        stores = [piece.name for piece in pieces if isinstance(piece.place, str)]
+        if stores and len(pieces) > 1:
+            other = next(piece.name for piece in pieces if piece.name != stores[0])
+            raise O3cdrError(
+                f"sensor {sensor} is repeated: in {stores[0]} and in {other}. "
+                "If they are different records, name them: NAME=PATH."
+            )
+        for piece in pieces:
+            if difference := _difference(pieces[0].layout, piece.layout):
+                raise O3cdrError(
+                    f"{pieces[0].name} and {piece.name} are both of {sensor}, but differ in their "
+                    f"{difference}. If they are different records, name them: NAME=PATH."
+                )
+        period = _period(pieces)
+        steps = sorted(
+            Step(_start(time, period), number, position)
+            for number, piece in enumerate(pieces)
+            for position, time in enumerate(piece.times)
+        )
+        for one, other_step in itertools.pairwise(steps):
+            if one.time == other_step.time:
+                where = " and in ".join(
+                    dict.fromkeys(pieces[s.piece].name for s in (one, other_step))
+                )
+                when = times.iso(one.time)[: {"month": 7, "day": 10}.get(period)]
+                raise O3cdrError(f"{period} {when} of sensor {sensor} is repeated: in {where}")
+        return cls(sensor, period, tuple(pieces), tuple(steps))
+
+    @property
+    def layout(self) -> Layout:
+        return self.pieces[0].layout
+
+    @property
+    def simulated(self) -> bool:
+        return any(piece.simulated for piece in self.pieces)
+
+    def has(self, name: str) -> bool:
+        return any(name in piece.fields for piece in self.pieces)
+
+    def only(self, wanted: Iterable[float]) -> Self:
+        """The steps at these times, with no more pieces than they need: light enough to send."""
+        chosen = set(wanted)
+        steps = [step for step in self.steps if step.time in chosen]
+        numbers = {old: new for new, old in enumerate(sorted({s.piece for s in steps} or {0}))}
+        return replace(
+            self,
+            pieces=tuple(self.pieces[old] for old in numbers),
+            steps=tuple(step._replace(piece=numbers[step.piece]) for step in steps),
+        )
+
+    @contextmanager
+    def reader(
+        self, steps: Sequence[Step], rows: slice = _ALL, columns: slice = _ALL
+    ) -> Iterator["Reader"]:
+        """Open the pieces that hold these steps, which should be a few dozen at most."""
+        with closing(ExitStack()) as stack:  # so that no piece is blamed for another's fault
+            files = {}
+            for number in {step.piece for step in steps}:
+                piece = self.pieces[number]
+                files[number] = stack.enter_context(opened(piece.place, piece.name))
+            yield Reader(self, files, steps, rows, columns)
+
+
+@dataclass(frozen=True)
+class Reader:
+    record: Record
+    files: dict[int, Container]
+    steps: Sequence[Step]
+    rows: slice
+    columns: slice
+
+    def __getitem__(self, name: str) -> Floats:
+        """A field as (step, level, latitude, longitude): NaN where a piece lacks it."""
+        levels, rows, columns = self.record.layout.shape
+        shape = (
+            len(self.steps),
+            levels,
+            len(range(rows)[self.rows]),
+            len(range(columns)[self.columns]),
+        )
+        dtype = np.float64 if name == "effective_time" else np.float32
+        places: dict[int, list[int]] = defaultdict(list)
+        for place, step in enumerate(self.steps):
+            places[step.piece].append(place)
+        result = None
+        for number, at in places.items():
+            piece = self.record.pieces[number]
+            if name not in piece.fields:
+                continue
+            positions = [self.steps[place].position for place in at]
+            with blamed_on(piece.name):
+                values = piece.read(self.files[number], name, positions, self.rows, self.columns)
+            if values.shape == shape:
+                return values.astype(dtype, copy=False)
+            result = np.full(shape, np.nan, dtype) if result is None else result
+            result[at] = values
+        return np.full(shape, np.nan, dtype) if result is None else result
+
+
+def _difference(one: Layout, other: Layout) -> str | None:
+    if one.variable != other.variable:
+        return f"quantity ({one.variable} and {other.variable})"
+    if not (one.latitude.same_as(other.latitude) and one.longitude.same_as(other.longitude)):
+        return "grid"
+    return None if one.axis == other.axis else "levels"
+
+
+def _period(pieces: Sequence[Piece]) -> str:
+    """What the files say, or else what the usual distance between their steps suggests."""
+    stated = {piece.period for piece in pieces} - {None}
+    if len(stated) > 1:
+        raise O3cdrError(f"{pieces[0].sensor} mixes daily and monthly files")
+    distances = np.diff(np.unique(np.concatenate([piece.times for piece in pieces])))
+    days = np.median(distances) / times.DAY if distances.size else 30
+    if stated and days >= 0.9:
+        return str(stated.pop())
+    return "month" if days >= 20 else "day" if days >= 0.9 else "moment"
+
+
+def _start(time: float, period: str) -> float:
+    unit = {"month": "M", "day": "D"}.get(period, "s")
+    start = np.datetime64(int(time), "s").astype(f"datetime64[{unit}]")
+    return float(start.astype("datetime64[s]").astype(np.int64))

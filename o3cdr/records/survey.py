@@ -1,0 +1,178 @@
+"""Work out what a gridded file or store holds, without reading its ozone."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+from o3cdr.errors import InputError, UnknownFormatError
+from o3cdr.files.containers import Container
+from o3cdr.physics import times, units
+from o3cdr.physics.cells import ALL_LONGITUDES
+from o3cdr.records import names
+from o3cdr.records.axes import SURFACE_PRESSURE, Coordinates
+from o3cdr.records.dates import read_times
+from o3cdr.records.pieces import Layout, Piece, Place, Stored, opened
+from o3cdr.store.root import UNFINISHED, check_version
+from o3cdr.store.schema import FORMAT_KEY, QUANTITIES
+
+NOT_A_RECORD = "holds no ozone variable by a name or standard name that is known"
+_PRODUCT_NAMES = (
+    re.compile(
+        r"C3S-L\d_OZONE-O3_PRODUCTS-(?P<name>[^-]+?(?:-(?!MERGED|ASSIM)[^-]+)?)-(?:MERGED-|ASSIM-)?ALG"
+    ),
+    re.compile(r"C3S_OZONE-L\d-[^-]+-(?:ASSIM_)?(?P<name>[^-]+?)(?:_CCI)?-\d{6}"),
+    re.compile(r"ESACCI-OZONE-L\d\w?-[A-Z]+-(?P<name>[^-]+)-"),
+)
+_RECORD_NAMES = {"MERGED_UV": "GTO-ECV", "CONC_MZM": "SAGE-CCI-OMPS", "CONC_LLG": "MEGRIDOP"}
+
+
+def survey(place: Place, name: str, variable: str | None = None) -> Piece:
+    """Describe the file as a source of `variable` if it has that, and else of its own default."""
+    with opened(place, name) as file:
+        _check_store(file, name)
+        offered = [(each, _variable(file, each)) for each in _candidates(file)]
+        if not offered:
+            raise UnknownFormatError(
+                f"{NOT_A_RECORD}. Run `o3cdr inspect --formats` for what can be read."
+            )
+        chosen, found = next((pair for pair in offered if pair[1] == variable), offered[0])
+        coordinates = Coordinates(file, chosen.ozone)
+        sizes = dict(
+            zip(file.dimensions(chosen.ozone), file.shape(chosen.ozone) or (), strict=True)
+        )
+        lengths = {role: sizes[dimension] for dimension, role in coordinates.roles.items()}
+        seconds, period = read_times(file, coordinates.paths.get("time"), name.rsplit("/", 1)[-1])
+        if len(seconds) != lengths.get("time", 1):
+            raise InputError("has time steps, but no time coordinate for them")
+        levels = None
+        if found not in ("column", "tropospheric-column"):
+            levels = coordinates.levels(lengths.get("level", 0), found == "partial-column")
+        latitude, rows = coordinates.latitude()
+        longitude, columns = (
+            coordinates.longitude() if "longitude" in lengths else (ALL_LONGITUDES, (0,))
+        )
+        ours = file.text("", FORMAT_KEY) is not None
+        return Piece(
+            name,
+            place,
+            "o3cdr-store" if ours else file.text("", "read_as") or chosen.format,
+            _sensor(file, chosen, name),
+            tuple(seconds.tolist()),
+            period,
+            Layout(found, levels.axis if levels else None, latitude, longitude),
+            dict(_fields(file, chosen, coordinates, QUANTITIES[found].units)),
+            levels,
+            rows,
+            columns,
+            file.text("", "simulated") in ("1", "True")
+            or "simulated" in (file.text("", "comment") or "").lower()[:9],
+            ours and file.text("", "weights") == "inverse-variance",
+        )
+
+
+def _check_store(file: Container, name: str) -> None:
+    if (version := file.text("", FORMAT_KEY)) is None:
+        return
+    check_version(name, {FORMAT_KEY: int(version)})
+    if file.text("", UNFINISHED) or (file.shape("complete") and not file.read("complete").all()):
+        raise InputError("has unfinished periods. Repeat the command that was writing it.")
+
+
+def _candidates(file: Container) -> Iterator[names.Names]:
+    known = [each for each in names.KNOWN if file.shape(each.ozone)]
+    if known and known[0].format == "gozcards" and file.text("", "DataProduct") != "Ozone":
+        raise InputError(f"holds GOZCARDS {file.text('', 'DataProduct') or 'data'}, not ozone")
+    yield from known
+    standard = {quantity.standard_name for quantity in QUANTITIES.values()}
+    for path in [] if known else file.variables():
+        if (file.text(path, "standard_name") or "").replace(" ", "_") in standard:
+            yield names.with_suffixes("cf", path)
+
+
+def _unit(file: Container, path: str) -> str:
+    unit = file.text(path, "units")
+    if unit is None:
+        raise InputError(f"{path} has no units attribute")
+    return names.MISLABELLED.get(unit, unit)
+
+
+def _variable(file: Container, chosen: names.Names) -> str:
+    """The quantity, from the unit and from whether there are levels."""
+    unit = _unit(file, chosen.ozone)
+    for variable in ("column", "vmr", "number-density"):
+        try:
+            units.conversion(unit, QUANTITIES[variable].units)
+        except InputError:
+            continue
+        if units.is_percent(unit):
+            break
+        if variable != "column":
+            return variable
+        if "level" in Coordinates(file, chosen.ozone).roles.values():
+            return "partial-column"
+        standard_name = file.text(chosen.ozone, "standard_name") or ""
+        return (
+            "tropospheric-column" if chosen.tropospheric or "tropos" in standard_name else variable
+        )
+    raise InputError(f"{chosen.ozone}: '{unit}' is not a known unit of ozone")
+
+
+def _fields(
+    file: Container, chosen: names.Names, coordinates: Coordinates, unit: str
+) -> Iterator[tuple[str, Stored]]:
+    def roles(path: str) -> tuple[str | None, ...]:
+        return tuple(coordinates.roles.get(dimension) for dimension in file.dimensions(path))
+
+    def first(paths: tuple[str, ...]) -> str | None:
+        """A companion is on the ozone's own grid."""
+        whole = set(coordinates.roles.values())
+        return next((p for p in paths if file.shape(p) and whole <= set(roles(p))), None)
+
+    def factor(path: str, target: str) -> float:
+        try:
+            return units.conversion(_unit(file, path), target)
+        except InputError as error:
+            raise InputError(
+                error.cause if path in error.cause else f"{path}: {error.cause}"
+            ) from None
+
+    yield "ozone", Stored(chosen.ozone, roles(chosen.ozone), factor(chosen.ozone, unit))
+    for name, paths in chosen.companions.items():
+        if (path := first(paths)) is None:
+            continue
+        if name == "observation_count":
+            yield name, Stored(path, roles(path))
+        elif name == "effective_time":
+            step, epoch = times.time_scale(_unit(file, path))
+            yield name, Stored(path, roles(path), step, epoch or 0.0)
+        elif units.is_percent(_unit(file, path)):
+            yield name, Stored(path, roles(path), 0.01, relative=True)
+        else:
+            yield name, Stored(path, roles(path), factor(path, unit))
+    for name, (target, paths) in names.AIR.items():
+        if (path := first(paths)) and file.text(path, "units") and "level" in roles(path):
+            with suppress(
+                InputError
+            ):  # of use only for a conversion, which then says what it lacks
+                yield name, Stored(path, roles(path), factor(path, target))
+    if file.shape(SURFACE_PRESSURE):
+        scale = factor(SURFACE_PRESSURE, "hPa")
+        yield "surface_pressure", Stored(SURFACE_PRESSURE, roles(SURFACE_PRESSURE), scale)
+
+
+def _sensor(file: Container, chosen: names.Names, name: str) -> str:
+    """The files of one record must agree in this, so product names come before attributes:
+    a merged product's `sensor` changes from month to month.
+    """
+    if chosen.format == "gozcards":
+        return "GOZCARDS"
+    *_, folder, basename = ("", *name.rstrip("/").split("/"))
+    for text in (file.text("", "id") or "", basename) if chosen.format != "cf" else ():
+        for pattern in _PRODUCT_NAMES:
+            if match := pattern.search(text):
+                merged_columns = match["name"] == "MERGED" and "-TC-" in text
+                return (
+                    "GTO-ECV" if merged_columns else _RECORD_NAMES.get(match["name"], match["name"])
+                )
+    stem = re.sub(r"[-_.]?\d{4}[-_\d]*", "", basename.rsplit(".", 1)[0]).strip("-_.")
+    return file.text("", "sensor") or stem or folder or "unknown"
