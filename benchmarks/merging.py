@@ -1,4 +1,4 @@
-"""Merge five simulated sensors of 316 months and 19 layers, as `o3cdr grid` would have stored them."""
+"""Merge five simulated sensors of 316 months and 19 layers, from o3cdr stores."""
 
 import argparse
 import shutil

@@ -24,7 +24,7 @@ def deseasonalise(record: xr.Dataset) -> xr.Dataset:
 
 
 def misfit(anomaly: xr.DataArray, reference: xr.DataArray, with_drift: bool) -> xr.DataArray:
-    """The least-squares line of the difference, in closed form: `polyfit` is far slower with gaps."""
+    """The least-squares line of the difference, in closed form: `polyfit` is slow with gaps."""
     difference = anomaly - reference
     offset = difference.mean("time")
     if not with_drift:

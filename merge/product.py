@@ -32,7 +32,7 @@ def decades(seconds: Sequence[float] | Floats) -> Floats:
 class Product:
     layout: Layout
     sensors: tuple[str, ...]  # the reference first
-    reference_periods: Mapping[str, sensors.Years]
+    reference_periods: Mapping[str, tuple[int, int]]
     epochs: tuple[int, ...]  # days since 1970 of each sensor's mid-life, when its offset holds
     total_column: str | None  # the sensor that the layers sum to
     simulated: bool
@@ -112,7 +112,8 @@ class Product:
 
     def attributes(self) -> dict[str, Any]:
         layout, name = self.layout, "+".join(self.sensors)
-        title = f"Monthly {schema.QUANTITIES[layout.variable].title}, merged from {', '.join(self.sensors)}"
+        quantity = schema.QUANTITIES[layout.variable].title
+        title = f"Monthly {quantity}, merged from {', '.join(self.sensors)}"
         attributes = schema.common_attributes(KIND, title, name, self.simulated) | {
             "period": "month",
             "variable": layout.variable,

@@ -7,9 +7,10 @@ from functools import cache, partial
 from distributed import Client, KilledWorker
 
 from o3cdr.cluster.connection import connect
-from o3cdr.errors import InputError, O3cdrError
+from o3cdr.errors import O3cdrError
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.gridder.options import GridOptions
+from o3cdr.gridder.plan import remarks
 from o3cdr.gridder.plan.catalogue import Catalogue
 from o3cdr.gridder.plan.changes import Changes, periods_to_replace, plan_changes
 from o3cdr.gridder.plan.graph import compute
@@ -61,7 +62,7 @@ class _Run:
             contents = catalogue.survey(product.selection.variable, known)
         else:
             contents = catalogue.survey(options.variable, {})
-            catalogue.requiresome()
+            catalogue.require_some()
             product = Product.for_inputs(options, contents, self._note)
             target = Target(permit, product, {}, options.sensor)
         if catalogue.passed_over:
@@ -74,6 +75,9 @@ class _Run:
     def finish(self) -> GridResult:
         recorded = (granule for record in self._plan().wanted.values() for granule in record.inputs)
         self.catalogue.revisit(recorded, self.target.product)
+        if self.options.replace:
+            for text in remarks.on_replacing(self._afresh(), self.target.records, self._plan()):
+                self._note(text)
         # An input that proves damaged only when its ozone is read changes the plan.
         while due := self._due(changes := self._plan()):
             self.displaced |= changes.repeats
@@ -81,22 +85,28 @@ class _Run:
         self._sum_up(changes)
         if self.is_new and not self.result.pixels and not self.failed:
             self.target.store.remove()
-            self.catalogue.requiresome()
+            self.catalogue.require_some()
             counts = ", ".join(f"{n:,} by {rule}" for rule, n in self.result.rejected.items() if n)
             raise O3cdrError(f"No usable pixel, so nothing was written. Rejected: {counts}.")
         self._close_books(changes)
         if self.failed:
             causes = "".join(f"\n  {period}: {why}" for period, why in sorted(self.failed.items()))
             raise O3cdrError(f"These periods failed; repeat the command to finish them:{causes}")
-        self.catalogue.requiresome()
+        self.catalogue.require_some()
         return self.result
 
+    def _afresh(self) -> set[str]:
+        given = (granule for name, granule in self.catalogue.usable.items() if name in self.given)
+        return (
+            periods_to_replace(given, self.target.product.period) if self.options.replace else set()
+        )
+
     def _plan(self) -> Changes:
-        usable, length = self.catalogue.usable, self.target.product.period
-        given = [granule for name, granule in usable.items() if name in self.given]
-        afresh = periods_to_replace(given, length) if self.options.replace else set()
-        missing = self.catalogue.gone | set(self.catalogue.faults)
-        return plan_changes(usable, self.target.records, missing, afresh, length)
+        catalogue, target = self.catalogue, self.target
+        missing = catalogue.gone | set(catalogue.faults)
+        return plan_changes(
+            catalogue.usable, target.records, missing, self._afresh(), target.product.period
+        )
 
     def _outdated(self, changes: Changes) -> dict[str, Record]:
         current = self.target.finished()
@@ -142,24 +152,19 @@ class _Run:
         result.held_back = sorted(set(changes.gone) & set(outdated))
         for text in sorted(total.notes):
             self._note(text)
-        for name, winner in sorted((self.displaced | changes.repeats).items()):
-            if winner.name not in self.catalogue.faults:
-                self._note(f"{name} repeats an orbit: the newer or equal {winner.name} is used")
-        for period, names in changes.gone.items():
-            self._note(
-                f"{period} stays as it is, because recorded inputs have gone or are unreadable: "
-                f"{some(names)}. Bring them back, or start the period afresh with --replace."
-            )
-        faults = {
-            name: InputError("is a recorded input that has gone", name)
-            for period in result.held_back
-            for name in changes.gone[period]
-        } | self.catalogue.faults
+        repeats = self.displaced | changes.repeats
+        standing = {name: g for name, g in repeats.items() if g.name not in self.catalogue.faults}
+        for text in (*remarks.on_repeats(standing, changes), *remarks.on_gone(changes)):
+            self._note(text)
+        held = remarks.held_back_faults(result.held_back, self.target.records, changes)
+        faults = {fault.path: fault for fault in held} | self.catalogue.faults
         result.unreadable = [faults[name] for name in sorted(faults)]
 
     def _close_books(self, changes: Changes) -> None:
         target = self.target
-        emptied = {period for period, record in changes.wanted.items() if not record.inputs}
+        emptied = {p for p, record in changes.wanted.items() if not record.inputs} - set(
+            changes.gone
+        )
         if emptied or self.attempted:
             target.drop(emptied | (self.attempted - {*target.records, *self.failed}))
         for period in self.result.unchanged:

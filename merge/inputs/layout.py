@@ -135,7 +135,8 @@ def _cells(
         if own.step > asked.step + TOLERANCE and not options.resolution:
             if (options.preset, name, len(own)) != ("limb", "longitude", 1):
                 note(
-                    f"the records are coarser than the preset: {own.step:g} degrees of {name} are kept"
+                    f"the records are coarser than the preset: {own.step:g} degrees of "
+                    f"{name} are kept"
                 )
             chosen.append(own)
             continue

@@ -61,12 +61,14 @@ def reference_periods(
         if not months:
             raise O3cdrError(
                 f"{record.sensor} has no data in its reference period, {first}-{last}: it runs "
-                f"{_span(record)}. Give it another with --reference-period {record.sensor}=YEAR-YEAR."
+                f"{_span(record)}. Give it another with --reference-period "
+                f"{record.sensor}=YEAR-YEAR."
             )
         calendar = {month_name(step.time)[5:] for step in record.steps}
         if months < _FEW_YEARS * len(calendar):
             note(
-                f"{record.sensor}'s climatology rests on fewer than {_FEW_YEARS} years, so it takes "
+                f"{record.sensor}'s climatology rests on fewer than {_FEW_YEARS} years, "
+                "so it takes "
                 "up much of the real variation, and the anomalies lack that"
             )
         periods[record.sensor] = first, last
@@ -88,7 +90,8 @@ def check_overlaps(records: Sequence[Record], min_overlap: int) -> None:
         others = ", ".join(f"{record.sensor} ({_span(record)})" for record in linked)
         raise O3cdrError(
             f"{best.sensor} ({_span(best)}) has too little overlap with {others}: {longest(best)} "
-            f"months, where {min_overlap} are needed. Add a record that bridges them, or leave it out."
+            f"months, where {min_overlap} are needed. Add a record that bridges them, or "
+            "leave it out."
         )
 
 

@@ -47,9 +47,9 @@ def align(sums: Floats, months: Integers, min_overlap: int, with_drift: bool) ->
     sensors, bins = months.shape
     number = np.zeros((sensors, sensors), int)
     shared = np.zeros((sensors, sensors, bins), np.float32)
-    for pair, (j, k) in enumerate(pairs(sensors)):
-        number[j, k] = number[k, j] = pair
-        shared[j, k] = shared[k, j] = sums[pair, N]
+    for pair, both in enumerate(pairs(sensors)):
+        number[both] = number[both[::-1]] = pair
+        shared[both] = shared[both[::-1]] = sums[pair, N]
     result = _baselines(months, min_overlap)
     for _ in range(sensors - 1):
         usable = shared * (result.aligned[np.newaxis] & ~result.aligned[:, np.newaxis])
@@ -79,7 +79,7 @@ def restoring_climatology(climatologies: Floats, alignment: Alignment) -> Floats
     Months that it never sees come from the next aligned sensor, scaled to it over the other months.
     """
     baseline = alignment.is_baseline.argmax(axis=0)[np.newaxis, np.newaxis]
-    restored = np.take_along_axis(climatologies, baseline, axis=0)[0]
+    restored: Floats = np.take_along_axis(climatologies, baseline, axis=0)[0]
     for own, aligned in zip(climatologies, alignment.aligned, strict=True):
         both = np.isfinite(restored + own)
         with np.errstate(invalid="ignore", divide="ignore"):

@@ -1,8 +1,10 @@
 """Climatologies, and departures from them."""
 
+import math
+
 import numpy as np
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, double, kernel
 
 
 def climatology(value: Floats, sigma: Floats, as_printed: bool) -> tuple[Floats, Floats]:
@@ -11,14 +13,11 @@ def climatology(value: Floats, sigma: Floats, as_printed: bool) -> tuple[Floats,
     E3UB prints 1/N in eq. 3.2.1.2, where propagation gives 1/N^2. A mean that is not positive
     has no relative anomalies, and is left out.
     """
-    there = np.isfinite(value)
-    known = there & np.isfinite(sigma)
-    years = there.sum(axis=0)
+    flat = len(value), math.prod(value.shape[1:])
+    sums = _sums(value.reshape(flat), sigma.reshape(flat))
+    total, squares, years, known = sums.reshape(4, *value.shape[1:])
     with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.sum(value, axis=0, where=there, dtype=np.float64) / years
-        variance = np.sum(np.square(sigma, dtype=np.float64), axis=0, where=known) / known.sum(
-            axis=0
-        )
+        mean, variance = total / years, squares / known
         error = np.sqrt(variance if as_printed else variance / years)
     return np.where(mean > 0, mean, np.nan).astype(np.float32), error.astype(np.float32)
 
@@ -38,3 +37,18 @@ def anomaly_error(
         return error
     with np.errstate(invalid="ignore", divide="ignore"):
         return error * np.abs(anomaly / ratio)
+
+
+@kernel
+def _sums(value: Floats, sigma: Floats) -> Floats:
+    """Of the values and of their squared errors, and how many there are of each."""
+    sums = np.zeros((4, value.shape[1]))
+    total, squares, years, known = sums[0], sums[1], sums[2], sums[3]
+    for year in range(len(value)):
+        for k in range(value.shape[1]):
+            x, s = double(value[year, k]), double(sigma[year, k])
+            total[k] += x if x == x else 0.0
+            years[k] += x == x
+            squares[k] += s * s if (x == x) & (s == s) else 0.0
+            known[k] += (x == x) & (s == s)
+    return sums

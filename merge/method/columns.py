@@ -15,10 +15,13 @@ def regression_sums(departures: Floats) -> Floats:
     """For departures from the climatology, (step, layer, ...): each layer's sum of departure
     times total departure, followed by the number of whole profiles.
     """
-    total = departures.sum(axis=1, keepdims=True, dtype=np.float64)
-    whole = np.isfinite(total)
-    products = np.sum(departures * total, axis=0, where=whole)
-    return np.concatenate([products, whole.sum(axis=0)])
+    sums = np.zeros((departures.shape[1] + 1, *departures.shape[2:]))
+    for profile in departures:
+        total = profile.sum(axis=0)
+        whole = np.isfinite(total)
+        sums[:-1] += np.where(whole, profile * total, 0)
+        sums[-1] += whole
+    return sums
 
 
 def layer_shares(sums: Floats) -> Floats:

@@ -21,7 +21,7 @@ def empty_sums(sensors: int, bins: int) -> Floats:
 
 def add_overlaps(sums: Floats, anomalies: Floats, time: Floats) -> None:
     """Add anomalies (sensor, step, bin) to `sums` (pair, sum, bin)."""
-    there = np.isfinite(anomalies).any(axis=2)
+    there = np.asarray(np.isfinite(anomalies).any(axis=2))
     for pair, (j, k) in enumerate(pairs(len(anomalies))):
         _add(sums[pair], anomalies[j], anomalies[k], np.flatnonzero(there[j] & there[k]), time)
 
@@ -34,7 +34,7 @@ def ratio_sums(values: Floats) -> Floats:
     sums = empty_sums(len(values), values.shape[2])
     for pair, (j, k) in enumerate(pairs(len(values))):
         both = np.isfinite(values[j] + values[k])
-        one, other = (np.sum(values[s], axis=(0, 2), where=both, dtype=np.float64) for s in (j, k))
+        one, other = np.where(both, values[[j, k]], np.float64(0)).sum(axis=(1, 3))
         usable = (one > 0) & (other > 0)
         sums[pair, N] = both.any(axis=2).sum(axis=0) * usable
         sums[pair, D, usable] = sums[pair, N, usable] * np.log(other[usable] / one[usable])

@@ -83,7 +83,7 @@ def _factors(value: Floats, min_overlap: int) -> Floats:
 @dataclass
 class Fit:
     arrays: dict[str, Floats]  # the frozen variables of a band, each with a level axis
-    bins: Integers  # (3, sensor): bins with data; of those, aligned; of those, without a drift
+    bins: Integers  # (4, sensor): bins with data; aligned; denied a drift; left with a clear drift
 
     def __sizeof__(self) -> int:
         return sum(array.nbytes for array in self.arrays.values())
@@ -100,12 +100,12 @@ def solve(product: Product, *parts: Statistics) -> Fit:
     if product.total_column and product.column_adjustment == "regression":
         regression = np.sum([part.regression for part in parts], axis=0)
         arrays["layer_share"] = columns.layer_shares(regression).reshape(shape)
+    level = drifting = np.zeros(months.shape, bool)
     if product.alignment == "factor":
         scaled = own * arrays["sensor_factor"][..., np.newaxis]
         first = np.isfinite(scaled).argmax(axis=0)[np.newaxis]
         arrays["climatology"] = np.take_along_axis(scaled, first, axis=0)[0]
         aligned = np.isfinite(scaled).any(axis=1).reshape(sensors, -1)
-        level = np.zeros_like(aligned)
     else:
         sums = parts[0].sums.copy()
         for part in parts[1:]:
@@ -115,8 +115,12 @@ def solve(product: Product, *parts: Statistics) -> Fit:
         arrays["climatology"] = restoring.reshape(12, *shape)
         arrays |= {name: a.reshape(sensors, *shape) for name, a in _audit(product, fit).items()}
         aligned = fit.aligned
-        level = aligned & ~fit.is_baseline & (fit.overlap < alignment.MIN_DRIFT_OVERLAP)
-    counts = np.array([months > 0, aligned, level & (product.alignment == "drift")]).sum(axis=2)
+        if product.alignment == "drift":
+            level = aligned & ~fit.is_baseline & (fit.overlap < alignment.MIN_DRIFT_OVERLAP)
+        else:
+            drift, error = alignment.align(sums, months, product.min_overlap, True).drift
+            drifting = abs(drift) > np.maximum(0.01, 3 * error)
+    counts = np.array([months > 0, aligned, level, drifting]).sum(axis=2)
     return Fit(
         {name: array.astype(np.float32, copy=False) for name, array in arrays.items()}, counts
     )

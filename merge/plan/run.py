@@ -1,7 +1,6 @@
 """One merge, from the user's records to a store that is up to date."""
 
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache, partial
@@ -10,7 +9,6 @@ from typing import Any
 import numpy as np
 from distributed import Client, KilledWorker
 
-from o3cdr.arrays import Integers
 from o3cdr.cluster.connection import connect
 from o3cdr.errors import InputError, O3cdrError, UsageError
 from o3cdr.merge import variables
@@ -18,10 +16,9 @@ from o3cdr.merge.inputs.conformed import Conformed
 from o3cdr.merge.inputs.given import Given
 from o3cdr.merge.inputs.layout import check_fits
 from o3cdr.merge.inputs.sensors import month_name
-from o3cdr.merge.method.alignment import MIN_DRIFT_OVERLAP
 from o3cdr.merge.options import MergeOptions
-from o3cdr.merge.plan import graph
-from o3cdr.merge.plan.writing import UNADJUSTED, Inputs
+from o3cdr.merge.plan import graph, remarks
+from o3cdr.merge.plan.writing import Inputs
 from o3cdr.merge.product import KIND, Product
 from o3cdr.merge.result import MergeResult
 from o3cdr.physics.times import period_bounds
@@ -80,7 +77,7 @@ class _Run:
             product = replace(product, simulated=simulated)
         else:
             fits, bins = graph.fit(self.client(), product, inputs, months, band)
-            self._judge(product, bins)
+            self._tell(remarks.on_fit(product, bins))
             store.remove()
             store.create(product.attributes(), visible=False)
             graph.freeze(self.client(), store, fits, band)
@@ -104,68 +101,19 @@ class _Run:
             )
 
     def _conform(self, product: Product, records: list[Record], total: Record | None) -> Inputs:
+        columns = replace(product.layout, variable="column", axis=None)
         for record in records:
             check_fits(record, product.layout, self.note)
-            if not record.has("ozone_sem") and not record.has("ozone_uncertainty"):
-                stand_in = product.alignment != "factor" and len(product.sensors) > 1
-                result = (
-                    "its scatter about its partner stands in"
-                    if stand_in
-                    else "the merge has none where it counts"
-                )
-                self.note(f"{record.sensor} has no uncertainties: {result}")
-            if product.average == "count-weighted" and not record.has("observation_count"):
-                self.note(
-                    f"{record.sensor} has no counts: where it has data, sensors weigh the same"
-                )
-            elif product.min_count > 1 and not record.has("observation_count"):
-                self.note(f"{record.sensor} has no counts, so min_count is not applied to it")
-            if record.pieces[0].format == "sbuv-noaa":
-                self.note(
-                    "the SBUV files are taken as one sensor: steps between its satellites remain"
-                )
-        columns = replace(product.layout, variable="column", axis=None)
         if total:
             check_fits(total, columns, self.note)
-            if not total.has("ozone_sem") and not total.has("ozone_uncertainty"):
-                self.note(
-                    f"{total.sensor} has no uncertainties: the total column is taken as exact"
-                )
+        self._tell(remarks.on_records(product, records, total))
         conformed = {r.sensor: Conformed(r, product.layout, product.min_count) for r in records}
-        return Inputs(conformed, total and Conformed(total, columns))
-
-    def _judge(self, product: Product, bins: Integers) -> None:
-        for sensor, (filled, aligned, level) in zip(product.sensors, bins.T, strict=True):
-            if not filled:
-                first, last = product.reference_periods[sensor]
-                counted = (
-                    f", with {product.min_count} observations or more"
-                    if product.min_count > 1
-                    else ""
-                )
-                raise O3cdrError(
-                    f"{sensor} has no data in its reference period, {first}-{last}, on the levels "
-                    f"and cells that are merged{counted}"
-                )
-            if not aligned:
-                raise O3cdrError(
-                    f"{sensor} has too little overlap with the others: in no bin do they share "
-                    f"{product.min_overlap} months with data"
-                )
-            if aligned < filled:
-                self.note(
-                    f"{sensor} is left out of {filled - aligned:,} of its {filled:,} bins: too little overlap"
-                )
-            if level:
-                self.note(
-                    f"{sensor} has no drift removed in {level:,} of its {filled:,} bins: the "
-                    f"overlap is under {MIN_DRIFT_OVERLAP} months"
-                )
+        return Inputs(conformed, Conformed(total, columns) if total else None)
 
     def _write(
         self, product: Product, store: PeriodStore, inputs: Inputs, months: list[float]
     ) -> None:
-        """Write the months that are not yet published, and look whether the others' inputs changed."""
+        """Write the unpublished months, and look whether the others' inputs have changed."""
         finished = store.finished()
         records = {name: record for name, record in store.records() if name in finished}
         published = {name for name, record in records.items() if record["has_data"]}
@@ -188,26 +136,21 @@ class _Run:
             indices = {
                 float(period_bounds(name)[0]): at for at, name in enumerate(order) if name in due
             }
-            self._tell_losses(product, graph.write(self.client(), product, store, inputs, indices))
+            lost = graph.write(self.client(), product, store, inputs, indices)
+            self._tell(remarks.on_losses(product, lost))
         self.result.written, self.result.unchanged = sorted(due), sorted(set(given) - due)
         if stale := sorted(changed & published):
             self.note(
-                f"published months stay as they are, although their inputs have changed: {some(stale)}. "
+                "published months stay as they are, although their inputs have changed: "
+                f"{some(stale)}. "
                 "Merge afresh with --replace to take that in."
             )
         if unfinished := sorted(set(every) - finished - due):
             self.note(f"these months of the store are still unfinished: {some(unfinished)}")
 
-    def _tell_losses(self, product: Product, lost: Counter[str]) -> None:
-        for sensor in product.sensors:
-            if lost[sensor]:
-                self.note(
-                    f"{lost[sensor]:,} values of {sensor} are unused, for want of a climatology or an overlap"
-                )
-        if lost[UNADJUSTED]:
-            self.note(
-                f"{lost[UNADJUSTED]:,} profiles are gaps, for want of a layer or of the total column"
-            )
+    def _tell(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            self.note(text)
 
 
 def _months(records: list[Record], total: Record | None) -> list[float]:

@@ -152,7 +152,7 @@ def _merge(
     if product.total_column:
         shares = frozen.get("layer_share", np.full_like(climatology, np.nan))
         layers, sigma, added = columns.adjust(
-            values["ozone"], values["ozone_uncertainty"], *month.total, shares
+            values["ozone"], values["ozone_uncertainty"], month.total[0], month.total[1], shares
         )
         lost[UNADJUSTED] += int(
             np.count_nonzero(np.isfinite(anomaly).any(axis=0) & np.isnan(added))
@@ -166,7 +166,7 @@ def _aligned(product: Product, frozen: Mapping[str, Floats], month: Month) -> tu
     """Each sensor's aligned anomaly, and its error."""
     value, sigma = month.fields[:2]
     if product.alignment == "factor":
-        mean = frozen["climatology"] / frozen["sensor_factor"][..., np.newaxis]
+        mean: Floats = frozen["climatology"] / frozen["sensor_factor"][..., np.newaxis]
         return anomalies.relative_anomaly(value, mean), sigma / mean
     mean, mean_error = frozen["sensor_climatology"], frozen["sensor_climatology_uncertainty"]
     anomaly = anomalies.relative_anomaly(value, mean)

@@ -48,8 +48,12 @@ class Container(ABC):
             value = value.decode(errors="replace")
         return None if value is None else str(value).strip("\0 ")
 
-    def read(self, path: str, index: Index = ()) -> Floats:
-        """The variable scaled to its unit, with NaN for fill values."""
+    def read(self, path: str, index: Index = (), in_range: bool = False) -> Floats:
+        """The variable scaled to its unit, with NaN for fill values.
+
+        `in_range` also blanks what its valid range excludes. That is not the default, because
+        files with longitudes of 0 to 360 often declare -180 to 180.
+        """
         stored = self._stored(path, index)
         if stored.dtype.kind not in "iuf":
             raise InputError(f"variable {path} does not hold numbers")
@@ -62,9 +66,23 @@ class Container(ABC):
         # Through text, so that a single-precision 0.01 is 0.01 and limits fall where they should.
         scale = float(self.text(path, "scale_factor") or self.text(path, "ScaleFactor") or 1)
         offset = float(self.text(path, "add_offset") or self.text(path, "Offset") or 0)
+        if in_range:
+            stored = self._within_range(path, stored)
         if stored.dtype == np.uint8:
             return _unpack(np.arange(256, dtype=np.uint8), fills, scale, offset).take(stored)
         return _unpack(stored, fills, scale, offset)
+
+    def _within_range(self, path: str, stored: NDArray[Any]) -> NDArray[Any]:
+        both = self._attribute(path, "valid_range")
+        limits = [self._attribute(path, name) for name in ("valid_min", "valid_max")]
+        low, high = limits if both is None else np.ravel(both)
+        for limit, beyond in ((low, np.less), (high, np.greater)):
+            if (
+                limit is not None
+                and (outside := beyond(stored, np.ravel(limit).astype(float)[0])).any()
+            ):
+                stored = np.where(outside, np.float32(np.nan), stored)
+        return stored
 
 
 def _unpack(stored: NDArray[Any], fills: list[float], scale: float, offset: float) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any, TypeAlias
 
-from o3cdr.errors import InputError
+from o3cdr.errors import InputError, UsageError
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import absolute, filesystem, is_local, with_retries
 
@@ -119,7 +119,12 @@ def _add(source: Source, inputs: Inputs) -> int:
         except InputError as error:
             inputs.faults.append(error)
             return 1
-    inputs.files.update((each.name, each) for each in found)
+    for each in found:
+        if inputs.files.setdefault(each.name, each).url != each.url:
+            raise UsageError(
+                "two addresses differ only in their query or password, which are not "
+                f"recorded: {each.name}"
+            )
     return len(found)
 
 

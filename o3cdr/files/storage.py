@@ -4,7 +4,9 @@ import errno
 import io
 import os
 import time
+import uuid
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import fsspec
@@ -64,6 +66,17 @@ def _is_lasting(url: str, error: Exception) -> bool:
         cause = error.__cause__
         return not url.startswith("http") or getattr(cause, "status", None) == 404 or not cause
     return is_local(url) and isinstance(error, OSError) and error.errno in _LASTING
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Whole or not at all. A writer that is killed leaves a `.partial` file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        temporary.write_bytes(content)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
 
 
 class RemoteFile(io.RawIOBase):

@@ -12,6 +12,7 @@ from zarr.storage import FsspecStore, LocalStore
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container, Index
 from o3cdr.files.storage import is_local, with_retries
+from o3cdr.files.zarr_steps import StepFiles
 
 
 def zarr_store(url: str, read_only: bool = False) -> LocalStore | FsspecStore:
@@ -60,6 +61,11 @@ class ZarrGroup(Container):
 
     def _stored(self, path: str, index: Index) -> NDArray[Any]:
         array = self._arrays[path]
+        if (files := StepFiles.of(self._url, array)) and array.ndim:
+            first, *rest = index or (slice(None),)
+            steps = first if isinstance(first, list) else range(array.shape[0])[first]
+            if len(within := tuple(each for each in rest if isinstance(each, slice))) == len(rest):
+                return np.asarray(self._fetch(path, lambda: files.read(steps, within)))
         return np.asarray(self._fetch(path, lambda: array.oindex[index] if index else array[...]))
 
     def _fetch(self, what: str, action: Any) -> Any:

@@ -1,7 +1,6 @@
-"""What is known of a Level-2 file without reading its ozone, and which files repeat an orbit."""
+"""What is known of a Level-2 file without reading its ozone."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
@@ -12,6 +11,8 @@ from o3cdr.files.sources import Source
 from o3cdr.level2.orbit import Orbit, Origin
 from o3cdr.physics import times
 
+_MINUTES_A_DAY = times.DAY // 60
+
 
 @dataclass(frozen=True, slots=True)
 class Granule:
@@ -20,7 +21,9 @@ class Granule:
     origin: Origin
     start: float
     end: float
-    days: tuple[int, ...]  # since 1970: those that have pixels
+    # The minutes since 1970 that have pixels, as runs (first, after the last). Unlike the span,
+    # they are not misled by one stray time, or by the gaps in a subset.
+    runs: tuple[tuple[int, int], ...]
     pixels: int
     values: int  # pixels times levels: a measure of the work
 
@@ -29,24 +32,39 @@ class Granule:
         if orbit.size == 0:
             raise InputError("holds no pixels")
         time = orbit["time"]
-        start, end = time.min(), time.max()
-        if not times.EARLIEST <= start <= end < times.LATEST:
-            time = time[(time >= times.EARLIEST) & (time < times.LATEST)]
-            if time.size == 0:
-                raise InputError("has no pixel with a time between 1970 and 2100")
-            start, end = time.min(), time.max()
-        days = sorted({int(start // times.DAY), int(end // times.DAY)})
-        if days[-1] - days[0] > 1:
-            days = np.unique(time // times.DAY).astype(int).tolist()
-        span = float(start), float(end), tuple(days)
+        time = time[np.append(True, time[1:] != time[:-1])]  # a scan's pixels share theirs
+        time = time[(time >= times.EARLIEST) & (time < times.LATEST)]
+        if time.size == 0:
+            raise InputError("has no pixel with a time between 1970 and 2100")
+        minutes = np.unique((time // 60).astype(np.int64))
+        breaks = np.flatnonzero(np.diff(minutes) > 1)
+        firsts, lasts = minutes[np.append(0, breaks + 1)], minutes[np.append(breaks, -1)]
+        runs = tuple(zip(firsts.tolist(), (lasts + 1).tolist(), strict=True))
+        span = float(time.min()), float(time.max()), runs
         return cls(source, orbit.format, orbit.origin(), *span, orbit.size, orbit.size * levels)
 
     @property
     def name(self) -> str:
         return self.source.name
 
-    def periods(self, length: times.PeriodLength) -> list[str]:
-        return sorted({times.period_of_day(day, length) for day in self.days})
+    def minutes(self) -> set[int]:
+        return {minute for first, after in self.runs for minute in range(first, after)}
+
+    def minutes_by_day(self) -> Counter[int]:
+        counts: Counter[int] = Counter()
+        for first, after in self.runs:
+            for day in range(first // _MINUTES_A_DAY, (after - 1) // _MINUTES_A_DAY + 1):
+                counts[day] += min(after, (day + 1) * _MINUTES_A_DAY) - max(
+                    first, day * _MINUTES_A_DAY
+                )
+        return counts
+
+    def periods(self, length: times.PeriodLength) -> Counter[str]:
+        """The periods that have pixels, each with its number of minutes that do."""
+        counts: Counter[str] = Counter()
+        for day, minutes in self.minutes_by_day().items():
+            counts[times.period_of_day(day, length)] += minutes
+        return counts
 
     def to_json(self) -> dict[str, Any]:
         fields = asdict(self)
@@ -59,43 +77,5 @@ class Granule:
             k: tuple(fields["origin"][k]) for k in ("identities", "version")
         }
         parts: dict[str, Any] = {"source": Source(**fields["source"]), "origin": Origin(**origin)}
-        parts["days"] = tuple(fields["days"])
+        parts["runs"] = tuple(map(tuple, fields["runs"]))
         return cls(**fields | parts)
-
-
-def find_repeats(
-    granules: Iterable[Granule], preference: Callable[[Granule], int] = lambda granule: 0
-) -> dict[str, Granule]:
-    """For each file that repeats an orbit, by name, the file that is used in its place.
-
-    The newest processing wins. Among equals it is the larger, then the one of higher `preference`.
-    """
-
-    def rank(granule: Granule) -> tuple[Any, ...]:
-        origin = granule.origin
-        processing = not origin.near_real_time, origin.version, origin.created
-        return (
-            processing,
-            granule.pixels,
-            preference(granule),
-            granule.source.basename,
-            granule.name,
-        )
-
-    kept: dict[tuple[str, int], list[Granule]] = defaultdict(list)
-    repeats = {}
-    for granule in sorted(granules, key=rank, reverse=True):
-        keys = [(identity, day) for identity in granule.origin.identities for day in granule.days]
-        rivals = (other for key in keys for other in kept.get(key, ()))
-        if winner := next((other for other in rivals if _same_time(granule, other)), None):
-            repeats[granule.name] = winner
-        else:
-            for key in keys:
-                kept[key].append(granule)
-    return repeats
-
-
-def _same_time(one: Granule, other: Granule) -> bool:
-    """Consecutive files may overlap a little; repeats share most of the shorter one."""
-    overlap = min(one.end, other.end) - max(one.start, other.start)
-    return overlap >= min(one.end - one.start, other.end - other.start) / 2

@@ -40,6 +40,8 @@ FIELDS: dict[str, tuple[str, int]] = {
     "number_density_covariance": ("mol2 m-6", 2),
 }
 _AXES = ("pressure", "altitude", "pressure_bounds", "altitude_bounds")
+_OZONE = ("column", "partial_column", "vmr", "number_density")
+UNKNOWN = "unknown"  # as a sensor's name
 SEE_FORMATS = "Run `o3cdr inspect --formats` for the products that can be read."
 
 
@@ -64,6 +66,7 @@ class Origin:
     created: str = ""  # digits, from the year down
     near_real_time: bool = False
     simulated: bool = False
+    track: str = ""  # a digest of times and places, where equal ones only suggest a repeat
 
 
 class Orbit(ABC):
@@ -110,7 +113,7 @@ class Orbit(ABC):
             return solar_zenith_angle(self["time"], self["latitude"], self["longitude"])
         path = self.need(name)
         unit, rank = FIELDS.get(name.removesuffix("_uncertainty"), (None, 0))
-        values = self.per_pixel(self.file.read(path), name, rank)
+        values = self.per_pixel(self.file.read(path, in_range=name in _OZONE), name, rank)
         if name == "time":
             step, epoch = times.time_scale(self.unit(name))
             return values.astype(np.float64) * step + (self.epoch() if epoch is None else epoch)

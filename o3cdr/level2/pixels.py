@@ -79,6 +79,7 @@ def select(
         np.logical_or.reduce(finite, axis=1) if finite.shape[1] > 1 else finite[:, 0],
     )
     if selection.variable == "column":
+        require("negative total column", value[:, 0] >= 0)
         _note_implausible(orbit, value[:, 0], keep)
     return Pixels(time, latitude, longitude, value, sigma, keep, rejected, orbit.notes)
 

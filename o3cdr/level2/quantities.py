@@ -12,6 +12,7 @@ from o3cdr.physics import vertical
 from o3cdr.physics.grids import AXIS_UNITS, Axis, AxisName
 
 Measured: TypeAlias = tuple[Floats, Floats]  # values and errors, (pixel, level); NaN if unknown
+_SPANS = {"pressure": (10, 500), "altitude": (5, 30)}  # the least that a total column needs
 
 
 class Quantities:
@@ -26,6 +27,7 @@ class Quantities:
             return self._on_layers(axis) if axis.layered else self._on_levels(field, axis)
         if field == "column":
             return self._read(field)
+        self._require_whole_atmosphere()
         return self._total_of_levels() if field == "vmr" else self._total_of_layers()
 
     def _read(self, field: str) -> Measured:
@@ -84,6 +86,16 @@ class Quantities:
             return value, vertical.partial_column_errors(edges, _doubles(vmr_sigma) ** 2, 0.0)
         own, next_up = (np.diagonal(covariance, offset, 1, 2) for offset in (0, 1))
         return value, vertical.partial_column_errors(edges, own, next_up)
+
+    def _require_whole_atmosphere(self) -> None:
+        name = next(name for name in AXIS_UNITS if layer_field(self.orbit, name))
+        edges = self._edges(name).ravel()
+        least, most = np.fmin.reduce(edges), np.fmax.reduce(edges)
+        if not (least <= _SPANS[name][0] and most >= _SPANS[name][1]):
+            raise InputError(
+                f"its profiles span {least:g} to {most:g} {AXIS_UNITS[name]}: too little "
+                "for a total column"
+            )
 
     def _total_of_levels(self) -> Measured:
         vmr, sigma = self._read("vmr")

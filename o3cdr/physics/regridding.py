@@ -51,7 +51,7 @@ class Coarsening:
         return cls(shares[0], shares[1], np.outer(*whole), area)
 
     def total(self, field: Floats, power: int = 1) -> Floats:
-        """The sum over each coarse cell. Plain loops, as BLAS rounds differently between machines."""
+        """The sum over each coarse cell. Not by BLAS, which rounds differently by machine."""
         for axis, shares in ((-2, self.latitude), (-1, self.longitude)):
             parts = []
             for row in shares**power:

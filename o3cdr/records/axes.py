@@ -39,9 +39,9 @@ class Coordinates:
     def __init__(self, file: Container, ozone: str) -> None:
         self._file = file
         self._along: dict[str, list[str]] = {}
-        for path in file.variables(ozone.rpartition("/")[0]):
-            if len(file.shape(path) or ()) == 1:
-                self._along.setdefault(file.dimensions(path)[0], []).append(path)
+        for each in file.variables(ozone.rpartition("/")[0]):
+            if len(file.shape(each) or ()) == 1:
+                self._along.setdefault(file.dimensions(each)[0], []).append(each)
         for dimension, paths in self._along.items():
             paths.sort(key=lambda path: path.rpartition("/")[2] != dimension)
         self.paths: dict[str, str] = {}  # by role
@@ -172,7 +172,7 @@ class Coordinates:
             if role == "longitude":  # as tools leave it after averaging
                 return np.array([-180.0, 180.0])
             return centres + np.array([-0.5, 0.5])
-        padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+        padded: Floats = np.pad(centres, 1, "reflect", reflect_type="odd")
         return (padded[:-1] + padded[1:]) / 2
 
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
+import numpy as np
+
 from o3cdr.errors import InputError, O3cdrError, redact
 from o3cdr.files.discovery import Location, discover
 from o3cdr.files.sources import Source
@@ -69,10 +71,12 @@ def collect(
             try:
                 piece = survey(place, name, variable)
             except InputError as error:
+                if place is item:  # a dataset is the caller's own work, not one bad file among many
+                    raise
                 if name not in companions:
                     collection.faults.append(error)
                 continue
-            collection.pieces += _in_steps(replace(piece, sensor=sensor or piece.sensor))
+            collection.pieces += _by_calendar_month(replace(piece, sensor=sensor or piece.sensor))
     return collection
 
 
@@ -91,14 +95,17 @@ def as_list(given: Any) -> list[Entry]:
     return entries
 
 
-def _in_steps(piece: Piece) -> list[Piece]:
-    """A dataset is cut into its time steps, so that a task is sent no more than it reads."""
+def _by_calendar_month(piece: Piece) -> list[Piece]:
+    """Cut a dataset up, so that a task is sent little more than it reads."""
     ozone = piece.fields["ozone"]
     if isinstance(piece.place, str | Source) or "time" not in ozone.roles:
         return [piece]
     dimension = piece.place[ozone.path].dims[ozone.roles.index("time")]
     dataset = piece.place[[stored.path for stored in piece.fields.values()]]
+    times = np.array(piece.times)
+    months = times.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12
     return [
-        replace(piece, place=dataset.isel({dimension: [step]}), times=(time,))
-        for step, time in enumerate(piece.times)
+        replace(piece, place=dataset.isel({dimension: steps}), times=tuple(times[steps].tolist()))
+        for month in np.unique(months)
+        for steps in [np.flatnonzero(months == month)]
     ]

@@ -55,7 +55,7 @@ def _decode(values: Floats, unit: str, calendar: str) -> Floats:
         first = origin.astype("datetime64[M]")
         passed = (origin - first) / np.timedelta64(31, "D")
         months = np.floor(values * (12 if step.lower().startswith("y") else 1) + passed + 0.01)
-        return (first + months.astype(int)).astype("datetime64[s]").astype(np.float64)
+        return np.array((first + months.astype(int)).astype("datetime64[s]"), np.float64)
     if calendar.lower() in _USUAL_CALENDARS and times.parse_date(epoch) > -1.2e10:  # after 1589
         seconds, origin_s = times.time_scale(unit)
         return np.round(values * seconds + (origin_s or 0))

@@ -91,7 +91,7 @@ class Piece:
             index.append(slice(min(along), max(along) + 1) if along else slice(None))
             if role == "time" and max(steps) - min(steps) >= len(steps):
                 index[-1] = sorted(steps)
-        values = file.read(stored.path, tuple(index))
+        values = file.read(stored.path, tuple(index), in_range=name == "ozone")
         for axis, role in enumerate(stored.roles):
             if role is None:
                 total = (

@@ -6,11 +6,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 import zarr
+from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from o3cdr.errors import StoreError
 from o3cdr.files.storage import with_retries
 from o3cdr.files.zarr_group import zarr_store
+from o3cdr.files.zarr_steps import StepFiles
 from o3cdr.physics.cells import Cells
 from o3cdr.store.folder import Folder
 from o3cdr.store.schema import Variable
@@ -59,6 +61,14 @@ def open_array(folder: Folder, name: str) -> Any:
 def with_array(folder: Folder, name: str, action: Callable[[Any], _Result]) -> _Result:
     """Apply `action`, which must be safe to repeat, to an array."""
     return attempt(folder, name, partial(action, open_array(folder, name)))
+
+
+def step_writer(folder: Folder, name: str) -> Callable[[int, NDArray[Any]], None]:
+    """A function that writes one time step of an array, whatever the shape of its values."""
+    array = open_array(folder, name)
+    if files := StepFiles.of(folder.url, array):
+        return files.write
+    return lambda step, values: array.set_basic_selection(step, values.reshape(array.shape[1:]))
 
 
 def read_cells(folder: Folder) -> tuple[Cells, Cells]:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from o3cdr.errors import StoreError, UsageError, redact
-from o3cdr.files.storage import absolute, filesystem, is_local, with_retries
+from o3cdr.files.storage import absolute, filesystem, is_local, replace_file, with_retries
 
 _Result = TypeVar("_Result")
 
@@ -66,7 +65,7 @@ class Folder:
         self._do(
             name,
             lambda fs, path: (
-                _replace(Path(path), content) if self.is_local else fs.pipe_file(path, content)
+                replace_file(Path(path), content) if self.is_local else fs.pipe_file(path, content)
             ),
         )
 
@@ -110,13 +109,3 @@ class Folder:
         with suppress(FileNotFoundError):
             return self._do(name, action)
         return None
-
-
-def _replace(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        temporary.write_bytes(content)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)

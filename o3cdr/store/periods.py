@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from o3cdr.errors import UsageError
 from o3cdr.physics import times
 from o3cdr.store import root
-from o3cdr.store.arrays import attempt, create_array, open_array, with_array
+from o3cdr.store.arrays import attempt, create_array, step_writer, with_array
 from o3cdr.store.lock import Permit
 from o3cdr.store.schema import TIME, Variable, period_chunk
 
@@ -130,16 +130,19 @@ class PeriodStore:
         """
         folder = self.permit.folder
         names = [*sorted(self.fields, key=lambda name: name == "ozone"), "complete"]
-        arrays = {name: open_array(folder, name) for name in names}
+        writers = {name: step_writer(folder, name) for name in names}
 
         def write(index: int, period: str, values: Mapping[str, NDArray[Any]], record: Any) -> None:
             self.permit.check()
             for name in ("complete", "ozone"):
                 folder.delete(self._file(name, index))
             self.write_record(period, record)
-            for name, array in arrays.items():
-                value = 1 if name == "complete" else values[name].reshape(array.shape[1:])
-                attempt(folder, name, partial(array.set_basic_selection, index, value))
+            for name, put in writers.items():
+                attempt(
+                    folder,
+                    name,
+                    partial(put, index, np.array(1) if name == "complete" else values[name]),
+                )
 
         return write
 

@@ -1,6 +1,6 @@
 """The panels, and their arrangement on a page."""
 
-from collections.abc import Callable
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ def draw(dataset: xr.Dataset, options: PlotOptions) -> Figure:
     mosaic: Any = [names for names, _ in rows]
     for name, axes in figure.subplot_mosaic(mosaic, height_ratios=heights).items():
         panels[name](axes, view)
-    figure.suptitle(dataset.attrs["title"], fontweight="bold", parse_math=False, wrap=True)
+    figure.suptitle(textwrap.fill(dataset.attrs["title"], 100), fontweight="bold", parse_math=False)
     return figure
 
 

@@ -13,7 +13,7 @@ import psutil
 import pytest
 import xarray as xr
 
-from o3cdr import O3cdrError, StoreError
+from o3cdr import O3cdrError, StoreError, UsageError
 from o3cdr.cluster.mapping import map_files
 from o3cdr.files.sources import Source
 from o3cdr.gridder import grid
@@ -132,6 +132,13 @@ def test_failing_storage_is_retried_then_fails_its_period_only(tmp_path, store, 
     assert grid(urls, store).written == ["2020-04"]
     assert "hunter2" not in str(failure.value)
     assert not any(b"hunter2" in path.read_bytes() for path in store.rglob("*.json"))
+
+
+def test_addresses_that_differ_only_in_their_query_are_refused(tmp_path, store, server):
+    server.fails = lambda path: False
+    write_columns(tmp_path / "get", 300)
+    with pytest.raises(UsageError, match="differ only in their query"):
+        grid([f"http://127.0.0.1:{server.server_port}/get?id={k}" for k in (1, 2)], store)
 
 
 def test_a_file_that_kills_workers_is_singled_out(cluster):

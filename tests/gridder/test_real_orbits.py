@@ -1,4 +1,5 @@
 import json
+import subprocess
 
 import h5py
 import numpy as np
@@ -125,6 +126,19 @@ def test_mls_converted_by_harp_gives_the_same_stratosphere(harp, real_data, tmp_
     other = grid(harp_convert(path, tmp_path / "mls.nc"), tmp_path / "b.zarr", resolution="10x360")
     ours, theirs = (load(each).ozone.sel(pressure=slice(200, 0.1)) for each in (store, other.store))
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+
+
+def test_harps_merges_and_subsets_neither_double_nor_displace_data(harp, real_data, tmp_path):
+    days = sorted((real_data / "l2_limb").glob("*2024d10*"))
+    subprocess.run(["harpmerge", *days, tmp_path / "merged.nc"], check=True)
+    north = harp_convert(days[0], tmp_path / "north.nc", "latitude>60")
+    counts = [
+        grid(inputs, tmp_path / f"{k}.zarr", resolution="10x360").pixels
+        for k, inputs in enumerate(
+            [days, [tmp_path / "merged.nc"], [*days, tmp_path / "merged.nc"], [*days, north]]
+        )
+    ]
+    assert counts == [6907] * 4
 
 
 def test_bad_files_are_named_with_their_cause_and_the_rest_is_gridded(

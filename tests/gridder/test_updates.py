@@ -68,11 +68,43 @@ def test_a_recorded_file_that_has_changed_is_read_again(tmp_path, store, april):
     assert cell_du(store) == pytest.approx([250])
 
 
-def test_a_file_whose_dates_were_corrected_leaves_its_old_period(store, march, april):
-    grid([march / "a.nc", april], store)
-    write_columns(march / "a.nc", 300, time="2020-05-10")
-    grid(march / "a.nc", store)
-    assert (periods(store), cell_du(store)) == (["2020-04", "2020-05"], pytest.approx([350, 300]))
+def test_reusing_a_file_name_loses_nothing(tmp_path, store):
+    for du, day in ((300, "2020-03-10"), (350, "2020-04-10")):
+        assert not grid(write_columns(tmp_path / "latest.nc", du, time=day), store).unreadable
+    assert grid(write_columns(tmp_path / "latest.nc", 400, time="2020-04-11"), store).held_back
+    assert cell_du(store) == pytest.approx([300, 350])
+
+
+def test_replacing_spares_the_periods_that_a_long_file_spills_into(tmp_path, store, april):
+    grid([april, write_columns(tmp_path / "february.nc", 250, time="2020-02-10")], store)
+    times = ["2020-02-29T23:30", *(f"2020-03-{day}" for day in range(10, 20)), "2020-04-01T00:30"]
+    result = grid(write_columns(tmp_path / "march.nc", [400] * 12, time=times), store, replace=True)
+    assert cell_du(store) == pytest.approx([325, 400, 360])
+    assert "2020-02 is added to, not replaced: the inputs only spill into it" in result.notes
+
+
+def test_replacing_can_go_back_to_an_older_processing(tmp_path, store):
+    def processing(version, du):
+        name = f"MLS-Aura_L2GP-O3_v0{version}-00-c01_2020d091.he5"
+        edge = ["2020-03-31T23:50", "2020-04-01T00:10"]
+        write_columns(tmp_path / f"v{version}/a.nc", du, source=name)
+        return write_columns(tmp_path / f"v{version}/b.nc", [du, du], time=edge, source=name).parent
+
+    grid(processing(5, 400), store)
+    result = grid(processing(4, 300), store, replace=True)
+    assert cell_du(store) == pytest.approx([300, 400])
+    assert any("2020-03 starts afresh, without" in note for note in result.notes)
+
+
+def test_harp_files_on_one_track_are_pointed_out_unless_their_names_settle_it(tmp_path, store):
+    files = [write_columns(tmp_path / f"{du}.nc", du) for du in (300, 310)]
+    assert any("both are counted" in note for note in grid(files, store).notes)
+    name = "OMI-Aura_L2-OMTO3_2020m0310t0000-o83100_v003-{}m0301t070000.he5"
+    files = [
+        write_columns(tmp_path / f"{du}.nc", du, source=name.format(year))
+        for du, year in ((300, 2024), (310, 2020))
+    ]
+    assert cell_du(grid(files, tmp_path / "omi.zarr").store) == pytest.approx([300])
 
 
 def test_a_period_whose_input_has_gone_stays_until_replaced(tmp_path, store, april):
@@ -81,7 +113,9 @@ def test_a_period_whose_input_has_gone_stays_until_replaced(tmp_path, store, apr
     new = write_columns(tmp_path / "c.nc", [200, 220], time=["2020-04-20", "2020-05-20"])
     result = grid(new, store)
     assert (result.held_back, result.written) == (["2020-04"], ["2020-05"])
-    assert "b.nc" in result.unreadable[0].path
+    listed = json.loads((store / "provenance/unreadable.json").read_text())
+    assert "has gone" in listed[str(april / "b.nc")]
+    assert "give it again" in listed[str(new)]
     assert any("2020-04 stays as it is" in note and "b.nc" in note for note in result.notes)
     assert cell_du(store) == pytest.approx([350, 220])
     grid(new, store, replace=True)

@@ -2,13 +2,14 @@
 
 import re
 
-from o3cdr.level2.orbit import Orbit, Origin
+from o3cdr.level2.orbit import UNKNOWN, Orbit, Origin
 
 _S5P_NAME = re.compile(
     r"S5P_(?P<mode>\w{4})_L2__\w{6}_\d{8}T\d{6}_\d{8}T\d{6}_(?P<orbit>\d{5,})_\d\d_"
     r"(?P<version>\d{6})_(?P<created>\d{8}T\d{6})"
 )
 _MLS_NAME = re.compile(r"MLS-Aura_L2GP-O3_v(?P<version>[\d-]+(?:-c\d+)?)_\d{4}d\d{3}")
+_OMI_NAME = re.compile(r"OMI-Aura_L2-\w+?_\w+-o(?P<orbit>\d+)_v(?P<version>\d+)-(?P<created>\w+)")
 _CCI_NAME = re.compile(r"ESACCI-OZONE-L2P?-[A-Z]+-(?P<sensor>[A-Z0-9]+)(?:_(?P<platform>\w+))?-")
 
 
@@ -34,6 +35,9 @@ def origin_from_name(name: str) -> Origin | None:
         return Origin("TROPOMI", (identity,), version, created, s5p["mode"] == "NRTI")
     if mls := _MLS_NAME.search(name):
         return Origin("MLS", ("MLS",), numbers(mls["version"]))
+    if omi := _OMI_NAME.search(name):
+        identity = f"OMI orbit {omi['orbit'].lstrip('0')}"
+        return Origin("OMI", (identity,), numbers(omi["version"]), digits(omi["created"]))
     if cci := _CCI_NAME.search(name):
         file_version = re.search(r"fv(\d+)", name)
         return _cci(cci["sensor"], cci["platform"], file_version[1] if file_version else None)
@@ -44,7 +48,7 @@ def cci_origin(orbit: Orbit) -> Origin:
     """From the attributes of the CCI data standards, or else from the file's name."""
     text = orbit.file.text
     named = origin_from_name(text("", "id") or "") or origin_from_name(orbit.name)
-    origin = named or Origin("unknown", ())
+    origin = named or Origin(UNKNOWN, ())
     if sensor := text("", "sensor"):
         stated = _cci(sensor, text("", "platform"), None)
         origin = stated if stated.identities or not origin.identities else origin

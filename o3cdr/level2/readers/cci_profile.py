@@ -9,7 +9,7 @@ import numpy as np
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
-from o3cdr.level2.orbit import Field, Orbit, Origin
+from o3cdr.level2.orbit import UNKNOWN, Field, Orbit, Origin
 from o3cdr.level2.readers._metadata import cci_origin
 from o3cdr.level2.screening import Criterion
 from o3cdr.physics.times import parse_date
@@ -85,7 +85,7 @@ class CciProfile(Orbit):
         return cci_origin(self)
 
     def screening(self) -> Sequence[Criterion]:
-        if self._origin.sensor == "unknown":
+        if self._origin.sensor == UNKNOWN:
             self.notes.append(
                 "neither attributes nor name give the sensor: its own rules are skipped"
             )

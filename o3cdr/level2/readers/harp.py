@@ -11,7 +11,7 @@ import numpy as np
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
-from o3cdr.level2.orbit import Field, Orbit, Origin
+from o3cdr.level2.orbit import UNKNOWN, Field, Orbit, Origin
 from o3cdr.level2.readers._corners import in_ring_order
 from o3cdr.level2.readers._metadata import digits, origin_from_name
 from o3cdr.level2.screening import Criterion
@@ -65,37 +65,47 @@ class Harp(Orbit):
         return ("time",) if self.has("latitude_bounds") else super().required()
 
     def origin(self) -> Origin:
-        source = self.file.text("", "source_product") or ""
-        named = origin_from_name(source) or Origin(self.file.text("", "sensor") or "unknown", ())
+        """Equal times and places alone prove nothing here: they may be of different products."""
+        source, history = (self.file.text("", key) or "" for key in ("source_product", "history"))
         values = [name for name in _OZONE if self.has(name)][:1]
-        identities = (source,) if source else (self.digest("time", "latitude", *values),)
-        converted = re.findall(r"\d{4}-\d\d-\d\dT[\d:]{8}", self.file.text("", "history") or "")
+        own = source or self.digest("time", "latitude", *values)
+        converted = max(re.findall(r"\d{4}-\d\d-\d\dT[\d:]{8}", history), default="")
+        sensor = self.file.text("", "sensor") or UNKNOWN
         return replace(
-            named,
-            identities=named.identities + identities,
-            created=named.created or digits(max(converted, default="")),
-            simulated=self.says_simulated() or "SIMULATED" in source,
+            self._named[0] if self._named else Origin(sensor, (), created=digits(converted)),
+            sensor="+".join(sorted({each.sensor for each in self._named})) or sensor,
+            identities=(*sorted({i for each in self._named for i in each.identities}), own),
+            simulated=self.says_simulated() or "SIMULATED" in source + history,
+            track=self.digest("time", "latitude", "longitude"),
         )
+
+    @cached_property
+    def _named(self) -> list[Origin]:
+        """The products that were converted. `harpmerge` names them in the history alone."""
+        names = self.file.text("", "source_product") or self.file.text("", "history") or ""
+        return list(filter(None, map(origin_from_name, names.split())))
 
     def screening(self) -> Sequence[Criterion]:
         """What `validity` means depends on the product that was converted."""
-        named = origin_from_name(self.file.text("", "source_product") or "")
-        if named and named.sensor == "TROPOMI":
+        sensors = {each.sensor for each in self._named}
+        if sensors == {"TROPOMI"}:
             return (*self.criteria, Criterion("validity", ">", 50))
-        if named and named.sensor == "MLS":
+        if sensors == {"MLS"}:
             return (*self.criteria, Criterion("status_error", "<=", 0))
+        unused = ", although they have a validity flag" if self.has("validity") else ""
         self.notes.append(
-            "no provider's screening is applied to HARP files of this origin: filter them when "
-            "converting, or use --screen"
+            f"no provider's screening is applied to HARP files of this origin{unused}: filter them "
+            "when converting, or use --screen"
         )
         return self.criteria
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
         """One row a time. A file with latitude and longitude axes is already gridded."""
-        ozone = next(
-            shape for path in _OZONE.values() if (shape := self.file.shape(path)) is not None
-        )
+        path = next(path for path in _OZONE.values() if self.file.shape(path) is not None)
+        ozone = self.file.shape(path) or ()
+        if {"vertical", "latitude", "longitude"} & set(self.file.dimensions(path)[:1]):
+            ozone = ()
         bounds = self.file.shape("latitude_bounds")
         if not 1 <= len(ozone) <= 2 or (bounds is not None and bounds[-1] == 2):
             raise InputError("is a HARP file that is already gridded, or has no time axis")

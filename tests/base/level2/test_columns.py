@@ -152,3 +152,18 @@ def test_a_harp_grid_is_refused(harp, tmp_path, s5p):
     )
     with pytest.raises(InputError, match="already gridded"):
         read(binned)
+
+
+def test_values_that_cannot_be_columns_are_dropped(tmp_path):
+    path = write_columns(tmp_path / "a.nc", [300, -1, 9999, 0])
+    with netCDF4.Dataset(path, "a") as file:
+        file[COLUMN].valid_max = 1000.0
+    assert read(path).keep.tolist() == [1, 0, 0, 1]
+
+
+def test_the_layers_of_a_lone_profile_are_not_taken_for_pixels(tmp_path):
+    path = write_columns(tmp_path / "a.nc", [30, 60, 120], half=None)
+    with netCDF4.Dataset(path, "a") as file:
+        file.renameDimension("independent_3", "vertical")
+    with pytest.raises(InputError, match="no time axis"):
+        read(path)

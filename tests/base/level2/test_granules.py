@@ -2,18 +2,41 @@ import sys
 
 from o3cdr.files.sources import Source
 from o3cdr.level2 import Origin, formats
-from o3cdr.level2.granules import Granule, find_repeats
+from o3cdr.level2.granules import Granule
+from o3cdr.level2.repeats import find_repeats
 from tests.support.files import DU, read, write_netcdf
 
 
-def granule(name, start, end, identity="MLS", **origin):
+def granule(name, start, end, identity="MLS", runs=None, **origin):
+    runs = runs or ((start // 60, end // 60 + 1),)
     return Granule(
-        Source(name, 1, ""), "test", Origin("MLS", (identity,), **origin), start, end, (0,), 1, 1
+        Source(name, 1, ""), "test", Origin("MLS", (identity,), **origin), start, end, runs, 1, 1
     )
 
 
 def losers(*granules):
-    return sorted(find_repeats(granules))
+    return sorted(find_repeats(granules).replaced)
+
+
+def test_one_stray_time_does_not_make_a_file_repeat_its_neighbours():
+    stray = granule("stray", 0, 15000, runs=((0, 1), (200, 251)), version=(2,))
+    assert losers(granule("a", 3000, 6000), granule("b", 8000, 11000), stray) == []
+
+
+def test_a_newer_piece_does_not_displace_the_whole_but_enough_pieces_do():
+    whole = granule("whole", 0, 5999, version=(1,))
+    pieces = [granule(f"piece{k}", 3000 * k, 3000 * k + 2999, version=(2,)) for k in (0, 1)]
+    assert losers(whole, pieces[0]) == ["piece0"]
+    assert losers(whole, *pieces) == ["whole"]
+
+
+def test_interleaved_subsets_of_one_day_both_count():
+    north = granule("north", 0, 9000, runs=((0, 50), (100, 151)))
+    assert losers(north, granule("south", 3000, 12000, runs=((50, 100), (151, 201)))) == []
+
+
+def test_a_large_overlap_that_is_no_repeat_is_doubted():
+    assert len(find_repeats([granule("a", 0, 6000), granule("b", 4000, 10000)]).doubtful) == 1
 
 
 def test_consecutive_files_that_overlap_a_little_both_count():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from o3cdr import InputError
 from o3cdr.physics.grids import Axis
 from o3cdr.service.simulation import orbits
 from tests.support.files import (
@@ -131,3 +132,8 @@ def test_levels_stored_from_the_top_are_turned_over(tmp_path):
     flipped = read(write_ral(tmp_path / "b.nc", VMR[:, ::-1], LEVELS[::-1], spres=([900.0], "hPa")))
     np.testing.assert_allclose([flipped.value, flipped.sigma], [upright.value, upright.sigma])
     np.testing.assert_array_equal(read(tmp_path / "b.nc", "vmr").value, VMR)
+
+
+def test_a_stratospheric_profile_gives_no_total_column(tmp_path):
+    with pytest.raises(InputError, match="too little for a total column"):
+        read(write_ral(tmp_path / "a.nc", VMR, (100.0, 10, 1)), "column")

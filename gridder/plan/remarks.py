@@ -1,0 +1,58 @@
+"""What a run must tell the user about its plan."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+from o3cdr.errors import InputError
+from o3cdr.gridder.plan.changes import Changes
+from o3cdr.gridder.plan.records import Record
+from o3cdr.level2.granules import Granule
+from o3cdr.results import some
+
+
+def on_repeats(repeats: Mapping[str, Granule], changes: Changes) -> Iterator[str]:
+    for name, winner in sorted(repeats.items()):
+        yield f"{name} repeats an orbit: {winner.name} is used, being newer, fuller or the same"
+    for one, other in changes.doubtful:
+        yield (
+            f"{one.name} and {other.name} may hold the same measurements, and both are counted. "
+            "If they do, leave one out and use --replace."
+        )
+
+
+def on_replacing(
+    afresh: Collection[str], records: Mapping[str, Record], changes: Changes
+) -> Iterator[str]:
+    for period, wanted in changes.wanted.items():
+        if period not in records:
+            continue
+        dropped = {g.name for g in records[period].inputs} - {g.name for g in wanted.inputs}
+        if period not in afresh:
+            yield f"{period} is added to, not replaced: the inputs only spill into it"
+        elif dropped:
+            yield f"{period} starts afresh, without its earlier inputs {some(sorted(dropped))}"
+
+
+def on_gone(changes: Changes) -> Iterator[str]:
+    for period, names in changes.gone.items():
+        yield (
+            f"{period} stays as it is, because recorded inputs have gone, been "
+            "overwritten or become "
+            f"unreadable: {some(names)}. Bring them back and repeat this command, or use --replace."
+        )
+
+
+def held_back_faults(
+    periods: Collection[str], records: Mapping[str, Record], changes: Changes
+) -> Iterator[InputError]:
+    """The inputs that have gone, and those that are waiting for them."""
+    for period in periods:
+        waiting = {g.name for g in changes.wanted[period].inputs} - {
+            g.name for g in records[period].inputs
+        }
+        yield from (
+            InputError(f"is not in {period}, which was held back: give it again", n)
+            for n in waiting
+        )
+        yield from (
+            InputError("is a recorded input that has gone", n) for n in changes.gone[period]
+        )
