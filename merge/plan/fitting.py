@@ -85,9 +85,6 @@ class Fit:
     arrays: dict[str, Floats]  # the frozen variables of a band, each with a level axis
     bins: Integers  # (4, sensor): bins with data; aligned; denied a drift; left with a clear drift
 
-    def __sizeof__(self) -> int:
-        return sum(array.nbytes for array in self.arrays.values())
-
 
 def solve(product: Product, *parts: Statistics) -> Fit:
     seasonal = {month: arrays for part in parts for month, arrays in part.seasonal.items()}

@@ -3,17 +3,15 @@
 import math
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
-from dask.delayed import Delayed
-from distributed import Client, Future, as_completed
+import numpy as np
+from distributed import Client
 
 from o3cdr.arrays import Integers
-from o3cdr.cluster.mapping import task
-from o3cdr.cluster.progress import Progress
+from o3cdr.cluster.mapping import in_order, task
 from o3cdr.merge.inputs.sensors import month_name
 from o3cdr.merge.plan import fitting, writing
 from o3cdr.merge.plan.writing import Inputs
@@ -37,45 +35,39 @@ def band_rows(product: Product, months: int) -> int:
 
 
 def fit(
-    client: Client, product: Product, inputs: Inputs, times: Sequence[float], band: int
-) -> tuple[dict[int, Future[fitting.Fit]], Integers]:
-    """Each band's fit, held on the workers by its first row, and their counts of bins."""
+    client: Client,
+    product: Product,
+    inputs: Inputs,
+    times: Sequence[float],
+    store: PeriodStore | None,
+) -> Integers:
+    """Fit each band, and write it to the store if there is one. Returns the counts of bins."""
+    band = band_rows(product, len(times))
     token, rows = uuid.uuid4().hex, product.layout.shape[1]
     seasons = []
     for season in _SEASONS:
         months = {month: _in_month(times, month) for month in season}
         part = inputs.only([time for each in months.values() for time in each])
         seasons.append(([part.sensors[sensor] for sensor in product.sensors], months))
-    fits: dict[int, Delayed] = {}
+    counts = []
     for row in range(0, rows, band):
         span = slice(row, min(row + band, rows))
         parts = [
             task(partial(fitting.gather, product, sensors, span, months), token, (row, number))
             for number, (sensors, months) in enumerate(seasons)
         ]
-        fits[row] = task(partial(fitting.solve, product), token, (row,), *parts)
-    futures = dict(
-        zip(fits, client.compute(list(fits.values()), optimize_graph=False), strict=True)
-    )
-    counts = client.map(attrgetter("bins"), list(futures.values()), key=f"count-{token}")
-    bins: Any = sum(_results(counts, "Fit bands"))
-    return futures, bins
+        counts.append(task(partial(solve, product, store, span), token, (row,), *parts))
+    bins: Any = sum(in_order(client, counts, "Fit bands"))
+    return np.asarray(bins)
 
 
-def freeze(
-    client: Client, store: PeriodStore, fits: dict[int, Future[fitting.Fit]], band: int
-) -> None:
-    """Write the fits into the store, and let go of them."""
-    token = uuid.uuid4().hex
-    futures = [
-        client.submit(
-            partial(_freeze, store, slice(row, row + band)),
-            fits.pop(row),
-            key=(f"freeze-{token}", row),
-        )
-        for row in list(fits)
-    ]
-    list(_results(futures, "Store bands"))
+def solve(
+    product: Product, store: PeriodStore | None, rows: slice, *parts: fitting.Statistics
+) -> Integers:
+    band = fitting.solve(product, *parts)
+    if store:
+        writing.write_frozen(store, rows, band.arrays)
+    return band.bins
 
 
 def write(
@@ -103,10 +95,6 @@ def checksums(
     return {month: sums for part in parts for month, sums in part.items()}
 
 
-def _freeze(store: PeriodStore, rows: slice, band: fitting.Fit) -> None:
-    writing.write_frozen(store, rows, band.arrays)
-
-
 def _in_month(times: Sequence[float], month: int) -> list[float]:
     return [time for time in times if int(month_name(time)[5:]) == month + 1]
 
@@ -115,26 +103,13 @@ def _by_calendar_month(
     client: Client,
     product: Product,
     times: Sequence[float],
-    make: Callable[[list[float]], Callable[[], Any]],
+    make: Callable[[list[float]], partial[Any]],
     verb: str,
-) -> Iterator[Any]:
+) -> list[Any]:
     years = max(1, _VALUES_A_WRITE // (len(product.sensors) * math.prod(product.layout.shape)))
-    token, futures = uuid.uuid4().hex, []
-    for same_month in (_in_month(times, month) for month in range(12)):
-        for start in range(0, len(same_month), years):
-            some = same_month[start : start + years]
-            futures.append(client.submit(make(some), key=(f"{verb}-{token}", month_name(some[0]))))
-    return _results(futures, f"{verb.capitalize()} batches of months")
-
-
-def _results(futures: list[Future[Any]], label: str) -> Iterator[Any]:
-    """Results as they come. A failure is raised last, when no task is writing any more."""
-    progress, failure = Progress(label, len(futures)), None
-    for future in as_completed(futures):
-        try:
-            yield future.result()
-        except Exception as error:
-            failure = failure or error
-        progress.advance(1)
-    if failure:
-        raise failure
+    jobs = [
+        make(same_month[start : start + years])
+        for same_month in (_in_month(times, month) for month in range(12))
+        for start in range(0, len(same_month), years)
+    ]
+    return in_order(client, jobs, f"{verb.capitalize()} batches of months")

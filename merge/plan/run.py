@@ -7,7 +7,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from distributed import Client, KilledWorker
+from distributed import Client
 
 from o3cdr.cluster.connection import connect
 from o3cdr.errors import InputError, O3cdrError, UsageError
@@ -46,8 +46,6 @@ def run(records: Givens, folder: Folder, options: MergeOptions) -> MergeResult:
                 InputError
             ) as fault:  # found only when its ozone was read: start again without it
                 given.reject(fault)
-            except KilledWorker as error:
-                raise O3cdrError("workers kept dying, perhaps for want of memory") from error
 
 
 class _Run:
@@ -76,16 +74,30 @@ class _Run:
             simulated = product.simulated or any(record.simulated for record in records)
             product = replace(product, simulated=simulated)
         else:
-            fits, bins = graph.fit(self.client(), product, inputs, months, band)
-            self._tell(remarks.on_fit(product, bins))
-            store.remove()
-            store.create(product.attributes(), visible=False)
-            graph.freeze(self.client(), store, fits, band)
-            store.publish(product.attributes())
+            self._fit(product, store, inputs, months)
         self._write(product, store, inputs, months)
         self.result.sensors, self.result.unreadable = list(product.sensors), self.given.faults
         root.remember_faults(self.permit.folder, self.given.faults, self.given.names())
         return self.result
+
+    def _fit(
+        self, product: Product, store: PeriodStore, inputs: Inputs, months: list[float]
+    ) -> None:
+        """Start the store. An old record is given up only after a trial has shown that this works."""
+        if PeriodStore.attributes(self.permit, KIND):
+            self._tell(
+                remarks.on_fit(product, graph.fit(self.client(), product, inputs, months, None))
+            )
+        store.remove()
+        store.create(product.attributes(), visible=False)
+        try:
+            self._tell(
+                remarks.on_fit(product, graph.fit(self.client(), product, inputs, months, store))
+            )
+        except O3cdrError:
+            store.remove()
+            raise
+        store.publish(product.attributes())
 
     def _check_known(self, product: Product, records: list[Record], total: Record | None) -> None:
         names = total.sensor if total else None, product.total_column

@@ -9,7 +9,7 @@ from dask.delayed import Delayed, delayed
 from distributed import Client, Future, KilledWorker, as_completed
 
 from o3cdr.cluster.progress import Progress
-from o3cdr.errors import InputError
+from o3cdr.errors import InputError, O3cdrError
 from o3cdr.files.sources import Source
 
 _Result = TypeVar("_Result")
@@ -47,6 +47,22 @@ def map_files(
         results.update(zip((source.name for source in batch), outcomes, strict=True))
         progress.advance(len(batch))
     return results
+
+
+def in_order(client: Client, jobs: Sequence[partial[Any] | Delayed], label: str) -> list[Any]:
+    """The jobs' results. A failure is raised only when all have ended, so none is left writing."""
+    token = uuid.uuid4().hex
+    graphs = [
+        task(job, token, (k,)) if isinstance(job, partial) else job for k, job in enumerate(jobs)
+    ]
+    futures = client.compute(graphs, optimize_graph=False) if graphs else []
+    progress = Progress(label, len(futures))
+    for _ in as_completed(futures):
+        progress.advance(1)
+    try:
+        return list(client.gather(futures))
+    except KilledWorker as error:
+        raise O3cdrError("workers kept dying, perhaps for want of memory") from error
 
 
 def task(function: partial[Any], token: str, index: tuple[int, ...], *parts: Delayed) -> Delayed:

@@ -172,8 +172,8 @@ class Coordinates:
             if role == "longitude":  # as tools leave it after averaging
                 return np.array([-180.0, 180.0])
             return centres + np.array([-0.5, 0.5])
-        padded: Floats = np.pad(centres, 1, "reflect", reflect_type="odd")
-        return (padded[:-1] + padded[1:]) / 2
+        padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+        return np.asarray((padded[:-1] + padded[1:]) / 2)
 
 
 def _sorted_levels(name: AxisName, points: Floats) -> Levels:
