@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-STAGES := gridder merge service
+STAGES := gridder merge validate service
 
 .PHONY: demo test lint benchmark constraints
 
@@ -21,9 +21,10 @@ lint: $(VENV)/.tools
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy o3cdr
 	MYPYPATH=build/typed $(BIN)/mypy --cache-dir build/mypy-benchmarks -p benchmarks
 
-benchmark: $(VENV)/.product
+benchmark: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.gridding
 	$(BIN)/python -m benchmarks.merging
+	$(BIN)/python -m benchmarks.validation
 
 # Needs uv.
 constraints:

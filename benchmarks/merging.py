@@ -13,7 +13,9 @@ from benchmarks.measure import O3CDR, Cost, compare, machine, measure, verdict
 SENSORS, MONTHS = 5, 316
 
 
-def simulate(folder: Path, degrees: int, number: int) -> None:
+def simulate(
+    folder: Path, degrees: int, number: int, first: str = "1995-07", count: int = MONTHS
+) -> None:
     """Sensor `number`, or for -1 the total column. Only what a merge reads is stored."""
     import numpy as np
 
@@ -39,7 +41,7 @@ def simulate(folder: Path, degrees: int, number: int) -> None:
     with locked(Folder(str(folder.resolve() / f"{name}.zarr"))) as permit:
         store = PeriodStore(permit, "month", schema.coordinates(*cells, axis), fields)
         store.create(attributes)
-        months = store.arrange(map(str, np.datetime64("1995-07") + np.arange(MONTHS)), attributes)
+        months = store.arrange(map(str, np.datetime64(first) + np.arange(count)), attributes)
         write = store.writer()
         for index, month in enumerate(months):
             time = np.full(len(lat), float(period_bounds(month)[0]))

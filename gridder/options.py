@@ -5,7 +5,7 @@ from typing import Any, Literal, Self, TypeAlias
 from pydantic import Field, field_validator, model_validator
 
 from o3cdr.errors import UsageError
-from o3cdr.options import ClusterOptions, Levels, Resolution, split
+from o3cdr.options import ClusterOptions, Levels, Resolution, pairs, split
 from o3cdr.physics.grids import GLOBE, Grid
 
 Method: TypeAlias = Literal["subpixel", "area", "centre"]
@@ -68,11 +68,7 @@ class GridOptions(ClusterOptions):
     @field_validator("screen", mode="before")
     @classmethod
     def _limits(cls, value: Any) -> Any:
-        if isinstance(value, str | list | tuple):
-            pairs = [split(item, "=") for item in split(value)]
-            if any(len(pair) != 2 for pair in pairs):
-                raise ValueError("write NAME=LIMIT or NAME=off")
-            value = dict(pairs)
+        value = pairs(value)
         if isinstance(value, dict):
             return {name: None if limit == "off" else limit for name, limit in value.items()}
         return value

@@ -1,12 +1,11 @@
 """The options of `merge`, and the presets that fill them in."""
 
 import os
-import re
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from o3cdr.options import ClusterOptions, Levels, Resolution, split
+from o3cdr.options import ClusterOptions, Levels, Resolution, parse_years, split
 
 ALL_SENSORS = "*"
 
@@ -97,15 +96,7 @@ class MergeOptions(ClusterOptions):
             pairs = (str(item).rpartition("=") for item in split(value))
             value = {sensor or ALL_SENSORS: years for sensor, _, years in pairs}
         return (
-            {sensor: _years(years) for sensor, years in value.items()}
+            {sensor: parse_years(years) for sensor, years in value.items()}
             if isinstance(value, dict)
             else value
         )
-
-
-def _years(value: Any) -> tuple[int, int]:
-    text = "-".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-    match = re.fullmatch(r"(\d{4})\s*[-–]\s*(\d{4})", text.strip())
-    if not match or match[1] > match[2]:
-        raise ValueError(f"give the first and last year, such as 2004-2011, not '{text}'")
-    return int(match[1]), int(match[2])

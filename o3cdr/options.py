@@ -1,5 +1,6 @@
 """Options, declared once for the command line and the Python functions alike."""
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -55,5 +56,24 @@ def _two_steps(value: Any) -> Any:
     return parts[0], parts[-1]
 
 
+def parse_years(value: Any) -> tuple[int, int]:
+    text = "-".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    match = re.fullmatch(r"(\d{4})\s*[-–]\s*(\d{4})", text.strip())
+    if not match or match[1] > match[2]:
+        raise ValueError(f"give the first and last year, such as 2004-2011, not '{text}'")
+    return int(match[1]), int(match[2])
+
+
+def pairs(value: Any) -> Any:
+    """A mapping that was typed as `NAME=VALUE` items."""
+    if not isinstance(value, str | list | tuple):
+        return value
+    items = [split(item, "=") for item in split(value)]
+    if any(len(item) != 2 for item in items):
+        raise ValueError("write NAME=LIMIT")
+    return dict(items)
+
+
+Years = Annotated[tuple[int, int], BeforeValidator(parse_years)]
 Resolution = Annotated[tuple[float, float], BeforeValidator(_two_steps)]
 Levels = Annotated[tuple[float, ...], BeforeValidator(split), Field(min_length=1, max_length=1000)]

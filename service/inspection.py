@@ -1,6 +1,8 @@
 """Say what files are, and whether they can be used."""
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,14 @@ import numpy as np
 from o3cdr.errors import InputError, O3cdrError, StoreError, UnknownFormatError
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.files.sources import Source
+from o3cdr.ground.observations import Flight
+from o3cdr.ground.reading import TITLES as GROUND_TITLES
+from o3cdr.ground.reading import read_ground
+from o3cdr.ground.screening import screen, screen_total
 from o3cdr.level2.contents import Selection, contents, variables
 from o3cdr.level2.formats import open_orbit, readers
 from o3cdr.level2.granules import Granule
+from o3cdr.level2.orbit import SEE_FORMATS
 from o3cdr.level2.pixels import select
 from o3cdr.level2.screening import by_name
 from o3cdr.physics.times import iso
@@ -18,6 +25,7 @@ from o3cdr.records.names import TITLES
 from o3cdr.records.pieces import ROLES, Place
 from o3cdr.records.record import Record
 from o3cdr.records.survey import survey
+from o3cdr.results import note
 from o3cdr.store.folder import Folder
 from o3cdr.store.root import UNREADABLE
 from o3cdr.store.schema import QUANTITIES
@@ -37,7 +45,9 @@ def inspect(paths: Locations) -> Iterator[dict[str, Any]]:
         try:
             yield _file(source)
         except InputError as error:
-            if not found.is_companion(source.name):
+            if found.is_companion(error):
+                note([], f"passed over, as not data: {source.name}")
+            else:
                 yield _finding(source.name, None, "unreadable", error.cause)
 
 
@@ -50,16 +60,47 @@ def formats() -> Iterator[dict[str, Any]]:
             "variables": {name: list(field.paths) for name, field in reader.fields.items()},
             "screening": [str(criterion) for criterion in by_name(reader.criteria).values()],
         }
-    for name, title in TITLES.items():
+    for name, title in (TITLES | GROUND_TITLES).items():
         yield {"format": name, "title": title, "variables": {}, "screening": []}
 
 
 def _file(source: Source) -> dict[str, Any]:
-    """An orbit, or else a gridded record."""
-    try:
-        return _orbit(source)
-    except UnknownFormatError:
-        return _record(source, source.name)
+    """An orbit, a gridded record or a ground file. A fault is told by the reader that knew it."""
+    for attempt in (_orbit, lambda source: _record(source, source.name), _ground):
+        with suppress(UnknownFormatError):
+            return attempt(source)
+    raise UnknownFormatError(f"is of no known format. {SEE_FORMATS}", source.name)
+
+
+def _ground(source: Source) -> dict[str, Any]:
+    """A file is rejected if all its profiles are; if it has none, if all its totals are."""
+    file = read_ground(source)
+    profiles = [screen(each) for each in file.profiles]
+    reasons = [each.reason for each in profiles] or [screen_total(each) for each in file.totals]
+    verdict = (
+        ("ok", None) if "" in reasons else ("rejected", next(iter(reasons), "holds no measurement"))
+    )
+    found = _finding(source.name, file.format, *verdict)
+    if measured := file.profiles or file.totals:
+        site = measured[0].site
+        found |= {
+            "station": site.name,
+            "time": iso(measured[0].time),
+            "latitude": site.latitude,
+            "longitude": site.longitude,
+        }
+    if file.profiles and isinstance(file.profiles[0], Flight):
+        columns = {
+            "column_du": profiles[0].column_du,
+            "stated_column_du": file.profiles[0].stated_du,
+        }
+        found |= {name: round(du, 2) if math.isfinite(du) else None for name, du in columns.items()}
+    return found | {
+        "profiles": len(profiles),
+        "totals": len(file.totals),
+        "simulated": file.simulated,
+        "notes": file.notes,
+    }
 
 
 def _record(place: Place, name: str) -> dict[str, Any]:

@@ -93,7 +93,7 @@ class Catalogue:
             if not isinstance(result, InputError):
                 self.usable[name] = result[0]
                 contents[name] = distinct.setdefault(result[1], result[1])
-            elif self._found.is_companion(name):
+            elif self._found.is_companion(result):
                 self.passed_over.append(name)
             else:
                 self.reject(result)

@@ -83,7 +83,7 @@ class _Run:
     def _fit(
         self, product: Product, store: PeriodStore, inputs: Inputs, months: list[float]
     ) -> None:
-        """Start the store. An old record is given up only after a trial has shown that this works."""
+        """Start the store. An old record is given up only after a trial fit has succeeded."""
         if PeriodStore.attributes(self.permit, KIND):
             self._tell(
                 remarks.on_fit(product, graph.fit(self.client(), product, inputs, months, None))

@@ -84,5 +84,5 @@ def _each(
         try:
             results.append(function(source))
         except InputError as error:
-            results.append(InputError(error.cause, source.name))
+            results.append(type(error)(error.cause, source.name))
     return results

@@ -11,7 +11,7 @@ from o3cdr.errors import InputError
 
 Index: TypeAlias = tuple[slice | list[int], ...]  # at most one list, ascending; () is everything
 
-_FILL_NAMES = ("_FillValue", "missing_value", "MissingValue", "FillValue")
+_FILL_NAMES = ("_FillValue", "missing_value", "MissingValue", "FillValue", "VAR_FILL_VALUE")
 _NETCDF_FILLS = {"f4": 15 * 2.0**119, "f8": 15 * 2.0**119, "i2": -32767, "i4": -2147483647}
 
 

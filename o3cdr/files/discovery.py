@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any, TypeAlias
 
-from o3cdr.errors import InputError, UsageError
+from o3cdr.errors import InputError, UnknownFormatError, UsageError
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import absolute, filesystem, is_local, with_retries
 
@@ -32,9 +32,10 @@ class Inputs:
     named: set[str] = field(default_factory=set)  # typed in full, not found by a search
     searched: dict[str, int] = field(default_factory=dict)  # folders, with what each gave
 
-    def is_companion(self, name: str) -> bool:
-        """Whether this is a read-me, checksum or the like that a search came across."""
-        return name not in self.named and bool(_COMPANIONS.search(name))
+    def is_companion(self, fault: InputError) -> bool:
+        """Whether this is just a read-me, checksum or the like that a search came across."""
+        unknown = isinstance(fault, UnknownFormatError)
+        return unknown and fault.path not in self.named and bool(_COMPANIONS.search(fault.path))
 
 
 def discover(locations: Locations, output: str | None = None) -> Inputs:

@@ -10,10 +10,11 @@ from o3cdr.files.containers import Container
 from o3cdr.files.sources import Source
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+HDF4 = b"\x0e\x03\x13\x01"
+_NETCDF3 = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _OTHER_KINDS = {
     b"\x1f\x8b": "is gzip-compressed; unpack it first",
     b"PK\x03\x04": "is a zip; unpack it, or give it by itself with a name that ends in .zip",
-    b"\x0e\x03\x13\x01": "is an HDF4 file; convert it with `harpconvert`",
     b"version https://git-lfs": "is a Git LFS pointer, not the data; run `git lfs pull`",
 }
 _LIBRARY_FAULTS = (OSError, RuntimeError, LookupError, ValueError, TypeError, ArithmeticError)
@@ -47,23 +48,33 @@ def blamed_on(name: str) -> Iterator[None]:
 def _open(file: BinaryIO, fallback: Callable[[BinaryIO], Container | None] | None) -> Container:
     head = file.read(4096)
     file.seek(0)
-    if any(head.startswith(_HDF5, start) for start in (0, 512, 1024, 2048)):
-        from o3cdr.files.hdf5 import Hdf5
-
-        return Hdf5(file)
-    if head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+    if head.startswith(_NETCDF3):
         from o3cdr.files.netcdf3 import Netcdf3
 
         return Netcdf3(file)
+    if is_container(head):
+        from o3cdr.files.hdf5 import Hdf5
+
+        return Hdf5(file)
     if fallback and (container := fallback(file)):
         return container
-    raise UnknownFormatError(_what_it_is(head))
+    raise not_recognised(head, "is not a netCDF or HDF5 file")
 
 
-def _what_it_is(head: bytes) -> str:
+def is_container(head: bytes) -> bool:
+    """Whether a file's first 4 kB are those of netCDF or HDF5."""
+    return head.startswith(_NETCDF3) or any(
+        head.startswith(_HDF5, at) for at in (0, 512, 1024, 2048)
+    )
+
+
+def not_recognised(head: bytes, otherwise: str) -> InputError:
+    """The fault of a file that no reader knows. What users take for data is named."""
     if not head:
-        return "is empty (0 bytes)"
+        return InputError("is empty (0 bytes)")
     if b"<html" in head.lower() or b"<!doctype html" in head.lower():
-        return "is an HTML page, not data: probably a log-in or error page. Download it again."
-    known = (kind for magic, kind in _OTHER_KINDS.items() if head.startswith(magic))
-    return next(known, "is not a netCDF or HDF5 file")
+        return InputError("is an HTML page, not data: probably a log-in page. Download it again.")
+    if head.startswith(HDF4):
+        return UnknownFormatError("is an HDF4 file; convert it with `harpconvert`")
+    known = next((kind for magic, kind in _OTHER_KINDS.items() if head.startswith(magic)), None)
+    return InputError(known) if known else UnknownFormatError(otherwise)

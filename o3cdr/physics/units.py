@@ -14,6 +14,8 @@ AVOGADRO = 6.02214076e23
 GAS_CONSTANT = 8.314462618  # J mol-1 K-1
 DU_PER_MOL_M2 = 2241.339  # C3S Product Quality Assurance Document, eq. 1
 DU_PER_PPMV_HPA = 0.789  # Keppens et al. 2015, eq. B4
+DU_PER_MPA = 7.8898  # times the integral of ozone partial pressure over ln p
+ZERO_CELSIUS = 273.15
 _OZONE_KG_PER_MOL = 0.0479982
 
 # A unit is a factor and the powers of mole, metre, pascal, degree of arc and kelvin.
@@ -38,6 +40,7 @@ _SPELLINGS: dict[str, _Unit] = {
     "km": (1e3, _METRE),
     "pa": (1, _PASCAL),
     "hpa mb mbar millibar millibars": (100, _PASCAL),
+    "mpa": (1e-3, _PASCAL),  # milli: no megapascals occur in the air
     "kpa": (1e3, _PASCAL),
     "deg degree degrees": (1, _DEGREE),
     "rad radian radians": (180 / math.pi, _DEGREE),

@@ -51,7 +51,11 @@ def _as_dataset(record: "Record") -> "xr.Dataset":
     parts = [record.only(moments[at : at + length]) for at in range(0, len(moments), length)]
     ozone_units = schema.QUANTITIES[layout.variable].units
     other_units = {"observation_count": "1", "air_temperature": "K", "air_pressure": "hPa"}
-    other_units |= {"air_altitude": "km", "effective_time": "seconds since 1970-01-01"}
+    other_units |= {
+        "tropopause_pressure": "hPa",
+        "air_altitude": "km",
+        "effective_time": "seconds since 1970-01-01",
+    }
     fields = {}
     for name in sorted(
         {name for piece in record.pieces for name in piece.fields} - {"surface_pressure"}

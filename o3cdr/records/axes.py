@@ -171,9 +171,9 @@ class Coordinates:
         if len(centres) == 1:
             if role == "longitude":  # as tools leave it after averaging
                 return np.array([-180.0, 180.0])
-            return centres + np.array([-0.5, 0.5])
+            return np.array([centres[0] - 0.5, centres[0] + 0.5])
         padded = np.pad(centres, 1, "reflect", reflect_type="odd")
-        return np.asarray((padded[:-1] + padded[1:]) / 2)
+        return (padded[:-1] + padded[1:]) / 2
 
 
 def _sorted_levels(name: AxisName, points: Floats) -> Levels:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 import numpy as np
 
 from o3cdr.errors import InputError, O3cdrError, redact
-from o3cdr.files.discovery import Location, discover
+from o3cdr.files.discovery import Inputs, Location, discover
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import absolute
 from o3cdr.records.pieces import Piece, Place
@@ -64,16 +64,15 @@ def collect(
             found = discover(item, output)
             collection.faults += found.faults
             places = {redact(url): url for url in found.stores} | dict(found.files)
-            companions = set(filter(found.is_companion, found.files))
         else:
-            places, companions = {f"dataset{number}": item}, set()
+            found, places = Inputs(), {f"dataset{number}": item}
         for name, place in places.items():
             try:
                 piece = survey(place, name, variable)
             except InputError as error:
                 if place is item:  # a dataset is the caller's own work, not one bad file among many
                     raise
-                if name not in companions:
+                if not found.is_companion(error):
                     collection.faults.append(error)
                 continue
             collection.pieces += _by_calendar_month(replace(piece, sensor=sensor or piece.sensor))

@@ -44,6 +44,12 @@ def read_times(file: Container, path: str | None, name: str) -> tuple[Floats, st
     return seconds, period if period in ("month", "day") else None
 
 
+def mean_of_listed_days(file: Container) -> float:
+    """Noon of the mean day in `time_coverage_list`, or NaN."""
+    days = re.findall(r"\b(\d{4})(\d\d)(\d\d)\b", file.text("", "time_coverage_list") or "")
+    return float(np.mean([times.parse_date("-".join(day) + " 12") for day in days] or [np.nan]))
+
+
 def _decode(values: Floats, unit: str, calendar: str) -> Floats:
     values = values.astype(np.float64)
     if not np.isfinite(values).all():

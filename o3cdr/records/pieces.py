@@ -64,6 +64,9 @@ class Piece:
     columns: tuple[int, ...]
     simulated: bool
     inverse_variance: bool  # gridded so by o3cdr
+    nadir: bool  # made of nadir pixels, as far as is known
+    top: tuple[float, str] | None  # of a tropospheric column, in hPa or km
+    effective_time: float  # the mean of the days that were sampled, if a list of them is given
 
     def read(
         self, file: Container, name: str, steps: Sequence[int], rows: slice, columns: slice

@@ -105,6 +105,9 @@ class Reader:
     rows: slice
     columns: slice
 
+    def within(self, rows: slice, columns: slice) -> Self:
+        return replace(self, rows=rows, columns=columns)
+
     def __getitem__(self, name: str) -> Floats:
         """A field as (step, level, latitude, longitude): NaN where a piece lacks it."""
         levels, rows, columns = self.record.layout.shape

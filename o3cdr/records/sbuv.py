@@ -1,12 +1,12 @@
 """NOAA's SBUV version 8 monthly zonal means: a text file a year."""
 
-import codecs
 import re
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from o3cdr.errors import InputError
+from o3cdr.files.text import decode
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,7 +24,7 @@ _DOBSON_MARK = 99.9
 
 
 def is_sbuv(head: bytes) -> bool:
-    return bool(_START.match(_decode(head)))
+    return bool(_START.match(decode(head)))
 
 
 def read_sbuv(content: bytes) -> "xr.Dataset":
@@ -33,7 +33,7 @@ def read_sbuv(content: bytes) -> "xr.Dataset":
 
     if len(content) > MAX_BYTES:
         raise InputError(f"is larger than the limit of {MAX_BYTES >> 20} MiB for SBUV text")
-    text = _decode(content)
+    text = decode(content)
     if odd := _NOT_A_NUMBER.search(text):
         line = len(text[: odd.end()].splitlines())
         raise InputError(f"line {line}: '{odd[0][:20]}' is not a number")
@@ -70,8 +70,3 @@ def read_sbuv(content: bytes) -> "xr.Dataset":
         {"time": months.astype("datetime64[s]"), "latitude": _ZONES, "pressure": pressure},
         {"sensor": "SBUV", "period": "month", "read_as": "sbuv-noaa"},
     )
-
-
-def _decode(content: bytes) -> str:
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return content.decode("utf-16" if wide else "utf-8-sig", errors="replace").rstrip("\x1a")

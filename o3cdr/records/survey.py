@@ -1,5 +1,6 @@
 """Work out what a gridded file or store holds, without reading its ozone."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,7 +11,7 @@ from o3cdr.physics import times, units
 from o3cdr.physics.cells import ALL_LONGITUDES
 from o3cdr.records import names
 from o3cdr.records.axes import SURFACE_PRESSURE, Coordinates
-from o3cdr.records.dates import read_times
+from o3cdr.records.dates import mean_of_listed_days, read_times
 from o3cdr.records.pieces import Layout, Piece, Place, Stored, opened
 from o3cdr.store.root import UNFINISHED, check_version
 from o3cdr.store.schema import FORMAT_KEY, QUANTITIES
@@ -67,7 +68,17 @@ def survey(place: Place, name: str, variable: str | None = None) -> Piece:
             file.text("", "simulated") in ("1", "True")
             or "simulated" in (file.text("", "comment") or "").lower()[:9],
             ours and file.text("", "weights") == "inverse-variance",
+            file.text("", "method") in ("subpixel", "area") or chosen.ozone.startswith("O3_"),
+            _top(file, chosen),
+            mean_of_listed_days(file) if len(seconds) == 1 else math.nan,
         )
+
+
+def _top(file: Container, chosen: names.Names) -> tuple[float, str] | None:
+    for name, unit in (("top_pressure_hpa", "hPa"), ("top_altitude_km", "km")):
+        if stated := file.text(chosen.ozone, name) or file.text("", name):
+            return float(stated), unit
+    return (6.0, "km") if "6km" in chosen.ozone else None
 
 
 def _check_store(file: Container, name: str) -> None:
@@ -110,10 +121,8 @@ def _variable(file: Container, chosen: names.Names) -> str:
             return variable
         if "level" in Coordinates(file, chosen.ozone).roles.values():
             return "partial-column"
-        standard_name = file.text(chosen.ozone, "standard_name") or ""
-        return (
-            "tropospheric-column" if chosen.tropospheric or "tropos" in standard_name else variable
-        )
+        named = chosen.tropospheric or "tropos" in (file.text(chosen.ozone, "standard_name") or "")
+        return "tropospheric-column" if named or _top(file, chosen) else variable
     raise InputError(f"{chosen.ozone}: '{unit}' is not a known unit of ozone")
 
 
@@ -155,6 +164,8 @@ def _fields(
                 InputError
             ):  # of use only for a conversion, which then says what it lacks
                 yield name, Stored(path, roles(path), factor(path, target))
+    if path := first(("tropopause_pressure",)):
+        yield "tropopause_pressure", Stored(path, roles(path), factor(path, "hPa"))
     if file.shape(SURFACE_PRESSURE):
         scale = factor(SURFACE_PRESSURE, "hPa")
         yield "surface_pressure", Stored(SURFACE_PRESSURE, roles(SURFACE_PRESSURE), scale)

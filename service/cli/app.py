@@ -1,6 +1,7 @@
 """The `o3cdr` command, and its exit status."""
 
 import gc
+import io
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -41,7 +42,10 @@ def run(arguments: Sequence[str]) -> int:
     debug = "--debug" in arguments
     try:
         with logging_to_console(debug):
-            app([word for word in arguments if word != "--debug"], prog_name="o3cdr")
+            app(
+                _with_references_spelt_out([w for w in arguments if w != "--debug"]),
+                prog_name="o3cdr",
+            )
     except SystemExit as end:
         return int(end.code or 0)
     except Exception as error:
@@ -55,8 +59,20 @@ def run(arguments: Sequence[str]) -> int:
     return 0
 
 
+def _with_references_spelt_out(words: list[str]) -> list[str]:
+    """Let `validate --reference a b c` take several paths, which the parser itself cannot."""
+    spelt: list[str] = []
+    for word in words:
+        if words[0] == "validate" and spelt[-2:-1] == ["--reference"] and not word.startswith("-"):
+            spelt.append("--reference")
+        spelt.append(word)
+    return spelt
+
+
 def main() -> int:
     gc.set_threshold(200_000)  # the usual 700 spends a tenth of the start-up looking for garbage
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names may hold what the locale cannot print
+        sys.stdout.reconfigure(errors="backslashreplace")
     status = run(sys.argv[1:])
     gc.freeze()  # nor need the end wait for that
     return status

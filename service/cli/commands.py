@@ -8,6 +8,7 @@ import typer
 
 from o3cdr import gridder
 from o3cdr import merge as merging
+from o3cdr import validate as validation
 from o3cdr.errors import UsageError
 from o3cdr.options import ClusterOptions
 from o3cdr.service.cli import summaries
@@ -51,6 +52,24 @@ def merge(
     """Merge sensors' monthly records by their anomalies, or extend a merged record."""
     result = merging.merge(records, output, **options)
     print(printable(summaries.of_merge(result)))
+    if result.unreadable:
+        raise typer.Exit(SOME_UNREADABLE)
+
+
+@with_flags(validation.ValidateOptions)
+def validate(
+    products: Annotated[
+        list[str], typer.Argument(metavar="PRODUCT...", help="Stores or other gridded records.")
+    ],
+    reference: Annotated[list[str], typer.Option(metavar="PATH...", help=f"Ground data. {_WHERE}")],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="DIR", help="A folder or s3:// URL.")
+    ],
+    **options: Any,
+) -> None:
+    """Compare products with sondes, lidars and ground totals, and write a report."""
+    result = validation.validate(products, reference, output, **options)
+    print(printable(summaries.of_validation(result)))
     if result.unreadable:
         raise typer.Exit(SOME_UNREADABLE)
 
@@ -103,4 +122,4 @@ def demo(
         print(line, flush=True)
 
 
-ALL = (grid, merge, inspect, plot, demo)
+ALL = (grid, merge, validate, inspect, plot, demo)

@@ -40,7 +40,7 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     kind: Any = str | None
     if field.annotation is bool:
         kind = bool
-    elif get_origin(field.annotation) is dict:
+    elif get_origin(field.annotation) in (dict, list):
         kind = list[str] | None
     description = field.description or ""
     if choices:

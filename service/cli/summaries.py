@@ -7,6 +7,7 @@ from typing import Any
 from o3cdr.gridder import GridResult
 from o3cdr.merge import MergeResult
 from o3cdr.results import StoreResult
+from o3cdr.validate import ValidationResult
 
 _VERDICT = ("path", "format", "status", "reason")
 
@@ -21,6 +22,18 @@ def of_grid(result: GridResult) -> str:
 def of_merge(result: MergeResult) -> str:
     reference, *others = result.sensors
     return _of_store(result, ", ".join([f"{reference} (the reference)", *others]), [])
+
+
+def of_validation(result: ValidationResult) -> str:
+    lines = [result.report]
+    for name, verdict in result.verdicts.items():
+        heading = f"requirements {verdict}" if "met" in verdict else verdict
+        lines += textwrap.wrap(
+            f"{name}: {heading}. {result.summaries[name]}", 98, subsequent_indent="  "
+        )
+    if result.unreadable:
+        lines.append(f"unreadable: {len(result.unreadable):,} of the inputs")
+    return "\n  ".join(lines)
 
 
 def _of_store(result: StoreResult, made_from: str, more: list[str]) -> str:

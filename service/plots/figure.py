@@ -8,12 +8,12 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter
 
 from o3cdr.arrays import Floats
+from o3cdr.drawing import degree, degree_axis, draw_coastlines
 from o3cdr.errors import UsageError
 from o3cdr.service.plots.api import PlotOptions
-from o3cdr.service.plots.coastlines import draw_coastlines
 from o3cdr.service.plots.view import View
 
 _BANDS = {
@@ -60,14 +60,14 @@ def _map(axes: Axes, view: View) -> None:
         )
         axes.set_ylim(max(lat[0], lat[rows.min()] - 8), min(lat[-1], lat[rows.max() + 1] + 8))
     axes.set(title=f"{view.when}{view.where}", aspect="equal")
-    _degrees(axes.xaxis, "WE")
-    _degrees(axes.yaxis, "SN")
+    degree_axis(axes.xaxis, "WE")
+    degree_axis(axes.yaxis, "SN")
 
 
 def _section(axes: Axes, view: View) -> None:
     zonal = view.field.isel(time=view.period).mean("longitude").values
     axes.set_title(f"Zonal mean, {view.when}")
-    _degrees(axes.xaxis, "SN")
+    degree_axis(axes.xaxis, "SN")
     if view.vertical is None:
         axes.plot(view.dataset.latitude, zonal, marker=".", markersize=3)
         axes.set_ylabel(view.label)
@@ -133,7 +133,7 @@ def _sensors(axes: Axes, view: View) -> None:
             markersize=2,
             label=label,
         )
-    title = f"Aligned anomalies, {_degree(south, 'SN')} to {_degree(north, 'SN')}{view.where}"
+    title = f"Aligned anomalies, {degree(south, 'SN')} to {degree(north, 'SN')}{view.where}"
     axes.set(title=title, ylabel="anomaly (%)")
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
@@ -156,13 +156,3 @@ def _vertical_edges(view: View, name: str) -> Floats:
     x = np.pad(x, 1, "reflect", reflect_type="odd") if len(x) > 1 else x + np.array([0.5, 0, -0.5])
     middles: Floats = (x[:-1] + x[1:]) / 2
     return np.exp(middles) if name == "pressure" else middles
-
-
-def _degree(value: float, letters: str) -> str:
-    value = (value + 180) % 360 - 180
-    return f"{abs(value):g}°{letters[int(value > 0)] if value % 180 else ''}"
-
-
-def _degrees(axis: Any, letters: str) -> None:
-    axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 3, 5, 6, 10]))
-    axis.set_major_formatter(lambda value, _: _degree(value, letters))

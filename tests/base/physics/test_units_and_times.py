@@ -42,7 +42,7 @@ def test_units_convert(unit, target, factor):
         ("ppmv", "mol m-2"),
         ("", "mol m-2"),
         ("0", "1"),
-        ("mPa", "hPa"),
+        ("psi", "hPa"),
         ("Mm", "km"),
     ],
 )

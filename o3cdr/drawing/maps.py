@@ -1,17 +1,19 @@
-"""Natural Earth's 1:110 million coastline; see land-110m.LICENSE."""
+"""Axes in degrees, and Natural Earth's 1:110 million coastline (see land-110m.LICENSE)."""
 
 import json
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 
-def draw_coastlines(axes: Axes) -> None:
+def draw_coastlines(axes: Axes, colour: str = "0.1") -> None:
     """Draws the world twice, side by side, to serve boxes that cross the date line."""
-    topology = json.loads(files("o3cdr.service.plots").joinpath("land-110m.json").read_text())
+    topology = json.loads(files("o3cdr.drawing").joinpath("land-110m.json").read_text())
     scale, origin = (np.array(topology["transform"][key]) for key in ("scale", "translate"))
     lines = []
     for steps in topology["arcs"]:
@@ -19,5 +21,15 @@ def draw_coastlines(axes: Axes) -> None:
         for piece in np.split(points, np.flatnonzero(abs(np.diff(points[:, 0])) > 180) + 1):
             lines += [piece, piece + np.array([360, 0])]
     halo = withStroke(linewidth=1.4, foreground="white", alpha=0.5)  # shows on dark colours
-    coast = LineCollection(lines, colors="0.1", linewidths=0.5, path_effects=[halo])
+    coast = LineCollection(lines, colors=colour, linewidths=0.5, path_effects=[halo])
     axes.add_collection(coast, autolim=False)
+
+
+def degree(value: float, letters: str) -> str:
+    value = (value + 180) % 360 - 180
+    return f"{abs(value):g}°{letters[int(value > 0)] if value % 180 else ''}"
+
+
+def degree_axis(axis: Any, letters: str) -> None:
+    axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 3, 5, 6, 10]))
+    axis.set_major_formatter(lambda value, _: degree(value, letters))

@@ -1,0 +1,5 @@
+"""What all figures share."""
+
+from o3cdr.drawing.maps import degree, degree_axis, draw_coastlines
+
+__all__ = ["degree", "degree_axis", "draw_coastlines"]

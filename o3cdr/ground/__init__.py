@@ -1,0 +1,1 @@
+"""Measurements from the ground: ozonesondes, lidars and total columns."""

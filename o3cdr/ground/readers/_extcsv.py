@@ -1,0 +1,159 @@
+"""WOUDC's extended CSV: tables that start with `#NAME`, among comments that start with `*`."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import InputError
+from o3cdr.ground.readers._values import number
+
+_TITLE = re.compile(r'"?#[ \t]*([A-Za-z_ ]*[A-Za-z])"?[ \t,;|"]*(?:\n|$)')
+_NO_ROW = re.compile(r'[ \t,;|"]*$|[ \t"]*\*')
+
+
+def key(name: str) -> str:
+    """A name without its case, blanks or underscores."""
+    return re.sub(r"[\s_]", "", name).lower()
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    text: str  # the whole file's
+    start: int  # of the line after the title
+    end: int
+    separator: str
+
+    @cached_property
+    def _head(self) -> tuple[list[str], int]:
+        """The columns' names, and where the rows start."""
+        at = self.start
+        while at < self.end:
+            stop = self.text.find("\n", at, self.end) % (len(self.text) + 1)
+            line, at = self.text[at : min(stop, self.end)], min(stop + 1, self.end)
+            if not _NO_ROW.match(line):
+                return [key(name) for name in self._split(line)], at
+        return [], at
+
+    @property
+    def names(self) -> list[str]:
+        return self._head[0]
+
+    @cached_property
+    def rows(self) -> list[tuple[int, list[str]]]:
+        """Each row's line number and values. A repeat of the names is no row."""
+        first = self.text.count("\n", 0, self._head[1]) + 1
+        lines = enumerate(self.text[self._head[1] : self.end].split("\n"), first)
+        rows = [(at, self._split(line)) for at, line in lines if not _NO_ROW.match(line)]
+        return [(at, values) for at, values in rows if key(values[0]) != self.names[0]]
+
+    def texts(self, name: str) -> list[str]:
+        """A column; empty where a row is short or the table lacks it."""
+        if name not in self.names:
+            return [""] * len(self.rows)
+        column = self.names.index(name)
+        return [values[column] if column < len(values) else "" for _, values in self.rows]
+
+    def text_of(self, name: str) -> str:
+        """From a table of one row."""
+        return next(iter(self.texts(name)), "")
+
+    def number_of(self, name: str) -> float:
+        return float(next(iter(self._slowly([name])[0]), np.nan))
+
+    def numbers(self, required: list[str], optional: list[str]) -> dict[str, Floats]:
+        if missing := [name for name in required if name not in self.names]:
+            raise InputError(f"#{self.name.upper()} has no column {missing[0]}")
+        names = required + optional
+        columns = self._quickly(names)
+        return dict(zip(names, self._slowly(names) if columns is None else columns, strict=True))
+
+    def _quickly(self, names: list[str]) -> Floats | None:
+        """The usual table, whose rows are all alike. None for any other."""
+        body = self.text[self._head[1] : self.end].strip()
+        first = body[: body.find("\n")].split(self.separator)
+        rows, places = body.count("\n") + 1, [(*self.names, name).index(name) for name in names]
+        if (
+            rows < 2
+            or len(first) > len(self.names)
+            or body.count(self.separator) != rows * (len(first) - 1)
+        ):
+            return None
+        filled = [
+            k for k, place in enumerate(places) if place < len(first) and first[place].strip()
+        ]
+        if not filled or any(
+            place < len(first) and k not in filled for k, place in enumerate(places)
+        ):
+            return None
+        try:
+            used = [places[k] for k in filled]
+            found = np.loadtxt(
+                io.StringIO(body), delimiter=self.separator, usecols=used, comments=None, ndmin=2
+            )
+        except ValueError:
+            return None
+        columns = np.full((len(names), len(found)), np.nan)
+        columns[filled] = found.T
+        return columns
+
+    def _slowly(self, names: list[str]) -> Floats:
+        for at, values in self.rows:
+            if any(values[len(self.names) :]):
+                raise InputError(
+                    f"line {at} has more values than #{self.name.upper()} has names: "
+                    "decimal commas?"
+                )
+        columns = np.empty((len(names), len(self.rows)))
+        for column, name in zip(columns, names, strict=True):
+            texts = self.texts(name)
+            try:
+                column[:] = [float(text) if text else np.nan for text in texts]
+            except ValueError:
+                column[:] = [
+                    self._number(text, *row) for text, row in zip(texts, self.rows, strict=True)
+                ]
+        return columns
+
+    def _number(self, text: str, line: int, values: list[str]) -> float:
+        if not any(re.match(r"[-+.]?[0-9]", value) for value in values):
+            return np.nan  # a second row of names or units
+        # In a file with commas between its values, "1,004" may be a thousand.
+        decimal_comma = self.separator != "," or not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text)
+        return number(text, f"line {line}", decimal_comma)
+
+    def _split(self, line: str) -> list[str]:
+        if '"' in line:
+            parts = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        else:
+            parts = line.split(self.separator)
+        return [part.strip() for part in parts]
+
+
+def tables(text: str) -> list[Table]:
+    titles, at = [], text.find("#")
+    while at >= 0:
+        line = text.rfind("\n", 0, at) + 1
+        if not text[line:at].strip(' \t"') and (title := _TITLE.match(text, at)):
+            titles.append((key(title[1]), line, title.end()))
+        at = text.find("#", at + 1)
+    start = next((start for name, _, start in titles if name == "content"), 0)
+    names = re.search(r"(?i)class\W*?([,;\t|])", text[start : start + 2000])
+    separator = names[1] if names else ","
+    ends = [line for _, line, _ in titles[1:]] + [_end(text, separator)]
+    return [
+        Table(name, text, start, end, separator)
+        for (name, _, start), end in zip(titles, ends, strict=False)
+    ]
+
+
+def _end(text: str, separator: str) -> int:
+    """A last row that is short and has no line end was cut off, perhaps within a number."""
+    *_, before, last = ("", "", *text[-2000:].split("\n"))
+    cut = before[:1].isdigit() and last.count(separator) < before.count(separator)
+    return len(text) - len(last) * cut

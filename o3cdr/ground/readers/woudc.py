@@ -1,0 +1,152 @@
+"""Files of the World Ozone and Ultraviolet Radiation Data Centre."""
+
+import re
+import unicodedata
+from typing import Literal
+
+import numpy as np
+
+from o3cdr.errors import InputError
+from o3cdr.ground.observations import Flight, GroundFile, LidarProfile, Site, Total
+from o3cdr.ground.readers._extcsv import Table, key, tables
+from o3cdr.ground.readers._values import midnights, seconds_of_day
+from o3cdr.physics.times import DAY
+from o3cdr.physics.units import GAS_CONSTANT, ZERO_CELSIUS, conversion
+
+_CONTENT = re.compile(r'(?im)^[ \t"]*#[ \t]*CONTENT\b')
+_OFFSET = re.compile(r"'?([-+]?)(\d\d?)(?::(\d\d?)(?::(\d\d?))?)?")
+
+
+def recognises(text: str) -> bool:
+    return bool(_CONTENT.search(text, 0, 100_000))
+
+
+def read(text: str, name: str) -> GroundFile:
+    file = _File(text, name)
+    category = file.first("content").text_of("category")
+    readers = {
+        "ozonesonde": file.read_sonde,
+        "lidar": file.read_lidar,
+        "totalozone": file.read_daily_totals,
+        "totalozoneobs": file.read_observations,
+    }
+    if key(category) not in readers:
+        raise InputError(f"is a WOUDC file of category '{category[:30]}', which is not read")
+    readers[key(category)]()
+    return file.found
+
+
+class _File:
+    def __init__(self, text: str, name: str) -> None:
+        self.tables, self.name, self.found = tables(text), name, GroundFile("woudc")
+
+    def all(self, name: str) -> list[Table]:
+        return [table for table in self.tables if table.name == name]
+
+    def first(self, name: str) -> Table:
+        if not (found := self.all(name)) or not found[0].names:
+            raise InputError(f"lacks the table #{name.upper()}: it may be truncated")
+        return found[0]
+
+    def site(self) -> Site:
+        platform, location = self.first("platform"), self.first("location")
+        number = re.fullmatch(r"'?(\d{1,6})(\.0*)?", platform.text_of("id"), re.ASCII)
+        if not {"id", "name"} & set(platform.names):
+            raise InputError("#PLATFORM has neither of the columns ID and Name")
+        lat, lon, height = (
+            location.number_of(name) for name in ("latitude", "longitude", "height")
+        )
+        return Site(platform.text_of("name"), lat, lon, height, int(number[1]) if number else None)
+
+    def offset(self) -> float:
+        """Seconds by which the file's clock is ahead of UTC."""
+        text = self.first("timestamp").text_of("utcoffset") or "0"
+        match = _OFFSET.fullmatch(text.removesuffix(".0"))
+        if not match or int(match[2]) > 14:
+            raise InputError(f"UTCOffset: '{text[:30]}' is not an offset, such as +08:00:00")
+        seconds = int(match[2]) * 3600 + int(match[3] or 0) * 60 + int(match[4] or 0)
+        return -seconds if match[1] == "-" else seconds
+
+    def moment(self, site: Site) -> float:
+        stamp = self.first("timestamp")
+        [day] = midnights([stamp.text_of("date")], "#TIMESTAMP", self.name, self.found.notes)
+        if clock := stamp.text_of("time"):
+            return day + seconds_of_day(clock, "#TIMESTAMP") - self.offset()
+        self.found.notes.append("it gives no time of day, so local noon is taken")
+        return _noon(day, site)
+
+    def read_sonde(self) -> None:
+        site = self.site()
+        time, profile = self.moment(site), self.first("profile")
+        if len(self.all("profile")) > 1:
+            raise InputError("holds more than one #PROFILE; give each flight its own file")
+        levels = profile.numbers(["pressure", "o3partialpressure"], ["temperature", "gpheight"])
+        summary = next((table for table in self.all("flightsummary") if table.names), None)
+        self.found.profiles.append(
+            Flight(
+                site,
+                time,
+                levels["pressure"],
+                levels["o3partialpressure"],
+                levels["temperature"] + ZERO_CELSIUS,
+                levels["gpheight"],
+                summary.number_of("integratedo3") if summary else np.nan,
+            )
+        )
+        if summary and (du := summary.number_of("totalo3")) > 0:
+            instrument, view = summary.text_of("instrument"), _view(summary.text_of("obstype"))
+            self.found.totals.append(Total(site, time, du, instrument, view))
+
+    def read_lidar(self) -> None:
+        site, per_cm3 = self.site(), conversion("cm-3", "mol m-3")
+        time = self.moment(site)
+        self.first("ozoneprofile")
+        for table in self.tables:
+            if (
+                table.name == "ozonesummary"
+                and table.text_of("startdate")
+                and table.text_of("starttime")
+            ):
+                [day] = midnights(
+                    [table.text_of("startdate")], "StartDate", self.name, self.found.notes
+                )
+                time = day + seconds_of_day(table.text_of("starttime"), "StartTime") - self.offset()
+            elif table.name == "ozoneprofile":
+                levels = table.numbers(["altitude", "ozonedensity"], ["airdensity", "temperature"])
+                kelvin = levels["temperature"]
+                hpa = levels["airdensity"] * per_cm3 * GAS_CONSTANT * kelvin / 100
+                ozone = levels["ozonedensity"] * per_cm3
+                self.found.profiles.append(
+                    LidarProfile(site, time, levels["altitude"] / 1000, ozone, hpa, kelvin)
+                )
+
+    def read_daily_totals(self) -> None:
+        site, instrument = self.site(), self.first("instrument").text_of("name")
+        self.first("daily")
+        for table in self.all("daily"):
+            columns = table.numbers(["columno3"], [])["columno3"]
+            rows = list(zip(table.texts("date"), columns, table.texts("obscode"), strict=True))
+            rows = [row for row in rows if np.isfinite(row[1])]  # a day without a total, or units
+            days = midnights([row[0] for row in rows], "#DAILY", self.name, self.found.notes)
+            for day, (_, du, code) in zip(days, rows, strict=True):
+                self.found.totals.append(Total(site, _noon(day, site), du, instrument, _view(code)))
+
+    def read_observations(self) -> None:
+        site, instrument = self.site(), self.first("instrument").text_of("name")
+        table, stamp = self.first("observations"), self.first("timestamp")
+        [day] = midnights([stamp.text_of("date")], "#TIMESTAMP", self.name, self.found.notes)
+        columns = table.numbers(["columno3"], [])["columno3"]
+        for clock, du, code in zip(
+            table.texts("time"), columns, table.texts("obscode"), strict=True
+        ):
+            time = day + seconds_of_day(clock, "#OBSERVATIONS") - self.offset()
+            self.found.totals.append(Total(site, time, du, instrument, _view(code)))
+
+
+def _noon(day: float, site: Site) -> float:
+    return day + min(DAY - 1, DAY / 2 - site.longitude * 240)
+
+
+def _view(code: str) -> Literal["direct sun", "other", "unknown"]:
+    code = unicodedata.normalize("NFKC", code).lower().rstrip(".")
+    return "direct sun" if code in ("ds", "0", "0.0", "00") else "other" if code else "unknown"

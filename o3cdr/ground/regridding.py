@@ -1,0 +1,90 @@
+"""A ground profile on a product's layers or levels. What it does not span is NaN."""
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Mask
+from o3cdr.ground.screening import Profile
+from o3cdr.physics.grids import Axis
+from o3cdr.physics.units import DU_PER_MOL_M2, DU_PER_MPA
+
+_MOST_IN_GAPS = 0.2  # of a layer's depth
+_FINE_POINTS = 20  # between two of the product's levels
+
+
+def on_layers(profile: Profile, axis: Axis) -> Floats:
+    """Partial columns in mol m-2, conserving mass. The lowest may start at the sonde's ground."""
+    if axis.name == "pressure":
+        x, y, gap = _known(
+            profile, -np.log(profile.pressure), profile.ozone * (DU_PER_MPA / DU_PER_MOL_M2)
+        )
+        edges = -np.log(np.maximum(axis.points, 1e-30))
+    else:
+        x, y, gap = _known(profile, profile.altitude, profile.density * 1000)
+        edges = np.array(axis.points)
+    if len(x) < 2:
+        return np.full(len(axis), np.nan)
+    if profile.from_the_ground and (
+        axis.starts_at_surface or (axis.name == "altitude" and edges[0] <= 0)
+    ):
+        edges = np.append(x[0], np.maximum(edges[1:], x[0]))
+    depth, in_gaps = (
+        np.diff(edges),
+        np.diff(np.interp(edges, x, np.append(0, np.cumsum(np.diff(x) * gap)))),
+    )
+    spanned = (edges[:-1] >= x[0] - 1e-9) & (edges[1:] <= x[-1] + 1e-9) & (depth > 0)
+    return np.where(
+        spanned & (in_gaps <= _MOST_IN_GAPS * depth), np.diff(integral(x, y, edges)), np.nan
+    )
+
+
+def on_levels(profile: Profile, axis: Axis, variable: str) -> Floats:
+    """Mixing ratio or concentration, by the pseudo-inverse method (Calisesi et al. 2005)."""
+    values = profile.ozone * 1e-5 / profile.pressure if variable == "vmr" else profile.density
+    by_pressure = axis.name == "pressure"
+    x, y, gap = _known(
+        profile, -np.log(profile.pressure) if by_pressure else profile.altitude, values
+    )
+    levels = -np.log(axis.centres) if by_pressure else axis.centres
+    result = np.full(len(axis), np.nan)
+    for run in np.split(np.arange(len(x)), np.flatnonzero(gap) + 1) if len(x) else ():
+        spanned = (levels >= x[run[0]]) & (levels <= x[run[-1]])
+        if spanned.any():
+            result[spanned] = pseudo_inverse(x[run], y[run], levels[spanned])
+    return result
+
+
+def integral(x: Floats, y: Floats, to: Floats) -> Floats:
+    """The integral from x[0] of the straight lines through the points. It ends where they do."""
+    to = np.clip(to, x[0], x[-1])
+    running = np.append(0, np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2))
+    below = np.searchsorted(x, to, side="right") - 1
+    area: Floats = running[below] + (to - x[below]) * (y[below] + np.interp(to, x, y)) / 2
+    return area
+
+
+def pseudo_inverse(x: Floats, y: Floats, levels: Floats) -> Floats:
+    """(W'W)^-1 W' y, where W interpolates from `levels` to a fine grid between them.
+
+    The profile is first averaged onto that grid, so uneven or sparse sampling carries no weight.
+    """
+    if len(levels) == 1:
+        return np.interp(levels, x, y)
+    position = np.arange((len(levels) - 1) * _FINE_POINTS + 1) / _FINE_POINTS
+    edges = np.interp(position, np.arange(len(levels)), levels)
+    width = np.diff(edges)
+    middles = (position[:-1] + position[1:]) / 2
+    w = np.maximum(1 - abs(middles[:, np.newaxis] - np.arange(len(levels))), 0)
+    return np.linalg.solve(w.T @ (w * width[:, np.newaxis]), w.T @ np.diff(integral(x, y, edges)))
+
+
+def _known(profile: Profile, x: Floats, y: Floats) -> tuple[Floats, Floats, Mask]:
+    """The levels that have both, ascending, and whether a gap follows each."""
+    rows = np.flatnonzero(np.isfinite(x + y))
+    rows = (
+        rows[x[rows] > np.maximum.accumulate(np.append(-np.inf, x[rows][:-1]))]
+        if rows.size
+        else rows
+    )
+    gaps_below = np.append(0, np.cumsum(profile.gap))[rows]
+    skipped = np.diff(profile.altitude[rows]) * (np.diff(rows) > 1) > 1
+    return x[rows], y[rows], (np.diff(gaps_below) > 0) | skipped

@@ -1,0 +1,27 @@
+"""The stage's public function."""
+
+from typing import TYPE_CHECKING, Any
+
+from o3cdr.cluster.connection import prepare_workers
+from o3cdr.files.discovery import Location, Locations
+from o3cdr.store.folder import Folder
+from o3cdr.validate.options import ValidateOptions
+from o3cdr.validate.result import ValidationResult
+
+if TYPE_CHECKING:
+    from o3cdr.records.collection import Givens
+
+
+def validate(
+    products: "Givens", reference: Locations, output: Location, **options: Any
+) -> ValidationResult:
+    """Compare gridded products with ground files, and write a report into the folder `output`.
+
+    `products` are records as `merge` takes them, and `options` the fields of `ValidateOptions`.
+    A product that misses its requirements is no error: see the result's `verdicts`.
+    """
+    checked, folder = ValidateOptions.checked(**options), Folder.to_write(output)
+    prepare_workers(checked, preload=["o3cdr.validate.plan.preload"])
+    from o3cdr.validate.plan.run import run  # loads Dask while the workers start
+
+    return run(products, reference, folder, checked)

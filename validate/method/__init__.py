@@ -1,0 +1,1 @@
+"""The arithmetic of validation, on plain arrays."""

@@ -1,0 +1,91 @@
+"""The options of `validate`."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
+
+from o3cdr.options import ClusterOptions, Years, pairs
+
+Requirement = Literal["bias", "spread", "drift", "uncertainty_below_20km", "uncertainty_above_20km"]
+
+
+class Exclusion(NamedTuple):
+    station: str
+    first: date
+    last: date
+
+
+class Top(NamedTuple):
+    value: PositiveFloat
+    unit: Literal["hPa", "km"]
+
+
+class ValidateOptions(ClusterOptions):
+    min_launches: int | None = Field(
+        None,
+        ge=1,
+        description="Profiles that a station needs in a month. Default: 4 for nadir products; "
+        "for limb, 2 in the tropics and 3 elsewhere.",
+    )
+    min_days: int = Field(10, ge=1, description="Days that a monthly mean total column needs.")
+    max_day_offset: float = Field(
+        5, ge=0, description="Days by which the effective days of two monthly totals may differ."
+    )
+    any_sky: bool = Field(
+        False, description="Also use Dobson and Brewer totals that are not direct sun."
+    )
+    window_hours: float = Field(
+        3, gt=0, description="Hours between a sub-daily analysis and a measurement."
+    )
+    reference_period: Years | None = Field(
+        None, description="Years of the limb method's seasonal cycles. Default: 2004-2011."
+    )
+    min_years: int | None = Field(
+        None, ge=1, description="Years that such a cycle needs. Default: 4 in the tropics, else 5."
+    )
+    top: Top | None = Field(
+        None, description="The top of a tropospheric column that does not state it: 270hPa or 6km."
+    )
+    variable: Literal["column", "partial-column", "vmr", "number-density"] | None = Field(
+        None, description="The quantity to take from files that hold several."
+    )
+    exclude: list[Exclusion] = Field(
+        default_factory=list,
+        description="Leave out a station, by name or WOUDC number: Hilo, Hilo=2014-06-01.. or "
+        "Hilo=2014-06-01..2015-01-31. May be repeated.",
+    )
+    require: Annotated[dict[Requirement, PositiveFloat], BeforeValidator(pairs)] = Field(
+        default_factory=dict,
+        description="Change a requirement, in percent: bias=2, spread=4, drift=1, "
+        "uncertainty_below_20km=16 or uncertainty_above_20km=8.",
+    )
+    seed: int = Field(0, ge=0, description="Of the bootstrap.")
+    strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
+
+    @field_validator("top", mode="before")
+    @classmethod
+    def _value_and_unit(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if not (match := re.fullmatch(r"\s*([\d.]+)\s*(hpa|km)\s*", value.lower())):
+            raise ValueError("give a pressure or a height, such as 270hPa or 6km")
+        return match[1], match[2].replace("hpa", "hPa")
+
+    @field_validator("exclude", mode="before")
+    @classmethod
+    def _stations_and_dates(cls, value: Any) -> Any:
+        def one(text: str) -> tuple[str, Any, Any]:
+            station, _, span = text.partition("=")
+            first, dots, last = (part.strip() for part in span.partition(".."))
+            if span and not dots:
+                raise ValueError(
+                    f"write a span of dates, such as {station}={first}.. for all later ones"
+                )
+            if first and last and first > last:
+                raise ValueError(f"{first} is after {last}")
+            return station.strip(), first or date.min, last or date.max
+
+        items = [value] if isinstance(value, str) else value
+        return [one(item) if isinstance(item, str) else item for item in items]

@@ -1,0 +1,1 @@
+"""From ground measurements and a product to pairs, by the method that suits the product."""

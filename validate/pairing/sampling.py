@@ -1,0 +1,77 @@
+"""Which of a product's cells and time steps each station needs, and reading just those."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Integers
+from o3cdr.physics.times import DAY
+from o3cdr.records.pieces import Layout
+from o3cdr.records.record import Record
+from o3cdr.store.schema import period_chunk
+from o3cdr.validate.method.series import month_of
+
+Cell = tuple[int, int]
+_EXTRAS = ("effective_time", "tropopause_pressure")
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A product's values over one cell."""
+
+    steps: Integers  # ascending
+    fields: dict[str, Floats]  # (step, level)
+
+    def at(self, steps: Integers, name: str = "ozone") -> Floats:
+        return self.fields[name][np.searchsorted(self.steps, steps)]
+
+
+def cell_over(layout: Layout, latitude: float, longitude: float) -> Cell | None:
+    south, west = layout.latitude.edges, layout.longitude.edges
+    longitude = west[0] + (longitude - west[0]) % 360
+    if not (south[0] <= latitude <= south[-1] and longitude <= west[-1]):
+        return None
+    row, column = (
+        min(int(np.searchsorted(edges, value, side="right")), len(edges) - 1) - 1
+        for edges, value in ((south, latitude), (west, longitude))
+    )
+    return row, column
+
+
+def steps_at(record: Record, times: Floats, window_s: float) -> Integers:
+    """The step whose month or day holds each time, or the nearest within the window; else -1."""
+    own = np.array([step.time for step in record.steps])
+    if record.period == "moment":
+        nearest = np.searchsorted((own[:-1] + own[1:]) / 2, times)
+        return np.where(abs(own[nearest] - times) <= window_s, nearest, -1)
+    own, wanted = (
+        month_of(each) if record.period == "month" else each // DAY for each in (own, times)
+    )
+    place = np.minimum(np.searchsorted(own, wanted), len(own) - 1)
+    return np.where(own[place] == wanted, place, -1)
+
+
+def sample(record: Record, cells: Sequence[Cell]) -> dict[str, Floats]:
+    """All of the record's steps in these cells, as (cell, step, level).
+
+    Cells are read together by the bands in which our stores keep them, and no further than needed.
+    """
+    levels, band = record.layout.shape[0], period_chunk(record.layout.shape)[1]
+    names = ["ozone", *(name for name in _EXTRAS if record.has(name) and levels == 1)]
+    found: dict[str, Floats] = {
+        name: np.empty((len(cells), len(record.steps), levels)) for name in names
+    }
+    by_band = defaultdict(list)
+    for number, (row, _) in enumerate(cells):
+        by_band[row // band].append(number)
+    with record.reader(record.steps) as whole:
+        for numbers in by_band.values():
+            rows, columns = np.array([cells[number] for number in numbers]).T
+            box = (slice(int(each.min()), int(each.max()) + 1) for each in (rows, columns))
+            reader = whole.within(*box)
+            for name in names:
+                values = reader[name][:, :, rows - rows.min(), columns - columns.min()]
+                found[name][numbers] = np.moveaxis(values, -1, 0)
+    return found

@@ -1,0 +1,130 @@
+"""Compare one product with the stations."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from distributed import Client
+
+from o3cdr.arrays import Floats, Integers
+from o3cdr.cluster.mapping import in_order
+from o3cdr.records.record import Record
+from o3cdr.validate.findings import Findings
+from o3cdr.validate.method.compliance import requirements
+from o3cdr.validate.method.series import Series
+from o3cdr.validate.method.statistics import statistics
+from o3cdr.validate.options import ValidateOptions
+from o3cdr.validate.pairing import methods
+from o3cdr.validate.pairing.sampling import Cell, Samples, sample
+from o3cdr.validate.pairing.stations import Station
+from o3cdr.validate.product import Product
+
+_VALUES_A_TASK, _MOST_STEPS_A_TASK = 1 << 25, 24
+
+
+def compare(
+    client: Client,
+    product: Product,
+    number: int,
+    stations: Sequence[Station],
+    options: ValidateOptions,
+    note: Callable[[str], None],
+) -> Findings:
+    serving = [each for each in stations if (each.kind == "total") == (product.target is None)]
+    found = [methods.candidates(product, number, station, options) for station in serving]
+    limb, years = product.method == "limb profile", None
+    wanted: dict[Cell, set[int]] = defaultdict(set)
+    for each in found:
+        if each.cell and each.measurements:
+            wanted[each.cell].update(
+                range(len(product.record.steps)) if limb else each.steps.tolist()
+            )
+    samples = _samples(
+        client, product.record, {cell: np.array(sorted(s)) for cell, s in wanted.items()}
+    )
+    if limb:
+        years = methods.limb_years(product, found, options)
+        if years != (options.reference_period or (2004, 2011)):
+            note(
+                f"{product.name} and the ground share little of 2004-2011: seasonal "
+                f"cycles are of {years[0]}-{years[1]}"
+            )
+        series, pooled = methods.pair_limb(product, found, samples, options, years)
+    else:
+        series = pooled = [
+            methods.pair(product, each, samples[each.cell], options)
+            for each in found
+            if each.cell and each.measurements
+        ]
+    series, pooled = (
+        [s for s in group if np.isfinite(s.difference).any()] for group in (series, pooled)
+    )
+    levels = sorted(
+        {
+            int(z)
+            for each in series
+            for z in np.flatnonzero(np.isfinite(each.difference).any(axis=0))
+        }
+    )
+    jobs = []
+    for level in levels:
+        own = [_on_level(each, level) for each in series]
+        jobs.append(
+            partial(
+                statistics,
+                own,
+                [_on_level(each, level) for each in pooled] if limb else own,
+                options.seed,
+            )
+        )
+    return Findings(
+        product,
+        series,
+        dict(zip(levels, in_order(client, jobs, "Describe levels"), strict=True)),
+        requirements(product.target is None, options.require),
+        sum(len(station.measurements) for station in serving),
+        [loss for each in found for loss in each.dropped],
+        years,
+    )
+
+
+def _samples(
+    client: Client, record: Record, wanted: Mapping[Cell, Integers]
+) -> dict[Cell, Samples]:
+    """Read the wanted steps of each cell, in batches of steps."""
+    steps = np.unique(np.concatenate([*wanted.values(), np.empty(0, int)]))
+    size = max(1, min(_MOST_STEPS_A_TASK, _VALUES_A_TASK // math.prod(record.layout.shape)))
+    batches = [steps[at : at + size] for at in range(0, len(steps), size)]
+    needs = [
+        [cell for cell, own in wanted.items() if np.isin(batch, own).any()] for batch in batches
+    ]
+    jobs = [
+        partial(sample, record.only(record.steps[step].time for step in batch), cells)
+        for batch, cells in zip(batches, needs, strict=True)
+    ]
+    parts: dict[Cell, dict[str, list[Floats]]] = {cell: defaultdict(list) for cell in wanted}
+    for batch, cells, fields in zip(
+        batches, needs, in_order(client, jobs, "Sample batches of steps"), strict=True
+    ):
+        for at, cell in enumerate(cells):
+            for name, values in fields.items():
+                parts[cell][name].append(values[at, np.isin(batch, wanted[cell])])
+    return {
+        cell: Samples(
+            wanted[cell], {name: np.concatenate(pieces) for name, pieces in fields.items()}
+        )
+        for cell, fields in parts.items()
+    }
+
+
+def _on_level(series: Series, level: int) -> Series:
+    anomaly = series.anomaly_difference
+    return replace(
+        series,
+        satellite=series.satellite[:, [level]],
+        ground=series.ground[:, [level]],
+        anomaly_difference=None if anomaly is None else anomaly[:, [level]],
+    )

@@ -1,0 +1,8 @@
+"""What the workers need, imported once by the process that local ones are forked from."""
+
+from o3cdr.cluster.connection import preloading
+
+with preloading(
+    "validate.pairing.measurements", "validate.pairing.sampling", "validate.method.drift"
+):
+    pass

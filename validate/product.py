@@ -1,0 +1,87 @@
+"""A product to validate, and the method that follows from its kind."""
+
+from dataclasses import dataclass
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import UsageError
+from o3cdr.ground import regridding
+from o3cdr.ground.screening import Profile
+from o3cdr.physics.grids import SURFACE_HPA, Axis
+from o3cdr.records.record import Record
+from o3cdr.validate.options import ValidateOptions
+
+Method: TypeAlias = Literal[
+    "total column", "tropospheric column", "nadir profile", "limb profile", "analysis"
+]
+
+# Where the tropopause varies, a sonde is kept as columns from the ground to each of these.
+TROPOPAUSES = Axis("pressure", (SURFACE_HPA, *np.geomspace(550, 60, 90).tolist()), layered=True)
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a ground profile is turned into. Small, as it travels with every batch of files."""
+
+    variable: str
+    axis: Axis
+
+    def values(self, profile: Profile) -> Floats:
+        if not self.axis.layered:
+            return regridding.on_levels(profile, self.axis, self.variable)
+        return regridding.on_layers(profile, self.axis)
+
+
+@dataclass(frozen=True)
+class Product:
+    record: Record
+    method: Method
+    target: Target | None  # none for a total column
+
+    @classmethod
+    def of(cls, record: Record, options: ValidateOptions) -> Self:
+        variable, axis, piece = record.layout.variable, record.layout.axis, record.pieces[0]
+        if options.top and axis is None:
+            variable = "tropospheric-column"
+        if variable == "column":
+            return cls(record, "total column", None)
+        if axis is None:
+            return cls(
+                record, "tropospheric column", Target(variable, _troposphere(record, options))
+            )
+        if variable == "partial-column" and not axis.layered:
+            raise UsageError(
+                f"{record.sensor} has partial columns without the bounds of their layers"
+            )
+        nadir = variable == "partial-column" or piece.nadir
+        monthly: Method = "nadir profile" if nadir else "limb profile"
+        return cls(
+            record, monthly if record.period == "month" else "analysis", Target(variable, axis)
+        )
+
+    @property
+    def name(self) -> str:
+        return self.record.sensor
+
+    @property
+    def follows_tropopause(self) -> bool:
+        return self.target is not None and self.target.axis == TROPOPAUSES
+
+
+def _troposphere(record: Record, options: ValidateOptions) -> Axis:
+    top = options.top or record.pieces[0].top
+    if top is None and record.has("tropopause_pressure"):
+        return TROPOPAUSES
+    if top is None:
+        raise UsageError(
+            f"{record.sensor} is a tropospheric column that does not state its top. "
+            "Give it, as in --top 270hPa or --top 6km."
+        )
+    value, unit = top
+    return (
+        Axis("altitude", (0, value), True)
+        if unit == "km"
+        else Axis("pressure", (SURFACE_HPA, value), True)
+    )

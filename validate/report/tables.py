@@ -1,0 +1,148 @@
+"""The results as CSV and netCDF."""
+
+import csv
+import io
+import math
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from o3cdr import __version__
+from o3cdr.errors import InputError
+from o3cdr.physics.times import iso
+from o3cdr.store.schema import QUANTITIES
+from o3cdr.validate.findings import Findings
+from o3cdr.validate.method.compliance import overall
+from o3cdr.validate.method.series import means_by
+from o3cdr.validate.method.statistics import Statistics
+from o3cdr.validate.options import ValidateOptions
+from o3cdr.validate.pairing.measurements import Measurement
+
+_NUMBERS = (*(each.name for each in fields(Statistics)[1:]), "uncertainty_percent")
+
+
+def screening_csv(
+    findings: Sequence[Findings],
+    measurements: Sequence[Measurement],
+    unreadable: Sequence[InputError],
+) -> bytes:
+    """A row for each measurement, or one for each product with which it could not be paired."""
+    unpaired = defaultdict(list)
+    for found in findings:
+        for each, reason in found.unpaired:
+            unpaired[id(each)].append(("unpaired", reason, found.product.name))
+    rows: list[Sequence[Any]] = [
+        (f.path, "", "", "", "unreadable", f.cause, "", "") for f in unreadable
+    ]
+    for each in measurements:
+        for outcome in unpaired.get(
+            id(each), [("rejected" if each.rejection else "ok", each.rejection, "")]
+        ):
+            rows.append((each.path, each.kind, each.station, iso(each.time), *outcome, each.note))
+    return _csv(("path", "kind", "station", "time", "status", "reason", "product", "note"), rows)
+
+
+def statistics_csv(findings: Sequence[Findings], simulated: bool) -> bytes:
+    rows = (
+        (
+            row.group,
+            *found.heights(level),
+            *(getattr(row, name) for name in _NUMBERS),
+            overall(found.checks(level, row)),
+            found.product.name,
+            QUANTITIES[found.product.record.layout.variable].units,
+            int(simulated),
+        )
+        for found in findings
+        for level, own in found.rows.items()
+        for row in own
+    )
+    names = (
+        "group",
+        "pressure_hpa",
+        "altitude_km",
+        *_NUMBERS,
+        "requirements",
+        "product",
+        "absolute_unit",
+        "simulated",
+    )
+    return _csv(names, rows)
+
+
+def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated: bool) -> bytes:
+    """The statistics, and monthly means of the pairs. Products with fewer levels are padded."""
+    groups = list(
+        dict.fromkeys(row.group for f in findings for rows in f.rows.values() for row in rows)
+    )
+    places = {each.name: (each.latitude, each.longitude) for f in findings for each in f.stations}
+    months = np.unique(
+        np.concatenate([np.empty(0, int), *(s.months for f in findings for s in f.stations)])
+    )
+    levels = max(found.product.record.layout.shape[0] for found in findings)
+    numbers = np.full((len(_NUMBERS), len(findings), len(groups), levels), np.nan)
+    series = np.full((3, len(findings), len(places), len(months), levels), np.nan, np.float32)
+    heights = np.full((2, len(findings), levels), np.nan)
+    for p, found in enumerate(findings):
+        own = found.product.record.layout.shape[0]
+        heights[:, p, :own] = np.transpose([found.heights(level) for level in range(own)])
+        for level, rows in found.rows.items():
+            for row in rows:
+                numbers[:, p, groups.index(row.group), level] = [
+                    getattr(row, name) for name in _NUMBERS
+                ]
+        for each in found.stations:
+            paired = np.where(
+                np.isnan(each.difference), np.nan, [each.satellite, each.ground, each.difference]
+            )
+            when, means, _ = means_by(each.months, np.moveaxis(paired, 0, 1))
+            series[:, p, list(places).index(each.name), np.searchsorted(months, when), :own] = (
+                np.moveaxis(means, 1, 0)
+            )
+    numbers[0] = np.nan_to_num(numbers[0])
+    variables: dict[str, Any] = {
+        name: (("product", "group", "level"), v) for name, v in zip(_NUMBERS, numbers, strict=True)
+    }
+    for name, values in zip(("satellite", "ground", "difference_percent"), series, strict=True):
+        variables[name] = ("product", "station", "time", "level"), values
+    latitude, longitude = np.reshape(list(places.values()), (-1, 2)).T
+    coordinates: dict[str, Any] = {
+        "product": [found.product.name for found in findings],
+        "group": np.array(groups, str),
+        "station": np.array(list(places), str),
+        "time": months.astype("datetime64[M]").astype("datetime64[s]"),
+        "latitude": ("station", latitude, {"units": "degrees_north"}),
+        "longitude": ("station", longitude, {"units": "degrees_east"}),
+        "pressure_hpa": (("product", "level"), heights[0]),
+        "altitude_km": (("product", "level"), heights[1]),
+        "unit": ("product", [QUANTITIES[f.product.record.layout.variable].units for f in findings]),
+        "verdict": ("product", [found.verdict for found in findings]),
+    }
+    settings = options.model_dump_json(exclude={"workers", "scheduler"})
+    about = {"software_version": __version__, "simulated": int(simulated), "settings": settings}
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "results.nc")
+        packed = {name: {"zlib": True} for name in variables if groups}
+        xr.Dataset(variables, coordinates, about).to_netcdf(path, engine="netcdf4", encoding=packed)
+        return path.read_bytes()
+
+
+def _csv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(names)
+    writer.writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def _cell(value: Any) -> Any:
+    """Text stays text: a spreadsheet would run what starts like a formula."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.6g}"
+    return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in (*"=+-@",) else value
