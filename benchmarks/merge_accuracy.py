@@ -94,7 +94,7 @@ def main() -> None:
     average = xr.concat([each.ozone for each in five], "sensor", join="outer").mean("sensor")
     failure = trend_percent(average) - trend_percent(field.sel(time=average.time))
     print(f"| five sensors, plain average | {failure:+.2f} | | |")
-    with connect(ClusterOptions()):
+    with connect(ClusterOptions.checked()):
         _row("five sensors", field, five)
         _row("five sensors, no weather", calm, sensors(calm))
         _row("five sensors, `--average weighted-mean`", field, five, average="weighted-mean")

@@ -33,7 +33,8 @@ def misfit(anomaly: xr.DataArray, reference: xr.DataArray, with_drift: bool) -> 
     middle = time.where(difference.notnull()).mean("time")
     shared = (time - middle).where(difference.notnull())
     slope = (shared * difference).sum("time") / (shared**2).sum("time")
-    return offset + slope * (time - middle)
+    line: xr.DataArray = offset + slope * (time - middle)
+    return line
 
 
 def merge(
