@@ -27,10 +27,11 @@ class Target:
 
     variable: str
     axis: Axis
+    limb: bool = False
 
     def values(self, profile: Profile) -> Floats:
         if not self.axis.layered:
-            return regridding.on_levels(profile, self.axis, self.variable)
+            return regridding.on_levels(profile, self.axis, self.variable, fit=self.limb)
         return regridding.on_layers(profile, self.axis)
 
 
@@ -41,9 +42,10 @@ class Product:
     target: Target | None  # none for a total column
 
     @classmethod
-    def of(cls, record: Record, options: ValidateOptions) -> Self:
+    def of(cls, record: Record, options: ValidateOptions, alone: bool) -> Self:
+        """A plain column that is validated `alone` is tropospheric if a top is given."""
         variable, axis, piece = record.layout.variable, record.layout.axis, record.pieces[0]
-        if options.top and axis is None:
+        if options.top and axis is None and alone:
             variable = "tropospheric-column"
         if variable == "column":
             return cls(record, "total column", None)
@@ -58,7 +60,9 @@ class Product:
         nadir = variable == "partial-column" or piece.nadir
         monthly: Method = "nadir profile" if nadir else "limb profile"
         return cls(
-            record, monthly if record.period == "month" else "analysis", Target(variable, axis)
+            record,
+            monthly if record.period == "month" else "analysis",
+            Target(variable, axis, limb=not nadir),
         )
 
     @property
@@ -71,10 +75,9 @@ class Product:
 
 
 def _troposphere(record: Record, options: ValidateOptions) -> Axis:
-    top = options.top or record.pieces[0].top
-    if top is None and record.has("tropopause_pressure"):
+    if record.pieces[0].top is None and record.has("tropopause_pressure"):
         return TROPOPAUSES
-    if top is None:
+    if (top := record.pieces[0].top or options.top) is None:
         raise UsageError(
             f"{record.sensor} is a tropospheric column that does not state its top. "
             "Give it, as in --top 270hPa or --top 6km."

@@ -37,8 +37,11 @@ def on_layers(profile: Profile, axis: Axis) -> Floats:
     )
 
 
-def on_levels(profile: Profile, axis: Axis, variable: str) -> Floats:
-    """Mixing ratio or concentration, by the pseudo-inverse method (Calisesi et al. 2005)."""
+def on_levels(profile: Profile, axis: Axis, variable: str, fit: bool = True) -> Floats:
+    """Mixing ratio or concentration, by the pseudo-inverse method (Calisesi et al. 2005).
+
+    That `fit` oscillates on levels as coarse as a nadir product's. Without it, this interpolates.
+    """
     values = profile.ozone * 1e-5 / profile.pressure if variable == "vmr" else profile.density
     by_pressure = axis.name == "pressure"
     x, y, gap = _known(
@@ -48,8 +51,10 @@ def on_levels(profile: Profile, axis: Axis, variable: str) -> Floats:
     result = np.full(len(axis), np.nan)
     for run in np.split(np.arange(len(x)), np.flatnonzero(gap) + 1) if len(x) else ():
         spanned = (levels >= x[run[0]]) & (levels <= x[run[-1]])
-        if spanned.any():
+        if spanned.any() and fit:
             result[spanned] = pseudo_inverse(x[run], y[run], levels[spanned])
+        else:
+            result[spanned] = np.interp(levels[spanned], x[run], y[run])
     return result
 
 

@@ -268,3 +268,31 @@ def test_mistakes_are_refused_before_any_work(sondes, tmp_path):
     (tmp_path / "report.html").write_text("my own")
     with pytest.raises(StoreError, match="other than an o3cdr report"):
         validate(record(field()), sondes, tmp_path)
+
+
+def test_a_given_top_serves_only_products_that_need_one(sondes, tmp_path):
+    products = {
+        "total": record(37 * field()),
+        "stated": record(column_to(270, field()), top_pressure_hpa=270),
+        "unstated": record(column_to(410.5, field())).rename(ozone="tropospheric_ozone_column"),
+    }
+    rows = table(validate(products, sondes, tmp_path, top="6km", min_days=4))
+    assert rows.query("group == 'global'").bias_percent.tolist() == pytest.approx([3] * 3, abs=0.25)
+
+
+def test_a_true_nadir_product_on_coarse_levels_has_no_bias(sondes, tmp_path):
+    levels = np.array([900, 446, 114, 20])
+    ozone = on_levels(field(bias=0, drift=0) * 1e-5, levels, shape=1 / levels)
+    rows = table(validate(record(ozone, "mol mol-1", method="subpixel"), sondes, tmp_path))
+    assert rows.query("group == 'global'").bias_percent.tolist() == pytest.approx([0] * 4, abs=0.3)
+
+
+def test_only_some_files_may_have_effective_times(sondes, tmp_path):
+    whole = record(37 * field())
+    whole.isel(time=slice(48)).to_netcdf(tmp_path / "a.nc")
+    late = whole.isel(time=slice(48, None))
+    days = xr.full_like(late.ozone, 14) + late.time.astype("datetime64[s]").astype(float) / 86400
+    late["effective_time"] = days.assign_attrs(units="days since 1970-01-01")
+    late.to_netcdf(tmp_path / "b.nc")
+    result = validate([tmp_path / "a.nc", tmp_path / "b.nc"], sondes, tmp_path / "out", min_days=4)
+    assert table(result).query("group == 'global'").n.tolist() == [192]

@@ -9,6 +9,7 @@ import numpy as np
 from o3cdr.arrays import Floats, Integers
 from o3cdr.physics.times import DAY
 from o3cdr.records.pieces import Layout
+from o3cdr.records.plausibility import without_impossible
 from o3cdr.records.record import Record
 from o3cdr.store.schema import period_chunk
 from o3cdr.validate.method.series import month_of
@@ -53,13 +54,18 @@ def steps_at(record: Record, times: Floats, window_s: float) -> Integers:
     return np.where(own[place] == wanted, place, -1)
 
 
-def sample(record: Record, cells: Sequence[Cell]) -> dict[str, Floats]:
+def field_names(record: Record) -> list[str]:
+    return ["ozone", *(name for name in _EXTRAS if record.has(name) and not record.layout.axis)]
+
+
+def sample(
+    record: Record, cells: Sequence[Cell], names: Sequence[str] = ("ozone",)
+) -> dict[str, Floats]:
     """All of the record's steps in these cells, as (cell, step, level).
 
     Cells are read together by the bands in which our stores keep them, and no further than needed.
     """
     levels, band = record.layout.shape[0], period_chunk(record.layout.shape)[1]
-    names = ["ozone", *(name for name in _EXTRAS if record.has(name) and levels == 1)]
     found: dict[str, Floats] = {
         name: np.empty((len(cells), len(record.steps), levels)) for name in names
     }
@@ -74,4 +80,4 @@ def sample(record: Record, cells: Sequence[Cell]) -> dict[str, Floats]:
             for name in names:
                 values = reader[name][:, :, rows - rows.min(), columns - columns.min()]
                 found[name][numbers] = np.moveaxis(values, -1, 0)
-    return found
+    return found | {"ozone": without_impossible(found["ozone"], record.layout.variable)[0]}

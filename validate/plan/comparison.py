@@ -18,7 +18,7 @@ from o3cdr.validate.method.series import Series
 from o3cdr.validate.method.statistics import statistics
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.pairing import methods
-from o3cdr.validate.pairing.sampling import Cell, Samples, sample
+from o3cdr.validate.pairing.sampling import Cell, Samples, field_names, sample
 from o3cdr.validate.pairing.stations import Station
 from o3cdr.validate.product import Product
 
@@ -102,7 +102,12 @@ def _samples(
         [cell for cell, own in wanted.items() if np.isin(batch, own).any()] for batch in batches
     ]
     jobs = [
-        partial(sample, record.only(record.steps[step].time for step in batch), cells)
+        partial(
+            sample,
+            record.only(record.steps[step].time for step in batch),
+            cells,
+            field_names(record),
+        )
         for batch, cells in zip(batches, needs, strict=True)
     ]
     parts: dict[Cell, dict[str, list[Floats]]] = {cell: defaultdict(list) for cell in wanted}

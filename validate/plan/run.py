@@ -41,7 +41,8 @@ def run(
     collection = collect(as_list(given), options.variable, folder.url)
     for fault in collection.faults:
         reject(fault)
-    products = [Product.of(record, options) for record in collection.records()]
+    records = collection.records()
+    products = [Product.of(record, options, alone=len(records) == 1) for record in records]
     if not products:
         raise O3cdrError("No usable product, so nothing was written. It must be a gridded record.")
     with connect(options) as client:
