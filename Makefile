@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 STAGES := gridder merge validate service
 
-.PHONY: demo test lint benchmark constraints
+.PHONY: demo test lint benchmark image constraints
 
 demo: $(VENV)/.product
 	$(BIN)/o3cdr demo demo-output
@@ -25,6 +25,10 @@ benchmark: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.gridding
 	$(BIN)/python -m benchmarks.merging
 	$(BIN)/python -m benchmarks.validation
+
+# Needs root, buildah and debootstrap.
+image: $(VENV)/.product
+	PYTHON=$(BIN)/python deploy/image/build-and-try
 
 # Needs uv.
 constraints:

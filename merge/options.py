@@ -80,6 +80,9 @@ class MergeOptions(ClusterOptions):
     replace: bool = Field(
         False, description="Compute an existing record afresh, instead of extending it."
     )
+    revise: bool = Field(
+        False, description="When extending, redo the months whose inputs have changed."
+    )
     strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
 
     @field_validator("total_column", mode="before")

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from o3cdr.arrays import Floats
-from o3cdr.errors import UsageError
+from o3cdr.errors import O3cdrError, UsageError
 from o3cdr.merge.inputs import sensors
 from o3cdr.merge.inputs.layout import common_layout
 from o3cdr.merge.options import DEFAULTS, PRESETS, MergeOptions
@@ -36,6 +36,8 @@ class Product:
     epochs: tuple[int, ...]  # days since 1970 of each sensor's mid-life, when its offset holds
     total_column: str | None  # the sensor that the layers sum to
     simulated: bool
+    nadir: bool  # this and the top of a tropospheric column are the reference's
+    top: tuple[float, str] | None
     preset: str | None
     alignment: str
     average: str
@@ -57,9 +59,16 @@ class Product:
         records = sensors.by_precedence(records, options.reference)
         layout = common_layout(records, options, note)
         sensors.check_overlaps(records, settings["min_overlap"])
-        if total and (layout.variable != "partial-column" or not _from_the_ground(layout.axis)):
+        if total and (layout.variable != "partial-column" or not _is_whole(layout.axis)):
             raise UsageError(
-                "total_column: only partial columns from the ground up can be adjusted"
+                "total_column: only partial columns from the ground up to 1 hPa or 48 "
+                "km, or higher, can be adjusted"
+            )
+        tops = {r.pieces[0].top: r.sensor for r in records if r.pieces[0].top}
+        if len(tops) > 1:
+            ends = (f"{sensor} at {top[0]:g} {top[1]}" for top, sensor in tops.items() if top)
+            raise O3cdrError(
+                f"tropospheric columns with other tops cannot be merged: {', '.join(ends)}"
             )
         if options.preset == "gop-ecv" and not total:
             note("no total-column record was given, so the layers are not adjusted to one")
@@ -70,6 +79,8 @@ class Product:
             tuple(int(r.steps[0].time + r.steps[-1].time) // (2 * DAY) for r in records),
             total.sensor if total else None,
             any(record.simulated for record in (*records, *filter(None, [total]))),
+            records[0].pieces[0].nadir,
+            records[0].pieces[0].top,
             options.preset,
             **settings,
         )
@@ -87,6 +98,8 @@ class Product:
             tuple(json.loads(stored["offset_epochs"])),
             stored["total_column"] or None,
             bool(stored["simulated"]),
+            bool(stored["nadir"]),
+            next(((stored[key], unit) for unit, key in schema.TOPS.items() if key in stored), None),
             stored["preset"] or None,
             **{name: stored[name] for name in DEFAULTS},
         )
@@ -122,6 +135,8 @@ class Product:
             "reference_periods": json.dumps(self.reference_periods),
             "offset_epochs": json.dumps(self.epochs),
             "total_column": self.total_column or "",
+            "nadir": int(self.nadir),
+            **({schema.TOPS[self.top[1]]: self.top[0]} if self.top else {}),
             **{name: getattr(self, name) for name in DEFAULTS},
         }
         if axis := layout.axis:
@@ -133,8 +148,9 @@ class Product:
         return attributes
 
 
-def _from_the_ground(axis: Axis | None) -> bool:
-    """Layers without bounds are taken at their word."""
+def _is_whole(axis: Axis | None) -> bool:
+    """Whether layers hold the whole column. Those without bounds are taken at their word."""
     if axis is None or not axis.layered:
         return axis is not None
-    return axis.points[0] >= 900 if axis.name == "pressure" else axis.points[0] <= 1
+    bottom, top = axis.points[0], axis.points[-1]
+    return (bottom >= 900 and top <= 1) if axis.name == "pressure" else (bottom <= 1 and top >= 48)

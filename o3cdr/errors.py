@@ -1,6 +1,7 @@
 """The errors that users see. Each message gives the cause and, where there is one, the way out."""
 
 import re
+from collections.abc import Mapping
 
 _USER_AND_PASSWORD = re.compile(r"(?<=://)(?:[^/\s:@]*:[^\s@]*|[^/\s@]*)@")
 _QUERY = re.compile(r"(https?://[^\s?]*)\?[^\s'\"]*(?<![:,])")
@@ -22,6 +23,29 @@ class O3cdrError(Exception):
 
 class UsageError(O3cdrError):
     """The options are wrong, or do not fit the inputs or the store."""
+
+
+class OtherSettingsError(UsageError):
+    """The store was made in another way. The way out depends on who asked."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        self.cause = redact(cause)
+        super().__init__(cause, remedy)
+
+    def __str__(self) -> str:
+        return ". ".join(filter(None, self.args))
+
+
+class PeriodsFailedError(O3cdrError):
+    """Some periods could not be written, each for its cause. The others were."""
+
+    def __init__(self, periods: Mapping[str, str]) -> None:
+        self.periods = dict(sorted(periods.items()))
+        causes = "".join(f"\n  {period}: {why}" for period, why in self.periods.items())
+        super().__init__(f"These periods failed; repeat the command to finish them:{causes}")
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, str]]]:
+        return type(self), (self.periods,)
 
 
 class InputError(O3cdrError):

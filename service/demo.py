@@ -1,19 +1,41 @@
-"""The demonstration: from simulated orbits to pictures."""
+"""The demonstration: a whole campaign on simulated orbits and sondes with a known trend."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from o3cdr.cluster.connection import connect, prepare_workers
-from o3cdr.errors import UsageError
-from o3cdr.gridder import grid
-from o3cdr.options import ClusterOptions
-from o3cdr.physics.times import DAY, parse_date
-from o3cdr.service.plots import plot
-from o3cdr.service.simulation.orbits import write_ral, write_s5p
-from o3cdr.service.simulation.swath import ORBIT_S
+import numpy as np
+import xarray as xr
 
-_MARK = "SIMULATED.txt"
-_MONTHS, _ORBITS_A_MONTH = 12, 15
+from o3cdr.cluster.connection import connect, prepare_workers
+from o3cdr.cluster.mapping import in_order
+from o3cdr.errors import UsageError
+from o3cdr.options import ClusterOptions
+from o3cdr.service import campaign
+from o3cdr.service.plots import plot
+from o3cdr.service.simulation import scenario
+from o3cdr.store.reading import open_store
+
+_MARK, _SIMULATED = "SIMULATED.txt", ".simulated"
+_CAMPAIGN = """\
+# Every input here is simulated.
+name = "demo"
+work = "work"
+
+[grid]
+resolution = "10x20"
+{sensors}
+[merge]
+reference = "{reference}"
+
+[validate]
+reference = "sondes"
+
+[deliver]
+to = "delivery"
+institution = "o3cdr demonstration"
+license = "CC0-1.0"
+"""
 
 
 def run_demo(out: Path, cluster: ClusterOptions) -> Iterator[str]:
@@ -22,21 +44,38 @@ def run_demo(out: Path, cluster: ClusterOptions) -> Iterator[str]:
         raise UsageError(f"{out} is in use for something else; choose a new or empty folder")
     out.mkdir(parents=True, exist_ok=True)
     (out / _MARK).write_text("Everything in this folder comes from simulated data.\n")
-    prepare_workers(cluster, preload=[])
-    starts = [
-        parse_date(f"2020-{month + 1:02d}-01") + 14 * DAY + orbit * ORBIT_S
-        for month in range(_MONTHS)
-        for orbit in range(_ORBITS_A_MONTH)
-    ]
-    with connect(cluster):
-        for name, write, shape, resolution in (
-            ("columns", write_s5p, (200, 30), 1),
-            ("profiles", write_ral, (80, 12), 5),
-        ):
-            orbits, store = out / "orbits" / name, out / f"{name}.zarr"
-            if not store.exists():
-                for start in starts:
-                    write(orbits, start, shape)
-            grid(orbits, store, resolution=resolution)
-            picture = plot(store, out / f"{name}.png")
-            yield f"Simulated {name}: {len(starts)} orbits gridded into {store}, drawn in {picture}"
+    sensors = "".join(
+        f'\n[sensors.{name}]\ninputs = "orbits/{name}"\n' for name in scenario.SENSORS
+    )
+    reference = min(scenario.SENSORS, key=lambda name: abs(scenario.SENSORS[name].bias))
+    (out / "campaign.toml").write_text(_CAMPAIGN.format(sensors=sensors, reference=reference))
+    prepare_workers(cluster, preload=["o3cdr.gridder.plan.preload"])
+    with connect(cluster) as client:
+        if not (out / _SIMULATED).exists():
+            jobs = {
+                str(year): partial(scenario.simulate_year, out.resolve(), year)
+                for year in scenario.YEARS
+            }
+            in_order(client, jobs, "Simulate years")
+            (out / _SIMULATED).touch()
+        result = campaign.run(out / "campaign.toml")
+        record = f"{result.folder}/merged.zarr"
+        picture, trend = plot(record, out / "record.png", level=25), _trend(open_store(record))
+    network = f"{len(scenario.SENSORS)} sensors and {len(scenario.STATIONS)} sonde stations"
+    yield f"Simulated: {network}, {scenario.YEARS[0]} to {scenario.YEARS[-1]}"
+    yield f"Campaign:  {out / 'campaign.toml'}"
+    yield f"Picture:   {picture}"
+    yield f"Delivery:  {result.manifest or result.outcomes['deliver']}"
+    yield f"Verdict:   {result.outcomes['validate']}"
+    yield f"Report:    {result.report}"
+    yield f"Trend:     {trend:+.2f} % a decade recovered, {100 * scenario.TREND:+.2f} injected"
+
+
+def _trend(record: xr.Dataset) -> float:
+    """Of the global mean column in percent a decade, fitted beside a seasonal cycle."""
+    column = record.ozone.sum("pressure", skipna=False).compute()
+    series = column.weighted(np.cos(np.radians(column.latitude))).mean(["latitude", "longitude"])
+    decades = scenario.decades(series.time.values.astype("datetime64[s]").astype(float))
+    design = np.column_stack([decades, np.eye(12)[series.time.dt.month - 1]])
+    slope, *cycle = np.linalg.lstsq(design, series.values)[0]
+    return float(100 * slope / np.mean(cycle))

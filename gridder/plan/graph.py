@@ -14,7 +14,7 @@ from distributed import Client, KilledWorker, as_completed
 
 from o3cdr.cluster.mapping import task, thread_count
 from o3cdr.cluster.progress import Progress
-from o3cdr.errors import O3cdrError
+from o3cdr.errors import O3cdrError, StorageError
 from o3cdr.files.sources import Source
 from o3cdr.gridder.plan import tasks
 from o3cdr.gridder.plan.records import Record
@@ -26,6 +26,7 @@ from o3cdr.store.periods import PeriodStore
 _VALUES_A_SUM = 16
 _LEAST_VALUES = 2_000_000
 _VALUES_TO_OPEN_A_FILE = 30_000
+_FAILURES_OF_AN_OUTAGE = 3
 
 
 def batches(product: Product, inputs: Sequence[Granule]) -> list[list[Source]]:
@@ -70,6 +71,7 @@ def compute(
                 running[future] = period
                 finished.add(future)
 
+        failures = 0  # in a row
         try:
             submit(2 * thread_count(client))
             for future in finished:
@@ -78,8 +80,11 @@ def compute(
                     outcome = future.result()
                 except (O3cdrError, KilledWorker) as error:
                     outcome = error
-                submit(1)
+                failures = failures + 1 if isinstance(outcome, StorageError) else 0
+                submit(failures < _FAILURES_OF_AN_OUTAGE)
                 yield period, outcome
+            for period in waiting:
+                yield period, StorageError("not tried, since storage keeps failing")
         finally:
             if running:
                 client.cancel(list(running))

@@ -56,3 +56,15 @@ def held_back_faults(
         yield from (
             InputError("is a recorded input that has gone", n) for n in changes.gone[period]
         )
+
+
+def why_due(stored: Record | None, wanted: Record, gone: list[str]) -> str:
+    """Why a period is not up to date."""
+    if gone:
+        return f"held back, as inputs have gone: {some(gone)}"
+    before = {granule.name: granule.source.stamp for granule in stored.inputs} if stored else {}
+    new = [granule for granule in wanted.inputs if before.get(granule.name) != granule.source.stamp]
+    if not new:
+        return "it is unfinished" if len(before) == len(wanted.inputs) else "it has fewer inputs"
+    more = f" and {len(new) - 1:,} more" if len(new) > 1 else ""
+    return f"new or changed: {new[0].name.rsplit('/', 1)[-1]}{more}"

@@ -7,7 +7,7 @@ from functools import cache, partial
 from distributed import Client, KilledWorker
 
 from o3cdr.cluster.connection import connect
-from o3cdr.errors import O3cdrError
+from o3cdr.errors import O3cdrError, PeriodsFailedError
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.gridder.options import GridOptions
 from o3cdr.gridder.plan import remarks
@@ -34,6 +34,13 @@ def run(inputs: Locations, folder: Folder, options: GridOptions) -> GridResult:
     with locked(folder) as permit, ExitStack() as stack:
         client = cache(lambda: stack.enter_context(connect(options)))  # no work, no cluster
         return _Run(inputs, permit, options, client).finish()
+
+
+def preview(
+    inputs: Locations, folder: Folder, options: GridOptions, client: Callable[[], Client]
+) -> tuple[list[str], dict[str, str]]:
+    """The periods that are done, and those that a run would write, with why. Writes nothing."""
+    return _Run(inputs, Permit(folder), options, client).preview()
 
 
 class _Run:
@@ -72,9 +79,21 @@ class _Run:
         catalogue.try_reading(suspects, product)
         return target
 
-    def finish(self) -> GridResult:
+    def _revisit(self) -> None:
         recorded = (granule for record in self._plan().wanted.values() for granule in record.inputs)
         self.catalogue.revisit(recorded, self.target.product)
+
+    def preview(self) -> tuple[list[str], dict[str, str]]:
+        self._revisit()
+        changes, records = self._plan(), self.target.records
+        pending = {
+            period: remarks.why_due(records.get(period), wanted, changes.gone.get(period, []))
+            for period, wanted in self._outdated(changes).items()
+        }
+        return sorted(self.target.finished() - set(pending)), pending
+
+    def finish(self) -> GridResult:
+        self._revisit()
         if self.options.replace:
             for text in remarks.on_replacing(self._afresh(), self.target.records, self._plan()):
                 self._note(text)
@@ -90,8 +109,7 @@ class _Run:
             raise O3cdrError(f"No usable pixel, so nothing was written. Rejected: {counts}.")
         self._close_books(changes)
         if self.failed:
-            causes = "".join(f"\n  {period}: {why}" for period, why in sorted(self.failed.items()))
-            raise O3cdrError(f"These periods failed; repeat the command to finish them:{causes}")
+            raise PeriodsFailedError(self.failed)
         self.catalogue.require_some()
         return self.result
 

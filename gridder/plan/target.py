@@ -23,7 +23,8 @@ class Target:
         self._sensor = sensor or (stored["sensor"] if was_named else None)
         self.records: dict[str, Record] = {}
         if stored:
-            self.store.recover(stored)
+            if permit.token:
+                self.store.recover(stored)
             self.records = {period: Record.from_json(text) for period, text in self.store.records()}
         self.unreadable: dict[str, str] = self._folder.read_json(UNREADABLE) or {}
 

@@ -10,6 +10,7 @@ from o3cdr.arrays import Floats
 from o3cdr.physics.regridding import Coarsening, to_axis
 from o3cdr.physics.units import GAS_CONSTANT
 from o3cdr.records.pieces import Layout
+from o3cdr.records.plausibility import without_impossible
 from o3cdr.records.record import Reader, Record
 
 _VALUES_A_READ = 1 << 21
@@ -26,16 +27,16 @@ class Conformed:
     def only(self, months: Sequence[float]) -> Self:
         return replace(self, record=self.record.only(months))
 
-    def read(self, months: Sequence[float], rows: slice, into: Sequence[Floats]) -> None:
+    def read(self, months: Sequence[float], rows: slice, into: Sequence[Floats]) -> int:
         """Fill the value, and if `into` has room the error and the count, for the months it has.
 
         Each is (month, level, row, longitude). The error is the standard error of the mean where
-        there is one, and else the propagated uncertainty.
+        there is one, and else the propagated uncertainty. Returns how many values were impossible.
         """
         own, wanted = self.record.layout, self.target.latitude.part(rows)
         [needed] = np.nonzero(wanted.overlaps(own.latitude, circular=False).any(axis=0))
         if not needed.size:
-            return
+            return 0
         own_rows = slice(int(needed[0]), int(needed[-1]) + 1)
         cells = own.latitude.part(own_rows), own.longitude
         same = cells[0].same_as(wanted) and cells[1].same_as(self.target.longitude)
@@ -44,21 +45,22 @@ class Conformed:
         steps = [step for step in self.record.steps if step.time in place]
         size = own.shape[0] * len(needed) * own.shape[2]
         batch = max(1, min(_MOST_FILES_OPEN, _VALUES_A_READ // size))
+        impossible = 0
         for start in range(0, len(steps), batch):
             some = steps[start : start + batch]
             with self.record.reader(some, own_rows) as reader:
-                fields = self._on_cells(reader, coarsening, len(into))
+                value, count = without_impossible(reader["ozone"], own.variable)
+                fields = self._on_cells(reader, value, coarsening, len(into))
+            impossible += count
             at = [place[step.time] for step in some]
             for array, field in zip(into, self._on_axis(fields), strict=False):
                 array[at] = field
+        return impossible
 
     def _on_cells(
-        self, reader: Reader, coarsening: Coarsening | None, wanted: int
+        self, reader: Reader, value: Floats, coarsening: Coarsening | None, wanted: int
     ) -> dict[str, Floats]:
         record, own = self.record, self.record.layout
-        value = reader["ozone"]
-        if np.isinf(value).any():
-            value = np.where(np.isinf(value), np.nan, value)
         fields = {"value": value, "sigma": _error(reader, value) if wanted > 1 else value}
         if record.has("observation_count") and (coarsening or self.min_count > 1 or wanted > 2):
             fields["count"] = np.where(np.isfinite(value), reader["observation_count"], 0)

@@ -47,10 +47,17 @@ def check_fits(record: Record, target: Layout, note: Callable[[str], None]) -> N
             raise O3cdrError(f"{record.sensor} lies outside the {name}s that are merged")
         nested = ((shared > 0).sum(axis=0) <= 1).all() and old.step <= new.step + TOLERANCE
         if not nested and old.step > new.step / 2 + TOLERANCE:
+            advice = (
+                "a zonal --resolution, such as 10x360"
+                if old.step == 360
+                else "a coarser --resolution"
+            )
             raise O3cdrError(
                 f"{record.sensor} has cells of {old.step:g} degrees in {name}, which neither fit "
-                f"into those of {new.step:g} nor are much finer. Choose a coarser --resolution."
+                f"into those of {new.step:g} nor are much finer. Choose {advice}."
             )
+        if not shared.any(axis=0).all():
+            changes.append(f"cut to the {name}s from {new.edges[0]:g} to {new.edges[-1]:g}")
         if old.step < new.step - TOLERANCE:
             changes.append(f"averaged from {old.step:g} to {new.step:g} degrees of {name}")
     if own.variable != target.variable:

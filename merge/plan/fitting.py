@@ -80,6 +80,19 @@ def _factors(value: Floats, min_overlap: int) -> Floats:
     return np.exp(-fit.offset_at(0.0)[0]).reshape(sensors, levels, rows)
 
 
+def _on_one_baseline(factors: Floats) -> Floats:
+    """For (sensor, month, level, row). Where a band's baseline never sees a calendar month, that
+    month's own baseline is given its mean factor of the other months.
+    """
+    known = np.isfinite(factors)
+    baseline = np.where(known.any(axis=0), known.argmax(axis=0), len(factors) - 1)
+    usual = baseline == baseline.min(axis=0)
+    counts = (known & usual).sum(axis=1)
+    means = np.where(known & usual, factors, 0).sum(axis=1) / np.maximum(counts, 1)
+    scale = np.take_along_axis(np.where(counts, means, 1), baseline, axis=0)
+    return factors * np.where(usual, 1, scale)
+
+
 @dataclass
 class Fit:
     arrays: dict[str, Floats]  # the frozen variables of a band, each with a level axis
@@ -99,6 +112,7 @@ def solve(product: Product, *parts: Statistics) -> Fit:
         arrays["layer_share"] = columns.layer_shares(regression).reshape(shape)
     level = drifting = np.zeros(months.shape, bool)
     if product.alignment == "factor":
+        arrays["sensor_factor"] = _on_one_baseline(arrays["sensor_factor"])
         scaled = own * arrays["sensor_factor"][..., np.newaxis]
         first = np.isfinite(scaled).argmax(axis=0)[np.newaxis]
         arrays["climatology"] = np.take_along_axis(scaled, first, axis=0)[0]

@@ -107,9 +107,9 @@ def _by_calendar_month(
     verb: str,
 ) -> list[Any]:
     years = max(1, _VALUES_A_WRITE // (len(product.sensors) * math.prod(product.layout.shape)))
-    jobs = [
-        make(same_month[start : start + years])
+    jobs = {
+        month_name(same_month[start]): make(same_month[start : start + years])
         for same_month in (_in_month(times, month) for month in range(12))
         for start in range(0, len(same_month), years)
-    ]
+    }
     return in_order(client, jobs, f"{verb.capitalize()} batches of months")

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from o3cdr.arrays import Integers
 from o3cdr.errors import O3cdrError
 from o3cdr.merge.method.alignment import MIN_DRIFT_OVERLAP
-from o3cdr.merge.plan.writing import UNADJUSTED
+from o3cdr.merge.plan.writing import IMPOSSIBLE, UNADJUSTED
 from o3cdr.merge.product import Product
 from o3cdr.records.record import Record
 
@@ -64,6 +64,9 @@ def on_losses(product: Product, lost: Counter[str]) -> Iterator[str]:
         if lost[sensor]:
             why = "for want of a climatology or an overlap"
             yield f"{lost[sensor]:,} values of {sensor} are unused, {why}"
+    for sensor in (*product.sensors, product.total_column or ""):
+        if count := lost[IMPOSSIBLE + sensor]:
+            yield f"{count:,} values of {sensor} cannot be ozone, and are taken as gaps"
     if lost[UNADJUSTED]:
         yield f"{lost[UNADJUSTED]:,} profiles are gaps, for want of a layer or of the total column"
 

@@ -10,7 +10,7 @@ import numpy as np
 from distributed import Client
 
 from o3cdr.cluster.connection import connect
-from o3cdr.errors import InputError, O3cdrError, UsageError
+from o3cdr.errors import InputError, O3cdrError, OtherSettingsError
 from o3cdr.merge import variables
 from o3cdr.merge.inputs.conformed import Conformed
 from o3cdr.merge.inputs.given import Given
@@ -107,9 +107,15 @@ class _Run:
                 f"is adjusted to {names[1] or 'no total column'}, not {names[0] or 'none'}"
             )
         if problems:
-            raise UsageError(
-                f"{self.result.store} {problems[0]}, and an extension keeps its alignment frozen. "
-                "Merge afresh with --replace, or choose another output."
+            raise OtherSettingsError(
+                f"{self.result.store} {problems[0]}, and an extension keeps its alignment frozen",
+                "Merge afresh with --replace, or choose another output.",
+            )
+        absent = sorted(set(product.sensors) - {record.sensor for record in records})
+        if absent and self.options.revise:
+            raise OtherSettingsError(
+                f"revising {self.result.store} needs all its sensors, and {absent[0]} is missing",
+                "Give it too, or leave out --revise.",
             )
 
     def _conform(self, product: Product, records: list[Record], total: Record | None) -> Inputs:
@@ -129,14 +135,15 @@ class _Run:
         finished = store.finished()
         records = {name: record for name, record in store.records() if name in finished}
         published = {name for name, record in records.items() if record["has_data"]}
+        published = set() if self.options.revise else published
         given = {month_name(time): time for time in months}
         old = [time for name, time in given.items() if name in records]
+        found = graph.checksums(self.client(), product, inputs, old) if old else {}
         changed = {
             name
-            for name, sums in (
-                graph.checksums(self.client(), product, inputs, old) if old else {}
-            ).items()
-            if any(records[name]["checksums"].get(sensor) != crc for sensor, crc in sums.items())
+            for name, sums in found.items()
+            if not sums.items() <= records[name]["checksums"].items()
+            or (self.options.revise and sums != records[name]["checksums"])
         }
         ends = sorted({*store.periods(), *given})
         every = np.arange(np.datetime64(ends[0]), np.datetime64(ends[-1]) + 1).astype(str).tolist()
@@ -155,7 +162,7 @@ class _Run:
             self.note(
                 "published months stay as they are, although their inputs have changed: "
                 f"{some(stale)}. "
-                "Merge afresh with --replace to take that in."
+                "Take that in with --revise, or merge afresh with --replace."
             )
         if unfinished := sorted(set(every) - finished - due):
             self.note(f"these months of the store are still unfinished: {some(unfinished)}")

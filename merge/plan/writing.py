@@ -19,7 +19,7 @@ from o3cdr.physics.times import DAY
 from o3cdr.store.arrays import with_array
 from o3cdr.store.periods import PeriodStore
 
-UNADJUSTED = "unadjusted"
+UNADJUSTED, IMPOSSIBLE = "unadjusted", "impossible in "
 _VALUES_A_BATCH = 1 << 22
 _FOR_AUDIT_ONLY = (
     "sensor_partner",
@@ -71,7 +71,7 @@ def write_months(
     frozen = _frozen(product, store, int(month_name(next(iter(indices)))[5:]) - 1)
     lost: Counter[str] = Counter()
     write = store.writer()
-    for month in _read(product, inputs, list(indices), errors=True):
+    for month in _read(product, inputs, list(indices), lost, errors=True):
         values = _merge(product, frozen, month, lost)
         record = {
             "software_version": __version__,
@@ -86,7 +86,7 @@ def write_months(
 def checksums(
     product: Product, inputs: Inputs, times: Sequence[float]
 ) -> dict[str, dict[str, int]]:
-    months = _read(product, inputs, times, errors=False)
+    months = _read(product, inputs, times, Counter(), errors=False)
     return {month_name(month.time): month.checksums(product) for month in months}
 
 
@@ -103,7 +103,7 @@ def _frozen(product: Product, store: PeriodStore, month: int) -> dict[str, Float
 
 
 def _read(
-    product: Product, inputs: Inputs, times: Sequence[float], errors: bool
+    product: Product, inputs: Inputs, times: Sequence[float], lost: Counter[str], errors: bool
 ) -> Iterator[Month]:
     shape = product.layout.shape
     kinds = 1 + errors + (errors and product.average == "count-weighted")
@@ -115,9 +115,13 @@ def _read(
         total = np.full((len(some), 2, 1, *shape[1:]), np.nan, np.float32)
         for k, sensor in enumerate(product.sensors):
             if sensor in inputs.sensors:
-                inputs.sensors[sensor].read(some, rows, list(fields[:, :, k].swapaxes(0, 1)))
+                lost[IMPOSSIBLE + sensor] += inputs.sensors[sensor].read(
+                    some, rows, list(fields[:, :, k].swapaxes(0, 1))
+                )
         if inputs.total:
-            inputs.total.read(some, rows, list(total.swapaxes(0, 1)))
+            lost[IMPOSSIBLE + inputs.total.record.sensor] += inputs.total.read(
+                some, rows, list(total.swapaxes(0, 1))
+            )
         yield from map(Month, some, fields, total[:, :, 0])
 
 

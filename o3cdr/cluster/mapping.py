@@ -1,9 +1,12 @@
 """Apply a function to many files on the workers."""
 
+import re
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from dask.delayed import Delayed, delayed
 from distributed import Client, Future, KilledWorker, as_completed
@@ -13,7 +16,19 @@ from o3cdr.errors import InputError, O3cdrError
 from o3cdr.files.sources import Source
 
 _Result = TypeVar("_Result")
+_Job: TypeAlias = partial[Any] | Delayed
 _MOST_FILES_A_TASK = 64
+_PREFIX = ContextVar("task_prefix", default="")
+
+
+@contextmanager
+def named(label: str) -> Iterator[None]:
+    """Begin the names of the block's tasks with `label`. Dask groups tasks up to the first dash."""
+    token = _PREFIX.set(re.sub(r"\W", "_", label) + "_")
+    try:
+        yield
+    finally:
+        _PREFIX.reset(token)
 
 
 def map_files(
@@ -27,7 +42,8 @@ def map_files(
     finished = as_completed()
 
     def submit(batch: Sequence[Source]) -> None:
-        future = client.submit(partial(_each, function, batch), key=f"{label}-{uuid.uuid4().hex}")
+        key = f"{_PREFIX.get()}{label}-{uuid.uuid4().hex}"
+        future = client.submit(partial(_each, function, batch), key=key)
         pending[future] = batch
         finished.add(future)
 
@@ -49,11 +65,16 @@ def map_files(
     return results
 
 
-def in_order(client: Client, jobs: Sequence[partial[Any] | Delayed], label: str) -> list[Any]:
-    """The jobs' results. A failure is raised only when all have ended, so none is left writing."""
+def in_order(client: Client, jobs: Sequence[_Job] | Mapping[str, _Job], label: str) -> list[Any]:
+    """The jobs' results. A failure is raised only when all have ended, so none is left writing.
+
+    Jobs that are given by period have that in their tasks' names.
+    """
     token = uuid.uuid4().hex
+    pairs = jobs.items() if isinstance(jobs, Mapping) else (("", job) for job in jobs)
     graphs = [
-        task(job, token, (k,)) if isinstance(job, partial) else job for k, job in enumerate(jobs)
+        task(job, f"{period}-{token}".lstrip("-"), (k,)) if isinstance(job, partial) else job
+        for k, (period, job) in enumerate(pairs)
     ]
     futures = client.compute(graphs, optimize_graph=False) if graphs else []
     progress = Progress(label, len(futures))
@@ -67,7 +88,7 @@ def in_order(client: Client, jobs: Sequence[partial[Any] | Delayed], label: str)
 
 def task(function: partial[Any], token: str, index: tuple[int, ...], *parts: Delayed) -> Delayed:
     """A task named after its function, whose bound arguments Dask does not look into."""
-    key = (f"{function.func.__name__}-{token}", *index)
+    key = (f"{_PREFIX.get()}{function.func.__name__}-{token}", *index)
     made: Delayed = delayed(function, name=key[0], traverse=False)(*parts, dask_key_name=key)
     return made
 

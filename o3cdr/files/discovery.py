@@ -8,6 +8,7 @@ from pathlib import PurePosixPath
 from typing import Any, TypeAlias
 
 from o3cdr.errors import InputError, UnknownFormatError, UsageError
+from o3cdr.files.manifests import BATCH, CONTENTS, MANIFEST, listed_files
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import absolute, filesystem, is_local, with_retries
 
@@ -99,6 +100,16 @@ def _entries(url: str, inputs: Inputs) -> Iterator[int]:
     if _STORE_MARKS.intersection(names):
         inputs.stores.append(url)
         yield 1
+        return
+    if MANIFEST in names and (listed := listed_files(url)) is not None:
+        yield from (_search(f"{url}/{each}", inputs) for each in listed)
+        return
+    if (
+        BATCH.fullmatch(PurePosixPath(url).name)
+        and CONTENTS not in names
+        and any("-C3S-" in n for n in names)
+    ):
+        inputs.faults.append(InputError("is part of a delivery that was not finished", url))
         return
     for name, entry in zip(names, entries, strict=True):
         if _is_hidden(name):

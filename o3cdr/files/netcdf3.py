@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container, Index
 
-_LIBRARY = threading.RLock()  # netCDF-C crashes when threads share it
+LIBRARY = threading.RLock()  # netCDF-C crashes when threads share it
 _TRUNCATED = "is truncated: it is shorter than its netCDF header says. Download it again."
 
 
@@ -27,7 +27,7 @@ class Netcdf3(Container):
             size = file.seek(0, io.SEEK_END)
             file.seek(0)
             content = file.read(size)
-        with _LIBRARY:
+        with LIBRARY:
             try:
                 self._dataset = self._open(content)
             except PermissionError:  # how the library reports reading past the end
@@ -74,27 +74,27 @@ class Netcdf3(Container):
         return np.asarray(filled[-1][(-1,) * filled[-1].ndim]).tobytes()
 
     def shape(self, path: str) -> tuple[int, ...] | None:
-        with _LIBRARY:
+        with LIBRARY:
             return self._variables[path].shape if path in self._variables else None
 
     def dimensions(self, path: str) -> tuple[str, ...]:
-        with _LIBRARY:
+        with LIBRARY:
             return self._variables[path].dimensions
 
     def variables(self, group: str = "") -> list[str]:
         return list(self._variables)
 
     def close(self) -> None:
-        with _LIBRARY:
+        with LIBRARY:
             self._dataset.close()
 
     def _attribute(self, path: str, name: str) -> Any:
         if path not in self._attributes:
             owner = self._variables.get(path) if path else self._dataset
-            with _LIBRARY:
+            with LIBRARY:
                 self._attributes[path] = {} if owner is None else dict(owner.__dict__)
         return self._attributes[path].get(name)
 
     def _stored(self, path: str, index: Index) -> NDArray[Any]:
-        with _LIBRARY:
+        with LIBRARY:
             return np.asarray(self._variables[path][index or ...])

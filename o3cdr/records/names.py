@@ -19,6 +19,7 @@ def with_suffixes(kind: str, ozone: str, tropospheric: bool = False) -> Names:
         "ozone_sem": (f"{ozone}_standard_error",),
         "ozone_std": (f"{ozone}_standard_deviation",),
         "observation_count": (f"{ozone}_number_of_observations",),
+        "effective_time": ("effective_time",),
     }
     return Names(kind, ozone, companions, tropospheric)
 
@@ -30,6 +31,13 @@ _LIMB = {
     "ozone_std": ("sample_standard_deviation",),
 }
 
+
+def _limb(ozone: str) -> Names:
+    usual = with_suffixes("cci-c3s", ozone)
+    companions = {name: (*_LIMB.get(name, ()), *paths) for name, paths in usual.companions.items()}
+    return usual._replace(companions=companions)
+
+
 # Of a file's several quantities, the first here is its default.
 KNOWN = (
     Names(
@@ -37,6 +45,7 @@ KNOWN = (
     ),
     with_suffixes("cci-c3s", "total_ozone_column"),
     with_suffixes("cci-c3s", "atmosphere_mole_content_of_ozone"),
+    with_suffixes("cci-c3s", "ozone_partial_column"),
     with_suffixes("cci-c3s", "surface_6km_ozone_column", tropospheric=True),
     with_suffixes("cci-c3s", "tropospheric_ozone_column", tropospheric=True),
     with_suffixes("cci-c3s", "PRODUCT/tropospheric_ozone_column", tropospheric=True),
@@ -45,11 +54,11 @@ KNOWN = (
     Names("cci-c3s", "O3_vmr", {"ozone_uncertainty": ("O3e_vmr", "O3s_vmr")}),
     Names("cci-c3s", "O3_ndens", {"ozone_uncertainty": ("O3e_ndens",)}),
     Names("cci-c3s", "O3_du_tot", {"ozone_uncertainty": ("O3e_du_tot",)}),
-    Names("cci-c3s", "merged_ozone_concentration", _LIMB),
-    Names("cci-c3s", "merged_ozone_vmr", _LIMB),
-    Names("cci-c3s", "ozone_concentration", _LIMB),
-    Names("cci-c3s", "ozone_mixing_ratio", _LIMB),
-    Names("cci-c3s", "ozone_mole_concentation", _LIMB),  # so spelt in the files
+    _limb("merged_ozone_concentration"),
+    _limb("merged_ozone_vmr"),
+    _limb("ozone_concentration"),
+    _limb("ozone_mixing_ratio"),
+    _limb("ozone_mole_concentation"),  # so spelt in the files
     Names(
         "gozcards",
         "Merged/average",

@@ -14,7 +14,7 @@ from o3cdr.records.axes import SURFACE_PRESSURE, Coordinates
 from o3cdr.records.dates import mean_of_listed_days, read_times
 from o3cdr.records.pieces import Layout, Piece, Place, Stored, opened
 from o3cdr.store.root import UNFINISHED, check_version
-from o3cdr.store.schema import FORMAT_KEY, QUANTITIES
+from o3cdr.store.schema import FORMAT_KEY, QUANTITIES, TOPS
 
 NOT_A_RECORD = "holds no ozone variable by a name or standard name that is known"
 _PRODUCT_NAMES = (
@@ -53,6 +53,7 @@ def survey(place: Place, name: str, variable: str | None = None) -> Piece:
             coordinates.longitude() if "longitude" in lengths else (ALL_LONGITUDES, (0,))
         )
         ours = file.text("", FORMAT_KEY) is not None
+        prefix = "" if ours else "o3cdr_"  # of the settings, in a delivered file
         return Piece(
             name,
             place,
@@ -67,16 +68,22 @@ def survey(place: Place, name: str, variable: str | None = None) -> Piece:
             columns,
             file.text("", "simulated") in ("1", "True")
             or "simulated" in (file.text("", "comment") or "").lower()[:9],
-            ours and file.text("", "weights") == "inverse-variance",
-            file.text("", "method") in ("subpixel", "area") or chosen.ozone.startswith("O3_"),
+            file.text("", f"{prefix}weights") == "inverse-variance",
+            (file.text("", "method") or file.text("", "o3cdr_method")) in ("subpixel", "area")
+            or file.text("", f"{prefix}nadir") == "1"
+            or chosen.ozone.startswith("O3_"),
             _top(file, chosen),
             mean_of_listed_days(file) if len(seconds) == 1 else math.nan,
         )
 
 
 def _top(file: Container, chosen: names.Names) -> tuple[float, str] | None:
-    for name, unit in (("top_pressure_hpa", "hPa"), ("top_altitude_km", "km")):
-        if stated := file.text(chosen.ozone, name) or file.text("", name):
+    for unit, name in TOPS.items():
+        if (
+            stated := file.text(chosen.ozone, name)
+            or file.text("", name)
+            or file.text("", f"o3cdr_{name}")
+        ):
             return float(stated), unit
     return (6.0, "km") if "6km" in chosen.ozone else None
 
@@ -177,6 +184,8 @@ def _sensor(file: Container, chosen: names.Names, name: str) -> str:
     """
     if chosen.format == "gozcards":
         return "GOZCARDS"
+    if file.text("", "o3cdr_kind") and (delivered := file.text("", "sensor")):
+        return delivered
     *_, folder, basename = ("", *name.rstrip("/").split("/"))
     for text in (file.text("", "id") or "", basename) if chosen.format != "cf" else ():
         for pattern in _PRODUCT_NAMES:

@@ -29,6 +29,9 @@ class Folder:
             raise UsageError("output: give S3 credentials in the environment, not in the address")
         return cls(url)
 
+    def __truediv__(self, name: str) -> Self:
+        return type(self)(f"{self.url}/{name}")
+
     @property
     def is_local(self) -> bool:
         return is_local(self.url)
@@ -69,11 +72,13 @@ class Folder:
             ),
         )
 
-    def write_json(self, name: str, value: Any) -> None:
+    def update(self, name: str, content: bytes) -> None:
         """Leaves the file untouched if it holds this already."""
-        content = json.dumps(value, indent=1).encode()
         if self.read(name) != content:
             self.write(name, content)
+
+    def write_json(self, name: str, value: Any) -> None:
+        self.update(name, json.dumps(value, indent=1).encode())
 
     def delete(self, name: str) -> None:
         self._unless_missing(name, lambda fs, path: fs.rm_file(path))

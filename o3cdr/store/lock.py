@@ -34,7 +34,7 @@ class Permit:
     """The right to write, which tasks carry to the workers."""
 
     folder: Folder
-    token: str
+    token: str = ""  # without one, it serves for looking only
 
     def check(self) -> None:
         """Stop a task that has outlived its run, before it writes over the next run's work."""

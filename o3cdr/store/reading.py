@@ -12,7 +12,7 @@ from o3cdr.store.folder import Folder
 from o3cdr.store.schema import FORMAT_KEY
 
 
-def open_store(location: str | os.PathLike[str]) -> xr.Dataset:
+def open_store(location: str | os.PathLike[str], on_dask: bool = True) -> xr.Dataset:
     """Open lazily, as `xarray.open_zarr` does, but refuse what is not a readable store of ours."""
     folder = Folder(absolute(location).rstrip("/"))
     document = None if folder.is_file() else folder.read_json(root.ROOT)
@@ -22,7 +22,9 @@ def open_store(location: str | os.PathLike[str]) -> xr.Dataset:
     root.check_version(folder.url, attributes)
     if root.UNFINISHED in attributes:
         raise StoreError(f"{folder.url}: {attributes[root.UNFINISHED]}")
-    dataset: xr.Dataset = xr.open_zarr(zarr_store(folder.url, read_only=True), consolidated=True)
+    dataset: xr.Dataset = xr.open_zarr(
+        zarr_store(folder.url, read_only=True), consolidated=True, chunks={} if on_dask else None
+    )
     return dataset
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr import __version__
-from o3cdr.errors import UsageError
+from o3cdr.errors import OtherSettingsError
 from o3cdr.physics.cells import Cells
 from o3cdr.physics.grids import AXIS_UNITS, Axis
 
 FORMAT_VERSION = 1
+TOPS = {"hPa": "top_pressure_hpa", "km": "top_altitude_km"}  # attributes of a tropospheric column
 FORMAT_KEY = "o3cdr_format_version"
 TIME = {
     "standard_name": "time",
@@ -72,8 +73,9 @@ def refuse_other_settings(
         differences = "; ".join(
             f"{key} {stored.get(key) or 'none'}, not {asked[key]}" for key in other
         )
-        raise UsageError(
-            f"{url} was made with other settings: {differences}. Give the store's own, or {remedy}."
+        raise OtherSettingsError(
+            f"{url} was made with other settings: {differences}",
+            f"Give the store's own, or {remedy}.",
         )
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import logging
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -11,14 +12,19 @@ import typer
 from o3cdr import __version__
 from o3cdr.errors import O3cdrError, UsageError
 from o3cdr.service.cli import commands
-from o3cdr.service.cli.console import logging_to_console, printable
+from o3cdr.service.cli.console import logging_to_console
+
+log = logging.getLogger(__name__)
 
 FAILED, WRONG_USAGE = 1, 2
+_ON_ANY_COMMAND = ("--debug", "--json-logs")
 
 app = typer.Typer(
     help="Turn satellite ozone orbits into climate data records.",
-    epilog="Exit status: 0 done; 3 done, but some inputs were unreadable; 2 wrong usage; 1 failed. "
-    "Add --debug to any command for tracebacks and Dask's logs.",
+    epilog="Exit status: 0 done; 3 done, but some inputs were unreadable; 4 withheld by "
+    "the quality "
+    "gate; 2 wrong usage; 1 failed. Any command takes --json-logs, and --debug for tracebacks and "
+    "Dask's logs.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -39,23 +45,23 @@ def _top(
 
 
 def run(arguments: Sequence[str]) -> int:
-    debug = "--debug" in arguments
-    try:
-        with logging_to_console(debug):
-            app(
-                _with_references_spelt_out([w for w in arguments if w != "--debug"]),
-                prog_name="o3cdr",
-            )
-    except SystemExit as end:
-        return int(end.code or 0)
-    except Exception as error:
-        if debug:
-            raise
-        message = str(error)
-        if not isinstance(error, O3cdrError | OSError):
-            message = f"unexpected {type(error).__name__}: {error}. Add --debug for a traceback."
-        print(printable(f"error: {message}"), file=sys.stderr)
-        return WRONG_USAGE if isinstance(error, UsageError) else FAILED
+    debug, as_json = (flag in arguments for flag in _ON_ANY_COMMAND)
+    words = [word for word in arguments if word not in _ON_ANY_COMMAND]
+    with logging_to_console(debug, as_json):
+        try:
+            app(_with_references_spelt_out(words), prog_name="o3cdr")
+        except SystemExit as end:
+            return int(end.code or 0)
+        except Exception as error:
+            if debug:
+                raise
+            message = str(error)
+            if not isinstance(error, O3cdrError | OSError):
+                message = (
+                    f"unexpected {type(error).__name__}: {error}. Add --debug for a traceback."
+                )
+            log.error("%s", message)
+            return WRONG_USAGE if isinstance(error, UsageError) else FAILED
     return 0
 
 

@@ -1,6 +1,7 @@
 """The commands. Each imports its work only when it runs, so that help is instant."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,14 +12,16 @@ from o3cdr import merge as merging
 from o3cdr import validate as validation
 from o3cdr.errors import UsageError
 from o3cdr.options import ClusterOptions
+from o3cdr.service import campaign, delivery
 from o3cdr.service.cli import summaries
 from o3cdr.service.cli.console import printable
 from o3cdr.service.cli.flags import with_flags
 from o3cdr.service.plots import PlotOptions
 
-SOME_UNREADABLE = 3
+SOME_UNREADABLE, WITHHELD = 3, 4
 
 _WHERE = "Files, folders, globs, zips or URLs."
+CampaignFile = Annotated[str, typer.Argument(metavar="CAMPAIGN.toml", help="The campaign file.")]
 Store = Annotated[
     str, typer.Option("--output", "-o", metavar="STORE", help="A folder or s3:// URL.")
 ]
@@ -74,6 +77,48 @@ def validate(
         raise typer.Exit(SOME_UNREADABLE)
 
 
+@with_flags(delivery.DeliverOptions)
+def deliver(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="A store that o3cdr wrote.")],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="DEST", help="A folder or s3:// URL.")
+    ],
+    **options: Any,
+) -> None:
+    """Deliver a store as monthly netCDF files, with a manifest and a STAC catalogue."""
+    print(printable(summaries.of_delivery(delivery.deliver(store, output, **options))))
+
+
+@with_flags(ClusterOptions)
+def run(
+    file: CampaignFile,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show what would be done, and why.")
+    ] = False,
+    **options: Any,
+) -> None:
+    """Grid, merge, validate and deliver whatever a campaign needs to be current."""
+    if dry_run:
+        print(printable(summaries.of_plan(campaign.status(file, **options))))
+        return
+    result = campaign.run(file, **options)
+    print(printable(summaries.of_campaign(result)))
+    if result.withheld or result.unreadable:
+        raise typer.Exit(WITHHELD if result.withheld else SOME_UNREADABLE)
+
+
+@with_flags(ClusterOptions)
+def status(
+    file: CampaignFile,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    **options: Any,
+) -> None:
+    """Show a campaign's done, pending and failed periods."""
+    steps = campaign.status(file, **options)
+    document = {"steps": [asdict(step) for step in steps]}
+    print(json.dumps(document) if as_json else printable(summaries.of_status(steps)))
+
+
 def inspect(
     paths: Annotated[list[str] | None, typer.Argument(metavar="PATH...", help=_WHERE)] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
@@ -115,11 +160,11 @@ def demo(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder to work in.")],
     **options: Any,
 ) -> None:
-    """Simulate orbits, grid them and plot the result."""
+    """Run a whole campaign on simulated orbits and sondes."""
     from o3cdr.service.demo import run_demo
 
     for line in run_demo(out, ClusterOptions.checked(**options)):
         print(line, flush=True)
 
 
-ALL = (grid, merge, validate, inspect, plot, demo)
+ALL = (grid, merge, validate, deliver, run, status, inspect, plot, demo)

@@ -1,10 +1,12 @@
-"""Logs and progress on standard error: a bar on a terminal, plain lines otherwise."""
+"""Logs and progress on standard error: a bar on a terminal, else plain or JSON lines."""
 
+import json
 import logging
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from o3cdr.errors import redact
@@ -21,14 +23,15 @@ def printable(text: str) -> str:
 
 
 class _Console(logging.Handler):
-    def __init__(self) -> None:
+    def __init__(self, as_json: bool) -> None:
         super().__init__()
+        self._as_json = as_json
         self._bar: Progress | None = None
         self._last_line = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
         progress = getattr(record, "progress", None)
-        if progress and sys.stderr.isatty():
+        if progress and sys.stderr.isatty() and not self._as_json:
             self._draw(*progress)
             return
         if progress:
@@ -36,9 +39,17 @@ class _Console(logging.Handler):
             if too_soon and progress[1] < progress[2]:
                 return
             self._last_line = time.monotonic()
-        label = "note: " if hasattr(record, "note") else "warning: "
-        text = (label if record.levelno >= logging.WARNING else "") + record.getMessage()
-        print(printable(text), file=sys.stderr)
+        level = "note" if hasattr(record, "note") else record.levelname.lower()
+        if self._as_json:
+            moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+            entry = {"time": moment, "level": level, "message": redact(record.getMessage())}
+            entry |= {
+                key: getattr(record, key) for key in ("step", "progress") if hasattr(record, key)
+            }
+            print(json.dumps(entry), file=sys.stderr)
+        else:
+            label = f"{level}: " if record.levelno >= logging.WARNING else ""
+            print(printable(label + record.getMessage()), file=sys.stderr)
 
     def _draw(self, label: str, done: int, total: int) -> None:
         from rich.console import Console
@@ -60,8 +71,8 @@ class _Console(logging.Handler):
 
 
 @contextmanager
-def logging_to_console(debug: bool) -> Iterator[None]:
-    logger, handler = logging.getLogger("o3cdr"), _Console()
+def logging_to_console(debug: bool, as_json: bool) -> Iterator[None]:
+    logger, handler = logging.getLogger("o3cdr"), _Console(as_json)
     level = logger.level
     logger.setLevel(logging.DEBUG if debug else logging.INFO)
     logger.addHandler(handler)

@@ -7,9 +7,12 @@ from typing import Any
 from o3cdr.gridder import GridResult
 from o3cdr.merge import MergeResult
 from o3cdr.results import StoreResult
+from o3cdr.service.campaign import CampaignResult, StepStatus
+from o3cdr.service.delivery import DeliveryResult
 from o3cdr.validate import ValidationResult
 
 _VERDICT = ("path", "format", "status", "reason")
+_PERIODS_SHOWN = 6
 
 
 def of_grid(result: GridResult) -> str:
@@ -34,6 +37,43 @@ def of_validation(result: ValidationResult) -> str:
     if result.unreadable:
         lines.append(f"unreadable: {len(result.unreadable):,} of the inputs")
     return "\n  ".join(lines)
+
+
+def of_delivery(result: DeliveryResult) -> str:
+    parts = {"written": result.written, "revised": result.revised, "unchanged": result.unchanged}
+    lines = [f"{f'{name}:':<12}{_periods(months)}" for name, months in parts.items() if months]
+    return "\n  ".join([result.manifest, *lines])
+
+
+def of_campaign(result: CampaignResult) -> str:
+    rows = result.outcomes | {"report": result.report, "manifest": result.manifest}
+    rows["unreadable"] = f"{result.unreadable:,} of the inputs" if result.unreadable else None
+    return f"{result.folder}\n{_table([(name, text) for name, text in rows.items() if text])}"
+
+
+def of_plan(steps: Sequence[StepStatus]) -> str:
+    rows = []
+    for step in steps:
+        rows.append((step.name, f"to do: {step.reason}" if step.reason else "nothing to do"))
+        due = [f"{period}: {why}" for period, why in sorted((step.pending | step.failed).items())]
+        rest = [f"and {len(due) - _PERIODS_SHOWN:,} more"] * (len(due) > _PERIODS_SHOWN)
+        rows += [("", text) for text in (*due[:_PERIODS_SHOWN], *rest, step.message) if text]
+    return _table(rows)
+
+
+def of_status(steps: Sequence[StepStatus]) -> str:
+    rows: list[tuple[str, str]] = []
+    for step in steps:
+        parts = {"done": step.done, "pending": list(step.pending), "failed": list(step.failed)}
+        lines = [f"{name}: {_periods(periods)}" for name, periods in parts.items() if periods]
+        lines = lines or ["pending" if step.reason else "done"]
+        rows += zip([step.name, "", "", ""], [*lines, *filter(None, [step.message])], strict=False)
+    return _table(rows)
+
+
+def _table(rows: Sequence[tuple[str, str]]) -> str:
+    width = max(len(name) for name, _ in rows)
+    return "\n".join(f"  {name:<{width}}  {text}" for name, text in rows)
 
 
 def _of_store(result: StoreResult, made_from: str, more: list[str]) -> str:

@@ -77,13 +77,17 @@ def write_s5p(
 
 
 def write_ral(
-    folder: Path, start: float, shape: tuple[int, int] = OMI_PROFILE_SHAPE, seed: int = 0
+    folder: Path,
+    start: float,
+    shape: tuple[int, int] = OMI_PROFILE_SHAPE,
+    seed: int = 0,
+    gain: float = 1.0,
 ) -> Path:
-    """One orbit of nadir profiles, laid out as Ozone_cci's."""
+    """One orbit of nadir profiles, laid out as Ozone_cci's, that reads `gain` times the truth."""
     pixels = swath(start, *shape)
     time, lat, lon = (each.ravel() for each in (pixels.time, pixels.latitude, pixels.longitude))
     random = np.random.default_rng([seed, int(start)])
-    truth = atmosphere.mixing_ratio(time, lat, lon)
+    truth = gain * atmosphere.mixing_ratio(time, lat, lon)
     sigma = truth * random.uniform(0.03, 0.12, truth.shape)
     vmr = random.normal(truth, sigma)
     ring = np.stack([pixels.latitude_bounds, pixels.longitude_bounds], axis=-1).reshape(-1, 4, 2)

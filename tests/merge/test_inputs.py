@@ -11,6 +11,7 @@ from benchmarks.merge_accuracy import observe, truth
 from o3cdr import InputError, O3cdrError
 from o3cdr.gridder import grid
 from o3cdr.merge import merge
+from o3cdr.records.survey import survey
 from tests.support.files import DU, write_columns
 from tests.support.records import on_levels, with_layers
 from tests.support.stores import load
@@ -205,3 +206,53 @@ def test_bad_files_are_named_and_the_rest_is_merged(tmp_path, store):
     ]
     assert load(store).ozone.count() == 24 * 36
     assert len(json.loads((store / "provenance/unreadable.json").read_text())) == 2
+
+
+def test_an_undeclared_fill_value_is_a_gap(tmp_path, store):
+    spoilt, gappy = observe(FIELD, "A").copy(deep=True), observe(FIELD, "A").copy(deep=True)
+    spoilt.ozone[0, 0, 0], gappy.ozone[0, 0, 0] = -999 / DU, np.nan
+    result = merge([spoilt, observe(FIELD, "B")], store)
+    assert "1 values of A cannot be ozone, and are taken as gaps" in result.notes
+    merge([gappy, observe(FIELD, "B")], tmp_path / "gappy")
+    xr.testing.assert_equal(load(store).ozone, load(tmp_path / "gappy").ozone)
+
+
+def test_a_factor_also_holds_in_a_month_that_the_reference_never_sees(store):
+    winterless = observe(FIELD.where((FIELD.time.dt.month != 6) | (FIELD.latitude > 0)), "A")
+    merge([winterless, observe(FIELD * 1.1, "B")], store, alignment="factor", reference="A")
+    np.testing.assert_allclose(load(store).ozone, FIELD, rtol=1e-5)
+
+
+def test_layers_that_stop_short_are_not_adjusted_to_a_total(store):
+    layers = with_layers(
+        observe(on_levels(FIELD / 9, (700, 300), unit="mol m-2"), "A"), [1000, 450, 170]
+    )
+    with pytest.raises(O3cdrError, match="up to 1 hPa"):
+        merge([layers, observe(FIELD, "total")], store, preset="gop-ecv")
+
+
+def test_a_merged_record_keeps_its_top_and_its_kind(tmp_path, store):
+    low = [observe(FIELD / 9, name).assign_attrs(top_altitude_km=6) for name in "AB"]
+    merge(low, store)
+    assert survey(str(store), "merged").top == (6, "km")
+    with pytest.raises(O3cdrError, match="A at 6 km, C at 200 hPa"):
+        merge([low[0], observe(FIELD / 9, "C").assign_attrs(top_pressure_hpa=200)], tmp_path / "x")
+    merge([vmr(name).assign_attrs(method="subpixel") for name in "AB"], tmp_path / "nadir")
+    assert survey(str(tmp_path / "nadir"), "merged").nadir
+
+
+def test_revising_redoes_a_changed_month_and_needs_every_sensor(store):
+    records = [observe(FIELD, name).copy(deep=True) for name in "AB"]
+    before = merge(records, store).open().ozone.load()
+    records[1].ozone[5] *= 1.1
+    with pytest.raises(O3cdrError, match="needs all its sensors, and A is missing"):
+        merge(records[1:], store, revise=True)
+    assert merge(records, store, revise=True).written == ["2003-06"]
+    before[5] *= 1.05
+    np.testing.assert_allclose(load(store).ozone, before, rtol=1e-5)
+
+
+def test_a_record_that_is_cut_to_a_region_is_named(store):
+    region = observe(FIELD.isel(latitude=slice(0, 2)), "A")
+    notes = merge([region, observe(FIELD, "B")], store, reference="A").notes
+    assert any(text.startswith("B is cut to the latitudes from -90") for text in notes)

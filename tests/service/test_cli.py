@@ -75,11 +75,3 @@ def test_help_loads_neither_dask_nor_numba():
         "assert not {'dask', 'numba', 'xarray', 'matplotlib'} & set(sys.modules)"
     )
     assert "--resolution" in subprocess.check_output([sys.executable, "-c", code], text=True)
-
-
-def test_the_demo_labels_all_it_makes_as_simulated(cli, tmp_path):
-    assert cli("demo", tmp_path / "demo")[0] == 0
-    for name in ("columns", "profiles"):
-        assert "SIMULATED" in load(tmp_path / f"demo/{name}.zarr").attrs["title"]
-        assert (tmp_path / f"demo/{name}.png").read_bytes().startswith(b"\x89PNG")
-    assert cli("demo", tmp_path)[0] == 2

@@ -1,0 +1,53 @@
+"""The public functions, and what they return."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from o3cdr.cluster.connection import prepare_workers
+from o3cdr.files.discovery import Location
+from o3cdr.options import ClusterOptions
+from o3cdr.service.campaign.file import load
+
+
+@dataclass
+class StepStatus:
+    """Where a step stands. Periods are named `2020-03`."""
+
+    name: str  # `grid:SENSOR`, `merge`, `validate` or `deliver`
+    reason: str = ""  # why it has work to do; empty if it has none
+    done: list[str] = field(default_factory=list)
+    pending: dict[str, str] = field(default_factory=dict)  # each with its reason
+    failed: dict[str, str] = field(default_factory=dict)  # each with its cause
+    message: str = ""  # the last run's error, or the verdict
+
+
+@dataclass
+class CampaignResult:
+    folder: str  # of this version's work
+    outcomes: dict[str, str] = field(default_factory=dict)  # by step, in a few words
+    written: dict[str, list[str]] = field(default_factory=dict)  # by step, the periods
+    verdict: str | None = None  # of the validation, if there is one
+    withheld: bool = False  # by the quality gate
+    unreadable: int = 0  # inputs
+    report: str | None = None
+    manifest: str | None = None
+
+
+def run(campaign: Location, **options: Any) -> CampaignResult:
+    """Do whatever the campaign file needs done. `options` are `workers` or `scheduler`.
+
+    Raises an `O3cdrError` if a step fails. A record that the quality gate withholds is no error.
+    """
+    cluster, loaded = ClusterOptions.checked(**options), load(campaign)
+    prepare_workers(cluster, preload=["o3cdr.gridder.plan.preload"])
+    from o3cdr.service.campaign.runner import run_steps  # loads Dask while the workers start
+
+    return run_steps(loaded, cluster)
+
+
+def status(campaign: Location, **options: Any) -> list[StepStatus]:
+    """What is done, pending and failed, and so what `run` would do. Writes nothing."""
+    cluster, loaded = ClusterOptions.checked(**options), load(campaign)
+    from o3cdr.service.campaign.outlook import look
+
+    return look(loaded, cluster)

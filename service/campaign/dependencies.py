@@ -1,0 +1,77 @@
+"""What the later steps depend on, as fingerprints that cost a listing and open no file."""
+
+import hashlib
+import json
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from o3cdr.files.discovery import discover
+from o3cdr.files.sources import Source
+from o3cdr.files.storage import filesystem, with_retries
+from o3cdr.physics.times import DAY
+from o3cdr.service.campaign.file import Campaign, Section
+from o3cdr.store.folder import Folder
+
+
+def merge_options(campaign: Campaign) -> tuple[dict[str, str], dict[str, Any]]:
+    """The merge's records and options. A month is left until it has ended, and settled."""
+    assert campaign.merge is not None
+    records, options = campaign.sensors, dict(campaign.merge.options)
+    if options.get("total_column") in records:
+        options["total_column"] = records.pop(options["total_column"])
+    settled = (
+        np.datetime64(int(time.time()) - campaign.settle_days * DAY, "s").astype("datetime64[M]")
+        - 1
+    )
+    return records, options | {"end": min(str(settled), options.get("end", "9999"))}
+
+
+def fingerprints(campaign: Campaign, step: str) -> dict[str, str]:
+    """By what they are of, so that a change can be named."""
+    if step == "merge":
+        records, options = merge_options(campaign)
+        inputs = {sensor: _of_places([place]) for sensor, place in records.items()}
+        if "total_column" in options:
+            inputs["the total column"] = _of_places([options["total_column"]])
+        return inputs | {
+            "the last settled month": options.pop("end"),
+            "the settings": _digest(options),
+        }
+    section: Section = getattr(campaign, step)
+    found = {
+        "the record": _of_places([campaign.product]),
+        "the settings": _digest([section.options, section.places]),
+    }
+    return found | ({"the ground data": _of_places(section.places)} if step == "validate" else {})
+
+
+def why(before: dict[str, Any] | None, now: dict[str, str]) -> str:
+    """The reason to do a step, given its last record. Empty if there is none."""
+    if before is None:
+        return "it has not been done"
+    if "inputs" not in before:
+        return "it did not finish"
+    changed = [
+        name for name in {**before["inputs"], **now} if before["inputs"].get(name) != now.get(name)
+    ]
+    return f"{', '.join(changed)} changed" if changed else ""
+
+
+def _of_places(places: Iterable[str]) -> str:
+    found = discover(places)
+    stamps = {name: source.stamp for name, source in found.files.items()}
+    for url in found.stores:
+        # Each period of our own stores has a record, which changes when the period does.
+        own = f"{url}/provenance/periods"
+        fs, path = filesystem(own if Folder(url).names("provenance/periods") else url)
+        listing = with_retries(url, lambda: fs.find(path, detail=True))  # noqa: B023
+        stamps[url] = _digest(Folder(url).read_json("zarr.json"))
+        stamps |= {name: Source.from_listing(name, entry).stamp for name, entry in listing.items()}
+    return _digest(stamps)
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:24]

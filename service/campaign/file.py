@@ -1,0 +1,257 @@
+"""Read a campaign file, and find every mistake in it before any work starts."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from o3cdr.errors import UsageError
+from o3cdr.files.discovery import Location
+from o3cdr.files.storage import absolute, is_local
+from o3cdr.files.text import decode
+from o3cdr.gridder import GridOptions
+from o3cdr.merge import MergeOptions
+from o3cdr.options import Options
+from o3cdr.service.delivery import DeliverOptions
+from o3cdr.store.folder import Folder
+from o3cdr.validate import ValidateOptions
+
+MAX_BYTES = 1 << 20
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,59}")
+_TOP = ("name", "version", "work", "settle_days", "grid", "sensors", "merge", "validate", "deliver")
+_THE_RUNS_OWN = {"workers", "scheduler", "replace", "revise", "sensor", "version"}
+
+
+@dataclass(frozen=True)
+class Section:
+    """A stage's places, and its options as they were written."""
+
+    places: list[str]
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Campaign:
+    name: str
+    version: int
+    folder: Folder  # of this version's work
+    settle_days: int
+    orbits: dict[str, Section]  # by sensor
+    records: dict[str, str]  # sensors that are gridded already
+    merge: Section | None
+    validate: Section | None
+    deliver: Section | None
+
+    def gridded(self, sensor: str) -> str:
+        return f"{self.folder.url}/gridded/{sensor}.zarr"
+
+    @property
+    def sensors(self) -> dict[str, str]:
+        return {sensor: self.gridded(sensor) for sensor in self.orbits} | self.records
+
+    @property
+    def product(self) -> str:
+        """The store that is validated and delivered."""
+        return f"{self.folder.url}/merged.zarr" if self.merge else next(iter(self.sensors.values()))
+
+    @property
+    def report(self) -> Folder:
+        return self.folder / "validation"
+
+
+def load(location: Location) -> Campaign:
+    path = Path(location)
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+        if len(content) > MAX_BYTES:
+            raise UsageError(f"{path}: is larger than the limit of {MAX_BYTES >> 20} MiB")
+        guesses: list[str] = []
+        table = tomllib.loads(decode(content, guesses))
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UsageError(f"{path}: is not valid TOML: {error}") from None
+    if guesses:
+        raise UsageError(f"{path}: is not valid Unicode. Save it as UTF-8.")
+    checker = _Checker(path.absolute().parent)
+    campaign = checker.campaign(table)
+    if checker.mistakes:
+        raise UsageError(
+            f"{path}:" + "".join(f"\n  {each}" for each in dict.fromkeys(checker.mistakes))
+        )
+    return campaign
+
+
+class _Checker:
+    def __init__(self, base: Path) -> None:
+        self._base = base
+        self.mistakes: list[str] = []
+
+    def campaign(self, top: dict[str, Any]) -> Campaign:
+        self._known("", top, _TOP)
+        name = top.get("name")
+        self._need(
+            isinstance(name, str) and _NAME.fullmatch(name),
+            "name",
+            "give one, of letters, digits and -_.+",
+        )
+        version, settle = (
+            self._count(top, "version", 1, 9999),
+            self._count(top, "settle_days", 0, 3650),
+        )
+        [work] = self._places("work", top.get("work"), one=True, to_write=True)
+        shared, orbits, records = self._table("grid", top.get("grid", {})), {}, {}
+        self._options("grid", shared, GridOptions)
+        sensors = self._table("sensors", top.get("sensors", {}))
+        self._need(sensors, "sensors", "give at least one, as [sensors.NAME]")
+        for sensor, entry in sensors.items():
+            key = f"sensors.{sensor}"
+            self._need(_NAME.fullmatch(sensor), key, "a name has letters, digits and -_.+ only")
+            if "record" in (own := self._table(key, entry)):
+                self._known(key, own, ["record"])
+                [records[sensor]] = self._places(f"{key}.record", own["record"], one=True)
+            else:
+                section = self._section(key, own, GridOptions, "inputs", shared)
+                orbits[sensor] = Section(section.places, shared | section.options)
+        merge, validate, deliver = (
+            self._section(key, self._table(key, top[key]), model, place, {}) if key in top else None
+            for key, model, place in (
+                ("merge", MergeOptions, ""),
+                ("validate", ValidateOptions, "reference"),
+                ("deliver", DeliverOptions, "to"),
+            )
+        )
+        if merge is None and (len(sensors) > 1 or records):
+            merge = Section([], {})
+        if merge:
+            self._check_merge(merge.options, list(sensors), orbits)
+        for key in ("institution", "license") if deliver else ():
+            self._need(
+                deliver and key in deliver.options,
+                f"deliver.{key}",
+                "give yours: it goes into every file",
+            )
+        folder = Folder(f"{work}/v{version:04d}")
+        return Campaign(
+            str(name), version, folder, settle, orbits, records, merge, validate, deliver
+        )
+
+    def _check_merge(
+        self, options: dict[str, Any], sensors: list[str], orbits: Mapping[str, Section]
+    ) -> None:
+        periods = options.get("reference_period")
+        named = {"reference": [options["reference"]] if "reference" in options else []}
+        named["reference_period"] = (
+            [name for name in periods if name != "*"] if isinstance(periods, dict) else []
+        )
+        for key, names in named.items():
+            for name in names:
+                self._need(name in sensors, f"merge.{key}", f"there is no [sensors.{name}]")
+        if "total_column" in options and options["total_column"] not in sensors:
+            [options["total_column"]] = self._places(
+                "merge.total_column", options["total_column"], one=True
+            )
+        for sensor, section in orbits.items():
+            self._need(
+                section.options.get("period") != "day",
+                f"sensors.{sensor}.period",
+                "a merge needs months",
+            )
+
+    def _section(
+        self,
+        key: str,
+        table: dict[str, Any],
+        model: type[Options],
+        place: str,
+        shared: Mapping[str, Any],
+    ) -> Section:
+        options = {name: value for name, value in table.items() if name != place}
+        self._options(key, options, model, place, shared)
+        is_output = place == "to"
+        places = (
+            self._places(f"{key}.{place}", table.get(place), is_output, is_output) if place else []
+        )
+        return Section(places, options)
+
+    def _options(
+        self,
+        key: str,
+        own: dict[str, Any],
+        model: type[Options],
+        place: str = "",
+        shared: Mapping[str, Any] = {},
+    ) -> None:
+        allowed = set(model.model_fields) - _THE_RUNS_OWN
+        self._known(key, own, {*allowed, place} - {""})
+        try:
+            checked = model(
+                **{name: value for name, value in {**shared, **own}.items() if name in allowed}
+            )
+        except ValidationError as error:
+            for fault in error.errors():
+                name = str(fault["loc"][0]) if fault["loc"] else ""
+                if own and (not name or name in own):
+                    self.mistakes.append(
+                        f"{key}.{name}".rstrip(".")
+                        + f": {fault['msg'].removeprefix('Value error, ')}"
+                    )
+            return
+        if isinstance(checked, GridOptions) and "screen" in own:
+            from o3cdr.level2.formats import check_limits
+
+            self._attempt(f"{key}.", lambda: check_limits(checked.screen))
+
+    def _places(self, key: str, value: Any, one: bool = False, to_write: bool = False) -> list[str]:
+        """Relative paths are relative to the campaign file."""
+        items = [value] if isinstance(value, str) else value
+        texts = (
+            isinstance(items, list)
+            and items
+            and all(isinstance(i, str) and i and "\0" not in i for i in items)
+        )
+        if not texts or (one and len(items) > 1):
+            self.mistakes.append(
+                f"{key}: give {'a path or URL' if one else 'a path or URL, or a list of them'}"
+            )
+            return [""]
+        places = [
+            absolute(self._base / Path(item).expanduser()) if is_local(item) else item
+            for item in items
+        ]
+        if to_write:
+            self._attempt(f"{key}: ", lambda: Folder.to_write(places[0]))
+        return [place.rstrip("/") for place in places]
+
+    def _count(self, table: Mapping[str, Any], key: str, least: int, most: int) -> int:
+        value = table.get(key, least)
+        valid = type(value) is int and least <= value <= most
+        self._need(valid, key, f"give a whole number from {least} to {most}")
+        return int(value) if valid else least
+
+    def _table(self, key: str, value: Any) -> dict[str, Any]:
+        self._need(isinstance(value, dict), key, f"must be a table, as in [{key}]")
+        return value if isinstance(value, dict) else {}
+
+    def _known(self, key: str, table: Mapping[str, Any], names: Iterable[str]) -> None:
+        for name in sorted(set(table) - (known := set(names))):
+            like = "".join(
+                f"; did you mean {each}?" for each in difflib.get_close_matches(name, known, 1)
+            )
+            self.mistakes.append(f"{key}.{name}".lstrip(".") + f": is not a setting here{like}")
+
+    def _need(self, holds: object, key: str, remedy: str) -> None:
+        if not holds:
+            self.mistakes.append(f"{key}: {remedy}")
+
+    def _attempt(self, prefix: str, check: Callable[[], object]) -> None:
+        try:
+            check()
+        except UsageError as error:
+            self.mistakes.append(prefix + str(error).removeprefix("output: "))

@@ -1,0 +1,36 @@
+"""What a campaign remembers of its steps. Losing it costs time, never results."""
+
+from typing import Any
+
+from o3cdr.errors import StoreError
+from o3cdr.service.campaign.file import Campaign
+
+LEDGER = "campaign.json"
+_FORMAT_KEY = "o3cdr_campaign_version"
+
+
+class Ledger:
+    """By step: `inputs` once it has succeeded, else `error` and the `failed` periods."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self._folder, self._name = campaign.folder, campaign.name
+        foreign = StoreError(
+            f"{self._folder.url} holds something other than the campaign {self._name}. "
+            "Choose another `work`."
+        )
+        if self._folder.is_file():
+            raise foreign
+        found = self._folder.read_json(LEDGER) or {}
+        ours = {"gridded", "merged.zarr", "validation", "provenance", "performance.html"}
+        strangers = [
+            name
+            for name in self._folder.names()
+            if name not in ours and not name.startswith((LEDGER, "."))
+        ]
+        if found.get("name", self._name) != self._name or (strangers and not found):
+            raise foreign
+        self.steps: dict[str, dict[str, Any]] = found.get("steps", {})
+
+    def set(self, step: str, record: dict[str, Any]) -> None:
+        self.steps[step] = record
+        self._folder.write_json(LEDGER, {_FORMAT_KEY: 1, "name": self._name, "steps": self.steps})

@@ -1,0 +1,167 @@
+"""Take a campaign through its steps."""
+
+import logging
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from o3cdr.cluster.connection import connect
+from o3cdr.cluster.mapping import named
+from o3cdr.errors import O3cdrError, OtherSettingsError, PeriodsFailedError, UsageError
+from o3cdr.gridder import grid
+from o3cdr.merge import merge
+from o3cdr.options import ClusterOptions
+from o3cdr.service.campaign import dependencies
+from o3cdr.service.campaign.api import CampaignResult
+from o3cdr.service.campaign.file import Campaign
+from o3cdr.service.campaign.ledger import Ledger
+from o3cdr.service.campaign.monitoring import Monitor, performance_report
+from o3cdr.service.campaign.outlook import PASSING, output_exists, published_months, step_names
+from o3cdr.service.delivery import deliver
+from o3cdr.store.lock import locked
+from o3cdr.validate import validate
+
+log = logging.getLogger(__name__)
+
+Outcome = dict[
+    str, Any
+]  # `written` periods, `unreadable` inputs and perhaps a `verdict` and `message`
+
+
+def run_steps(campaign: Campaign, cluster: ClusterOptions) -> CampaignResult:
+    Ledger(campaign)  # refuses a foreign folder before a lock is put in it
+    with locked(campaign.folder), connect(cluster) as client:
+        runner = _Runner(campaign, Monitor(client, campaign, step_names(campaign)))
+        with performance_report(campaign.folder, worth_keeping=lambda: runner.worked):
+            runner.run()
+    return runner.result
+
+
+class _Runner:
+    def __init__(self, campaign: Campaign, monitor: Monitor) -> None:
+        self.campaign, self.monitor, self.ledger = campaign, monitor, Ledger(campaign)
+        self.result, self.worked = CampaignResult(campaign.folder.url), False
+
+    def run(self) -> None:
+        campaign, result = self.campaign, self.result
+        failures = []
+        for sensor in campaign.orbits:  # one sensor's failure does not hold up the others
+            try:
+                self._step(f"grid:{sensor}", partial(self._grid, sensor))
+            except O3cdrError as error:
+                failures.append(error)
+        if failures:
+            kind = (
+                UsageError
+                if all(isinstance(error, UsageError) for error in failures)
+                else O3cdrError
+            )
+            raise kind("\n".join(map(str, failures)))
+        if campaign.merge:
+            self._step("merge", self._merge)
+        if campaign.validate:
+            result.verdict = self._step("validate", self._validate)["verdict"]
+            result.report, result.withheld = (
+                f"{campaign.report.url}/report.html",
+                result.verdict not in PASSING,
+            )
+        if campaign.deliver and result.withheld:
+            result.outcomes["deliver"] = "withheld by the quality gate"
+        elif campaign.deliver:
+            self._step("deliver", self._deliver)
+            result.manifest = f"{campaign.deliver.places[0]}/v{campaign.version:04d}/manifest.json"
+        self.monitor.finish(result.withheld)
+
+    def _step(self, name: str, action: Callable[[], Outcome]) -> Outcome:
+        """Gridding knows by itself what is new. The other steps are passed over if nothing is."""
+        before, is_grid, start = (
+            self.ledger.steps.get(name),
+            name.startswith("grid:"),
+            time.monotonic(),
+        )
+        self.monitor.begin(name)
+        try:
+            inputs = {} if is_grid else dependencies.fingerprints(self.campaign, name)
+            if (
+                before
+                and not is_grid
+                and not dependencies.why(before, inputs)
+                and output_exists(self.campaign, name)
+            ):
+                outcome: Outcome = {**before, "written": []}
+            else:
+                if not is_grid:
+                    self.ledger.set(name, {})
+                with named(name.replace(":", "_")):
+                    outcome = action()
+                self.worked |= not is_grid or bool(outcome["written"])
+                self.ledger.set(
+                    name, {k: v for k, v in outcome.items() if k != "written"} | {"inputs": inputs}
+                )
+        except O3cdrError as error:
+            self._fail(name, error)
+            raise self._explained(name, error) from error
+        written = self.result.written[name] = outcome["written"]
+        self.result.unreadable += outcome["unreadable"]
+        count = f"{len(written):,} period{'s' * (len(written) != 1)} written"
+        self.result.outcomes[name] = outcome.get("message") or (count if written else "nothing new")
+        self.monitor.end(name, len(written), outcome["unreadable"], time.monotonic() - start)
+        return outcome
+
+    def _fail(self, name: str, error: O3cdrError) -> None:
+        failed = error.periods if isinstance(error, PeriodsFailedError) else {}
+        self.monitor.fail(name, len(failed))
+        try:
+            self.ledger.set(name, {"error": str(error), "failed": failed})
+        except O3cdrError:
+            log.warning("the failure of %s could not be recorded", name)
+
+    def _explained(self, name: str, error: O3cdrError) -> O3cdrError:
+        if isinstance(error, OtherSettingsError):
+            remedy = f"To reprocess, set version = {self.campaign.version + 1} in the campaign."
+            return UsageError(f"{name}: {error.cause}. {remedy}")
+        return (UsageError if isinstance(error, UsageError) else O3cdrError)(f"{name}: {error}")
+
+    def _grid(self, sensor: str) -> Outcome:
+        section = self.campaign.orbits[sensor]
+        done = grid(section.places, self.campaign.gridded(sensor), sensor=sensor, **section.options)
+        return {"written": done.written, "unreadable": len(done.unreadable)}
+
+    def _merge(self) -> Outcome:
+        """The alignment is fitted afresh until the first delivery, and is then frozen."""
+        records, options = dependencies.merge_options(self.campaign)
+        frozen = bool(published_months(self.campaign))
+        if frozen and not output_exists(self.campaign, "merge"):
+            raise OtherSettingsError("the merged store has gone, and with it the frozen alignment")
+        done = merge(records, self.campaign.product, replace=not frozen, revise=frozen, **options)
+        return {"written": done.written, "unreadable": len(done.unreadable)}
+
+    def _validate(self) -> Outcome:
+        campaign = self.campaign
+        assert campaign.validate is not None
+        product = {campaign.name: campaign.product}
+        done = validate(
+            product, campaign.validate.places, campaign.report.url, **campaign.validate.options
+        )
+        verdict = done.verdicts[campaign.name]
+        message = f"{verdict}. {done.summaries[campaign.name]}"
+        return {
+            "written": [],
+            "unreadable": len(done.unreadable),
+            "verdict": verdict,
+            "message": message,
+        }
+
+    def _deliver(self) -> Outcome:
+        campaign = self.campaign
+        assert campaign.deliver is not None
+        [place], options = campaign.deliver.places, campaign.deliver.options
+        done = deliver(campaign.product, place, version=campaign.version, revise=True, **options)
+        if done.revised:
+            log.warning(
+                "delivered anew, beside their earlier files: %s",
+                ", ".join(done.revised),
+                extra={"note": True},
+            )
+        return {"written": done.written, "unreadable": 0}

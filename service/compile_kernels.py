@@ -1,0 +1,40 @@
+"""Run as a module, this fills numba's cache with the kernels that usual runs need."""
+
+import numpy as np
+
+from o3cdr.files.hdf5 import unshuffle
+from o3cdr.gridder.kernels.area import footprint_areas
+from o3cdr.gridder.kernels.overlaps import overlaps
+from o3cdr.gridder.kernels.sums import Accumulator
+from o3cdr.merge.method import anomalies, averages
+from o3cdr.merge.method.overlaps import add_overlaps, empty_sums
+from o3cdr.physics import vertical
+from o3cdr.physics.grids import GLOBE, Grid
+from o3cdr.validate.method import drift
+
+_USUAL_LEVELS = (1, 19, 20, 55)  # total columns, RAL's layers and levels, and MLS
+
+
+def main() -> None:
+    grid, keep, one = Grid.over(GLOBE, (90, 90)), np.ones(1, bool), np.ones((1, 1))
+    for dtype in (np.float32, np.float64):
+        corners = np.ones((1, 4), dtype)
+        footprint_areas(corners, corners, keep)
+        for method, place in (("subpixel", corners), ("area", corners), ("centre", corners[0, :1])):
+            list(overlaps(grid, method, place, place, keep))
+        for levels in _USUAL_LEVELS:
+            accumulator, values = Accumulator(grid.size, levels, True), np.ones((1, levels), dtype)
+            accumulator.add(overlaps(grid, "area", corners, corners, keep), values, values, one[0])
+            accumulator.sums().merged(accumulator.sums()).statistics(grid.size, 0.0)
+    unshuffle(np.frombuffer(bytearray(4), np.uint8), np.empty(1, np.uint32))
+    vertical.interpolate(one, one, one, one[0])
+    vertical.rebin(np.ones((1, 1, 2)), one, one, np.ones((1, 1, 2)))
+    single = np.ones((2, 1), np.float32)
+    anomalies.climatology(single, single, False)
+    averages.median(single, single)
+    add_overlaps(empty_sums(2, 1), single[..., np.newaxis], one[0])
+    drift.drift(np.arange(72), np.sin(np.arange(72)), drift.draw_years(1970, 1975, 0))
+
+
+if __name__ == "__main__":
+    main()

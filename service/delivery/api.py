@@ -1,0 +1,70 @@
+"""The public function, its options and its result."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Annotated, Any
+
+from pydantic import Field, StringConstraints
+
+from o3cdr.cluster.connection import prepare_workers
+from o3cdr.files.discovery import Location
+from o3cdr.options import ClusterOptions
+from o3cdr.store.folder import Folder
+
+NOT_STATED = "not stated"
+Word = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_]{1,40}$")]
+
+
+class DeliverOptions(ClusterOptions):
+    version: int = Field(1, ge=1, le=9999, description="The product's version, as in v0001.")
+    institution: str = Field(NOT_STATED, min_length=1, description="Who made the record.")
+    license: str = Field(
+        NOT_STATED, min_length=1, description="Its licence, best as in SPDX: CC-BY-4.0."
+    )
+    creator_name: str | None = Field(None, description="Default: the institution.")
+    creator_email: str | None = Field(None, description="Whom users may write to.")
+    creator_url: str | None = Field(None, description="Where they may read more.")
+    project: str | None = Field(None, description="The project that the record belongs to.")
+    references: str | None = Field(None, description="Papers or pages that describe it.")
+    summary: str | None = Field(None, description="A paragraph about it. Default: from the store.")
+    product: Word | None = Field(
+        None, description="The product in file names. Default: from the store."
+    )
+    platform: Word | None = Field(
+        None, description="The platform in file names. Default: MERGED or SAT."
+    )
+    created: date | None = Field(
+        None, description="The date of creation in the files. Default: today."
+    )
+    revise: bool = Field(
+        False,
+        description="Deliver anew the months that have changed. Their earlier files are kept.",
+    )
+
+
+@dataclass
+class DeliveryResult:
+    """Months are named `2020-03`."""
+
+    folder: str  # of this version
+    written: list[str] = field(default_factory=list)
+    revised: list[str] = field(default_factory=list)  # of those, the ones delivered before
+    unchanged: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def manifest(self) -> str:
+        return f"{self.folder}/manifest.json"
+
+
+def deliver(store: Location, output: Location, **options: Any) -> DeliveryResult:
+    """Deliver the store's months that are not yet under `output`, a folder or s3:// address.
+
+    `options` are the fields of `DeliverOptions`. A month that differs from its delivered file is
+    refused, unless it goes under a new `version` or `revise` is set.
+    """
+    checked, folder = DeliverOptions.checked(**options), Folder.to_write(output)
+    prepare_workers(checked, preload=["o3cdr.service.delivery.netcdf"])
+    from o3cdr.service.delivery.run import run  # loads Dask and xarray while the workers start
+
+    return run(store, folder, checked)

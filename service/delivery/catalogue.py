@@ -1,0 +1,97 @@
+"""STAC documents, with relative links so that a delivery can be copied anywhere."""
+
+import re
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import pystac
+
+from o3cdr.physics.times import period_bounds
+from o3cdr.service.delivery.api import NOT_STATED
+
+CATALOG, COLLECTION = "catalog.json", "collection.json"
+_FILE_EXTENSION = "https://stac-extensions.github.io/file/v2.1.0/schema.json"
+_SHA256_MULTIHASH = "1220"
+Entry = Mapping[str, Any]
+
+
+def item_path(entry: Entry) -> str:
+    return str(entry["path"]).removesuffix(".nc") + ".json"
+
+
+def item(entry: Entry, about: Mapping[str, Any]) -> dict[str, Any]:
+    """For a file that lies two folders below the catalogue, beside this document."""
+    name, (start, end) = entry["path"].rsplit("/", 1)[-1], _span([entry])
+    west, south, east, north = box = _box(about)
+    pieces = [(west, east)] if west < east else [(west, 180), (-180, east)]
+    rings = [[[[a, south], [b, south], [b, north], [a, north], [a, south]]] for a, b in pieces]
+    made = pystac.Item(
+        name.removesuffix(".nc"),
+        {"type": "MultiPolygon", "coordinates": rings},
+        box,
+        None,
+        {"title": f"{about['title']}, {entry['month']}"},
+        start,
+        end,
+        stac_extensions=[_FILE_EXTENSION],
+        collection=_identifier(about),
+    )
+    facts = {"file:size": entry["bytes"], "file:checksum": _SHA256_MULTIHASH + entry["sha256"]}
+    made.add_asset(
+        "data", pystac.Asset(f"./{name}", None, None, pystac.MediaType.NETCDF, ["data"], facts)
+    )
+    links = [
+        ("collection", f"../{COLLECTION}"),
+        ("parent", f"../{COLLECTION}"),
+        ("root", f"../../{CATALOG}"),
+    ]
+    return _document(made, links)
+
+
+def collection(entries: Sequence[Entry], about: Mapping[str, Any]) -> dict[str, Any]:
+    extent = pystac.Extent(
+        pystac.SpatialExtent([_box(about)]), pystac.TemporalExtent([list(_span(entries))])
+    )
+    licence = about["license"] if re.fullmatch(r"[\w.+-]+", about["license"], re.ASCII) else "other"
+    producer = pystac.Provider(about["institution"], roles=[pystac.ProviderRole.PRODUCER])
+    made = pystac.Collection(
+        _identifier(about),
+        about["summary"],
+        extent,
+        about["title"],
+        license=licence,
+        keywords=["ozone", "climate data record"],
+        providers=None if about["institution"] == NOT_STATED else [producer],
+    )
+    links = [("root", f"../{CATALOG}"), ("parent", f"../{CATALOG}")]
+    return _document(made, links + [("item", f"./{item_path(entry)}") for entry in entries])
+
+
+def catalog(versions: Sequence[str]) -> dict[str, Any]:
+    made = pystac.Catalog("o3cdr", "An ozone record, with a collection for each of its versions.")
+    children = [("child", f"./{version}/{COLLECTION}") for version in versions]
+    return _document(made, [("root", f"./{CATALOG}"), *children])
+
+
+def _document(made: pystac.STACObject, links: Sequence[tuple[str, str]]) -> dict[str, Any]:
+    made.clear_links()
+    for relation, target in links:
+        kind = pystac.MediaType.GEOJSON if relation == "item" else pystac.MediaType.JSON
+        made.links.append(pystac.Link(relation, target, kind))
+    return made.to_dict(include_self_link=False, transform_hrefs=False)
+
+
+def _identifier(about: Mapping[str, Any]) -> str:
+    return f"{about['product']}-{about['product_version']}"
+
+
+def _box(about: Mapping[str, Any]) -> list[float]:
+    west, east = about["geospatial_lon_min"], about["geospatial_lon_max"]
+    west, east = (-180.0, 180.0) if east - west > 359.9 else (west, east - 360 * (east > 180))
+    return [west, about["geospatial_lat_min"], east, about["geospatial_lat_max"]]
+
+
+def _span(entries: Sequence[Entry]) -> tuple[datetime, datetime]:
+    start, end = period_bounds(entries[0]["month"])[0], period_bounds(entries[-1]["month"])[1]
+    return datetime.fromtimestamp(start, UTC), datetime.fromtimestamp(end - 1, UTC)

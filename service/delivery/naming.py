@@ -1,0 +1,119 @@
+"""File names, variable names and global attributes, after C3S and the CCI data standards."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from o3cdr.service.delivery.api import DeliverOptions
+
+# By quantity: the name for one sensor, and for a merged record. C3S's name for partial columns
+# could not be found, so that one is ours.
+_OZONE = {
+    "column": ("total_ozone_column",) * 2,
+    "tropospheric-column": ("tropospheric_ozone_column",) * 2,
+    "partial-column": ("ozone_partial_column",) * 2,
+    "vmr": ("ozone_mixing_ratio", "merged_ozone_vmr"),
+    "number-density": ("ozone_concentration", "merged_ozone_concentration"),
+}
+_NOT_SETTINGS = (
+    "title",
+    "Conventions",
+    "o3cdr_format_version",
+    "software_version",
+    "simulated",
+    "sensor",
+)
+
+
+def ozone_name(stored: Mapping[str, Any]) -> str:
+    return _OZONE[stored["variable"]][stored["kind"] == "merged"]
+
+
+def product_name(store: xr.Dataset, options: DeliverOptions) -> str:
+    """The middle of the file names, such as `MERGED_UV-MERGED`."""
+    stored, merged = store.attrs, store.attrs["kind"] == "merged"
+    product = (
+        re.sub(r"\W+", "_", stored["sensor"], flags=re.ASCII).strip("_").upper()[:40] or "OZONE"
+    )
+    if merged:
+        limb = "CONC" if stored["variable"] == "number-density" else "VMR"
+        limb += "_MZM" if store.sizes["longitude"] == 1 else "_LLG"
+        products = {
+            "column": "MERGED_UV",
+            "partial-column": "MERGED_NP",
+            "tropospheric-column": "MERGED_TROP",
+        }
+        product = products.get(stored["variable"], limb)
+    product = options.product or product
+    label = "SIMULATED_" if stored["simulated"] and "SIMULATED" not in product else ""
+    return f"{label}{product}-{options.platform or ('MERGED' if merged else 'SAT')}"
+
+
+def file_name(store: xr.Dataset, options: DeliverOptions, month: str) -> str:
+    often = "MONTHLY" if store.attrs["period"] == "month" else "DAILY"
+    product = product_name(store, options)
+    date, version = month.replace("-", ""), f"v{options.version:04d}"
+    return f"{date}-C3S-L3_OZONE-O3_PRODUCTS-{product}-ALG-{often}-{version}.nc"
+
+
+def description(store: xr.Dataset, options: DeliverOptions) -> dict[str, Any]:
+    """The attributes that all files of a delivery share, and on which its identity depends."""
+    stored, simulated = store.attrs, bool(store.attrs["simulated"])
+    how = (
+        "merged by deseasonalised anomalies"
+        if stored["kind"] == "merged"
+        else "gridded from Level 2"
+    )
+    lat, lon = (store[f"{name}_bounds"].values for name in ("latitude", "longitude"))
+    steps = [
+        float(bounds[len(bounds) // 2, 1] - bounds[len(bounds) // 2, 0]) for bounds in (lat, lon)
+    ]
+    attributes = {
+        "Conventions": "CF-1.8, ACDD-1.3",
+        "title": stored["title"],
+        "summary": options.summary or f"{stored['title']}, {how}, with its uncertainty.",
+        "keywords": "EARTH SCIENCE > ATMOSPHERE > ATMOSPHERIC CHEMISTRY > OXYGEN COMPOUNDS > OZONE",
+        "keywords_vocabulary": "GCMD Science Keywords",
+        "institution": options.institution,
+        "license": options.license,
+        "creator_name": options.creator_name or options.institution,
+        "naming_authority": options.institution,
+        **options.model_dump(
+            include={"creator_email", "creator_url", "project", "references"}, exclude_none=True
+        ),
+        "source": f"{'Simulated' if simulated else 'Satellite'} observations of "
+        "{QUANTITIES[stored['variable']].title}, {how}",
+        "comment": "Simulated data: these are not measurements."
+        if simulated
+        else "Uncertainties cover random error only.",
+        "product_version": f"v{options.version:04d}",
+        "processing_level": "L3",
+        "cdm_data_type": "Grid",
+        "platform": options.platform or "satellite",
+        "sensor": stored["sensor"],
+        "spatial_resolution": f"{steps[0]:g} x {steps[1]:g} degrees",
+        "time_coverage_duration": "P1M",
+        "time_coverage_resolution": "P1M" if stored["period"] == "month" else "P1D",
+        "standard_name_vocabulary": "CF Standard Name Table",
+    }
+    for axis, bounds, step, unit in (
+        ("lat", lat, steps[0], "north"),
+        ("lon", lon, steps[1], "east"),
+    ):
+        values = float(bounds.min()), float(bounds.max()), f"degrees_{unit}", step
+        names = (f"geospatial_{axis}_{part}" for part in ("min", "max", "units", "resolution"))
+        attributes |= zip(names, values, strict=True)
+    if "levels" in stored:
+        attributes |= {
+            "geospatial_vertical_min": min(stored["levels"]),
+            "geospatial_vertical_max": max(stored["levels"]),
+        }
+        attributes["geospatial_vertical_units"] = store[stored["vertical_axis"]].attrs["units"]
+    settings = {
+        f"o3cdr_{key}": value
+        for key, value in stored.items()
+        if key not in _NOT_SETTINGS and value != ""
+    }
+    return attributes | settings

@@ -1,0 +1,128 @@
+"""One month of a store as a netCDF-4 file. The same month always gives the same bytes."""
+
+import hashlib
+import json
+import tempfile
+import uuid
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from o3cdr import __version__
+from o3cdr.errors import StoreError
+from o3cdr.files.netcdf3 import LIBRARY
+from o3cdr.physics.times import iso, period_bounds
+from o3cdr.service.delivery import naming
+from o3cdr.service.delivery.api import DeliverOptions
+from o3cdr.store.folder import Folder
+from o3cdr.store.lock import Permit
+from o3cdr.store.reading import open_store
+
+_DAYS = {"units": "days since 1970-01-01", "calendar": "standard", "dtype": "f8"}
+_QUALITY, _AUXILIARY = "qualityInformation", "auxiliaryInformation"
+
+
+def digests(url: str, options: DeliverOptions, months: Sequence[str]) -> dict[str, str | None]:
+    """What each month holds, whenever and however it is encoded. None if it is empty."""
+    store = open_store(url, on_dask=False)
+    parts = ((month, _month(store, options, month)) for month in months)
+    return {month: _digest(part, naming.file_name(store, options, month)) for month, part in parts}
+
+
+def write_months(
+    url: str, options: DeliverOptions, permit: Permit, folder: Folder, expected: Mapping[str, str]
+) -> dict[str, dict[str, Any]]:
+    """Write months, each given with its digest, and describe their files."""
+    store, written = open_store(url, on_dask=False), {}
+    for month, digest in expected.items():
+        part, name = _month(store, options, month), naming.file_name(store, options, month)
+        if _digest(part, name) != digest:
+            raise StoreError(f"{url} changed while it was being delivered. Repeat the command.")
+        created = f"{options.created}T00:00:00Z"
+        part.attrs |= {
+            "id": name,
+            "tracking_id": str(uuid.uuid5(uuid.NAMESPACE_OID, digest)),
+            "date_created": created,
+            "history": f"{created} written by o3cdr {__version__}",
+        }
+        content = _encode(part)
+        permit.check()
+        folder.write(name, content)
+        checksum = hashlib.sha256(content).hexdigest()
+        written[month] = {
+            "path": name,
+            "bytes": len(content),
+            "sha256": checksum,
+            "month": month,
+            "content": digest,
+        }
+    return written
+
+
+def _month(store: xr.Dataset, options: DeliverOptions, month: str) -> xr.Dataset:
+    part = store.isel(time=store.time.values.astype("datetime64[M]") == np.datetime64(month))
+    if not part.complete.values.all():
+        raise StoreError(
+            f"{month} of the store is unfinished. Repeat the command that was writing it."
+        )
+    ozone, standard = naming.ozone_name(store.attrs), store.ozone.attrs["standard_name"]
+    companions = {
+        "ozone_uncertainty": (f"{ozone}_uncertainty", f"{standard} standard_error", _QUALITY),
+        "ozone_sem": (f"{ozone}_standard_error", f"{standard} standard_error", _QUALITY),
+        "ozone_std": (f"{ozone}_standard_deviation", standard, _QUALITY),
+        "observation_count": (
+            f"{ozone}_number_of_observations",
+            "number_of_observations",
+            _AUXILIARY,
+        ),
+        "sensor_count": (f"{ozone}_number_of_sensors", "number_of_observations", _AUXILIARY),
+        "effective_time": ("effective_time", "time", _AUXILIARY),
+    }
+    fields = {"ozone": (ozone, standard, "physicalMeasurement")}
+    fields |= {name: entry for name, entry in companions.items() if name in store}
+    bounds = [f"{name}_bounds" for name in store.ozone.dims if f"{name}_bounds" in store]
+    part = part[[*fields, *bounds]].drop_encoding().load().copy()
+    for name, (_, standard_name, content) in fields.items():
+        part[name].attrs |= {"standard_name": standard_name, "coverage_content_type": content}
+    if "ozone_std" in part:
+        part.ozone_std.attrs["cell_methods"] = "time: area: standard_deviation"
+    for name in part.ozone.dims:
+        part[name].attrs["long_name"] = str(name)
+    part.ozone.attrs["ancillary_variables"] = " ".join(
+        new for new, _, _ in list(fields.values())[1:]
+    )
+    start, end = period_bounds(month)
+    span = {"time_coverage_start": iso(start), "time_coverage_end": iso(end - 1)}
+    part.attrs = naming.description(store, options) | span
+    return part.rename({name: new for name, (new, _, _) in fields.items()})
+
+
+def _digest(part: xr.Dataset, name: str) -> str | None:
+    if part[next(iter(part.data_vars))].isnull().all():
+        return None
+    digest = hashlib.sha256(json.dumps([name, part.attrs], sort_keys=True).encode())
+    for key in sorted(map(str, part.variables)):
+        values = part[key].values
+        values = (
+            np.fmax(values, -np.inf) if values.dtype.kind == "f" else values
+        )  # NaNs differ in their bits
+        digest.update(key.encode() + values.tobytes())
+    return digest.hexdigest()
+
+
+def _encode(part: xr.Dataset) -> bytes:
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, variable in part.variables.items():
+        is_field = variable.ndim > 2
+        encoding[name] = (
+            {"zlib": True, "complevel": 3, "shuffle": True} if is_field else {"_FillValue": None}
+        )
+        if variable.dtype.kind == "M":
+            encoding[name] |= _DAYS
+    with tempfile.TemporaryDirectory() as scratch, LIBRARY:
+        path = Path(scratch, "month.nc")
+        part.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        return path.read_bytes()

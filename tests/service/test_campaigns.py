@@ -1,0 +1,139 @@
+import json
+import shutil
+
+import pytest
+
+from o3cdr import UsageError
+from o3cdr.service.campaign import run, status
+from o3cdr.service.campaign.file import load
+from o3cdr.store.folder import Folder
+from o3cdr.store.lock import locked
+from tests.support import stores
+from tests.support.campaigns import MONTHS, add_orbit, edit, output, whole_delivery, write_campaign
+from tests.support.manifests import DEPLOY
+
+
+def test_a_campaign_redoes_only_what_depends_on_a_change(cli, campaign, tmp_path):
+    code, out, _ = cli("run", campaign, "--dry-run")
+    assert (code, "2010-01: new or changed: ESACCI" in out) == (0, True)
+    assert not (tmp_path / "work").exists()
+    assert run(campaign).written["deliver"] == MONTHS
+    assert "grid_A_accumulate" in (tmp_path / "work/v0001/performance.html").read_text()
+    first, before = whole_delivery(tmp_path / "delivery/v0001"), stores.stamps(tmp_path)
+    assert cli("run", campaign)[0] == 0
+    assert stores.stamps(tmp_path) == before
+    assert not any(step.reason or step.pending for step in status(campaign))
+
+    add_orbit(tmp_path, "B", "2010-07", 2)
+    steps = json.loads(cli("status", campaign, "--json")[1])["steps"]
+    assert [list(step["pending"]) for step in steps] == [
+        [],
+        ["2010-07"],
+        ["2010-07"],
+        [],
+        ["2010-07"],
+    ]
+    assert steps[0]["done"] == MONTHS[:12]
+    expected = {"grid:A": [], "validate": []} | {
+        s: ["2010-07"] for s in ("grid:B", "merge", "deliver")
+    }
+    assert run(campaign).written == expected
+    second = whole_delivery(tmp_path / "delivery/v0001")
+    assert [month for month in MONTHS if first[month] != second[month]] == ["2010-07"]
+    assert first["2010-07"].stat().st_mtime_ns == before[first["2010-07"]]
+
+    edit(campaign, "[merge]", '[merge]\naverage = "weighted-mean"')
+    with pytest.raises(
+        UsageError, match=r"merge: .*average median, not weighted-mean.*set version = 2"
+    ):
+        run(campaign)
+    published = stores.stamps(tmp_path / "delivery/v0001")
+    edit(campaign, 'name = "small"', 'name = "small"\nversion = 2')
+    run(campaign)
+    assert list(whole_delivery(tmp_path / "delivery/v0002")) == MONTHS
+    assert stores.stamps(tmp_path / "delivery/v0001") == published
+
+
+def test_the_gate_withholds_a_record_until_it_meets_the_requirements(
+    cli, campaign, clean, tmp_path
+):
+    strict = "[validate]\nrequire = { uncertainty_above_20km = 0.01 }"
+    edit(campaign, "[validate]", strict)
+    code, out, err = cli("run", campaign, "--json-logs")
+    assert (code, "withheld by the quality gate" in out) == (4, True)
+    steps = [entry["step"] for entry in map(json.loads, err.splitlines()) if "step" in entry]
+    assert steps == ["grid:A", "grid:B", "merge", "validate"]
+    assert cli("run", campaign)[0] == 4
+    assert "withheld" in cli("status", campaign)[1]
+    assert not (tmp_path / "delivery").exists()
+    edit(campaign, strict, "[validate]")
+    assert cli("run", campaign)[0] == 0
+    assert output(tmp_path) == output(clean)
+
+
+def test_a_failed_sensor_is_named_and_holds_up_no_other(cli, campaign, tmp_path):
+    shutil.rmtree(tmp_path / "orbits/A")
+    code, _, err = cli("run", campaign)
+    assert (code, "error: grid:A: No usable Level-2 input" in err) == (1, True)
+    failed, other, *_ = status(campaign)
+    assert "no such file" in failed.message
+    assert other.done == MONTHS[4:]
+    assert not (tmp_path / "delivery").exists()
+
+
+def test_a_second_run_is_refused(cli, campaign, tmp_path):
+    with locked(Folder(str(tmp_path / "work/v0001"))):
+        code, _, err = cli("run", campaign)
+    assert (code, "another run" in err) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "resolution",
+            "resolutoin",
+            "grid.resolutoin: is not a setting here; did you mean resolution",
+        ),
+        ('"10x360"', "7", "grid: resolution: 7 does not divide"),
+        ('reference = "A"', 'reference = "C"', "merge.reference: there is no [sensors.C]"),
+        ('inputs = "orbits/B"', "inputs = 3", "sensors.B.inputs: give a path"),
+        (
+            'inputs = "orbits/B"',
+            'inputs = "b"\nperiod = "day"',
+            "sensors.B.period: a merge needs months",
+        ),
+        ('license = "CC0-1.0"', "", "deliver.license: give yours"),
+        ('work = "work"', 'work = "ftp://place"', "work: 'ftp://place' is neither"),
+        ("[merge]", "[merge]\nreplace = true", "merge.replace: is not a setting"),
+        ("[merge]", "[merge", "is not valid TOML"),
+        ('name = "small"', 'name = "small"\nversion = "2"', "version: give a whole number"),
+    ],
+)
+def test_a_mistake_is_reported_with_its_key_before_any_work(cli, tmp_path, old, new, message):
+    edit(path := write_campaign(tmp_path), old, new)
+    code, _, err = cli("run", path)
+    assert (code, message in err) == (2, True), err
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_campaign_file_may_come_from_windows(tmp_path, encoding):
+    usual = load(path := write_campaign(tmp_path))
+    path.write_text(path.read_text(), encoding, newline="\r\n")
+    assert load(path) == usual
+
+
+def test_the_example_campaigns_are_sound():
+    names = {load(path).name for path in DEPLOY.rglob("*.toml")}
+    assert names == {"gop-ecv", "limb", "tropomi"}
+
+
+def test_the_demo_recovers_its_trend_and_labels_its_data(cli, tmp_path):
+    code, out, _ = cli("demo", tmp_path / "demo")
+    assert code == 0
+    assert float(out.splitlines()[-1].split()[1]) == pytest.approx(1.5, abs=0.15)
+    files = whole_delivery(tmp_path / "demo/delivery/v0001").values()
+    assert ["SIMULATED" in path.name for path in files] == [True] * 96
+    assert "SIMULATED" in (tmp_path / "demo/work/v0001/validation/report.html").read_text().upper()
+    assert cli("demo", tmp_path)[0] == 2

@@ -1,0 +1,66 @@
+from importlib.metadata import distribution
+
+import jsonschema
+import kubernetes_validate
+import pytest
+import yaml
+
+from tests.support.manifests import containers, pods, rendered
+
+OVERLAYS = pytest.mark.parametrize("name", ["base", "operator"])
+
+
+def closed(schema):
+    """The schema, made to refuse fields that it does not know."""
+    if not isinstance(schema, dict):
+        return schema
+    inner = {key: closed(value) for key, value in schema.items()}
+    return inner | (
+        {"additionalProperties": False}
+        if inner.get("type") == "object" and "properties" in inner
+        else {}
+    )
+
+
+def dask_schema(kind):
+    [path] = (
+        f for f in distribution("dask-kubernetes").files if f.match(f"crds/{kind.lower()}.yaml")
+    )
+    versions = yaml.safe_load(path.read_text())["spec"]["versions"]
+    return closed(versions[0]["schema"]["openAPIV3Schema"]["properties"]["spec"])
+
+
+def check(document):
+    if document["kind"].startswith("Dask"):
+        jsonschema.Draft4Validator(dask_schema(document["kind"])).validate(document["spec"])
+    else:
+        kubernetes_validate.validate(document, "1.33", strict=True)
+
+
+@OVERLAYS
+def test_the_manifests_fit_their_schemas_which_notice_a_misspelling(name):
+    for document in rendered(name):
+        check(document)
+        if "spec" in document:
+            with pytest.raises(Exception, match="replicaz"):
+                check(document | {"spec": document["spec"] | {"replicaz": 1}})
+
+
+@OVERLAYS
+def test_pods_are_confined_and_nothing_is_exposed(name):
+    by_kind = {document["kind"]: document for document in rendered(name)}
+    assert by_kind["CronJob"]["spec"]["concurrencyPolicy"] == "Forbid"
+    assert by_kind["NetworkPolicy"]["spec"]["policyTypes"] == ["Ingress"]
+    assert not any(word in str(rendered(name)) for word in ("NodePort", "LoadBalancer", "hostPort"))
+    assert [pod["securityContext"]["runAsNonRoot"] for pod in pods(rendered(name))] == [True] * 3
+    for container in containers(name).values():
+        assert container["securityContext"]["readOnlyRootFilesystem"]
+        assert (
+            container["resources"]["limits"]["memory"]
+            == container["resources"]["requests"]["memory"]
+        )
+
+
+def test_the_operator_runs_the_same_scheduler_and_job():
+    for container in ("scheduler", "campaign"):
+        assert containers("operator")[container] == containers("base")[container]
