@@ -99,7 +99,7 @@ class _Checker:
         self._need(
             isinstance(name, str) and _NAME.fullmatch(name),
             "name",
-            "give one, of letters, digits and -_.+",
+            "give one, of A-Z, a-z, 0-9 and -_.+",
         )
         version, settle = (
             self._count(top, "version", 1, 9999),
@@ -112,7 +112,7 @@ class _Checker:
         self._need(sensors, "sensors", "give at least one, as [sensors.NAME]")
         for sensor, entry in sensors.items():
             key = f"sensors.{sensor}"
-            self._need(_NAME.fullmatch(sensor), key, "a name has letters, digits and -_.+ only")
+            self._need(_NAME.fullmatch(sensor), key, "a name has A-Z, a-z, 0-9 and -_.+ only")
             if "record" in (own := self._table(key, entry)):
                 self._known(key, own, ["record"])
                 [records[sensor]] = self._places(f"{key}.record", own["record"], one=True)

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from o3cdr.service.delivery.api import DeliverOptions
+from o3cdr.store.schema import QUANTITIES
 
 # By quantity: the name for one sensor, and for a merged record. C3S's name for partial columns
 # could not be found, so that one is ours.
@@ -73,7 +74,7 @@ def description(store: xr.Dataset, options: DeliverOptions) -> dict[str, Any]:
     attributes = {
         "Conventions": "CF-1.8, ACDD-1.3",
         "title": stored["title"],
-        "summary": options.summary or f"{stored['title']}, {how}, with its uncertainty.",
+        "summary": options.summary or f"{stored['title']}, with its uncertainty.",
         "keywords": "EARTH SCIENCE > ATMOSPHERE > ATMOSPHERIC CHEMISTRY > OXYGEN COMPOUNDS > OZONE",
         "keywords_vocabulary": "GCMD Science Keywords",
         "institution": options.institution,
@@ -84,7 +85,7 @@ def description(store: xr.Dataset, options: DeliverOptions) -> dict[str, Any]:
             include={"creator_email", "creator_url", "project", "references"}, exclude_none=True
         ),
         "source": f"{'Simulated' if simulated else 'Satellite'} observations of "
-        "{QUANTITIES[stored['variable']].title}, {how}",
+        f"{QUANTITIES[stored['variable']].title}, {how}",
         "comment": "Simulated data: these are not measurements."
         if simulated
         else "Uncertainties cover random error only.",

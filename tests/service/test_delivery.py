@@ -45,6 +45,13 @@ def check_delivered(store, to, name):
     assert failures(path, "acdd:1.3", 3) == []
     with xr.open_dataset(path) as file:
         assert file[name].notnull().any()
+        assert file.source.startswith(
+            (
+                "Simulated observations of ozone",
+                "Simulated observations of total",
+                "Satellite observations of ozone",
+            )
+        )
         assert OWN.items() <= file.attrs.items()
     ours, delivered = open_record(store).load(), open_record(to).load()
     for variable in {"ozone", "ozone_uncertainty", "ozone_sem", "observation_count"} & set(ours):
