@@ -88,7 +88,7 @@ def bootstrap() -> None:
     verdict("Speed against statsmodels", other / ours, 20)
 
 
-def coverage(years: int, memory: float, trials: int) -> float:
+def coverage(years: int, memory: float, trials: int, stations: int = 1) -> float:
     """The share of trials whose two-sigma interval holds the true drift."""
     from o3cdr.validate.method import drift
 
@@ -99,9 +99,10 @@ def coverage(years: int, memory: float, trials: int) -> float:
     )
     draws = drift.draw_years(1970, 1969 + years, 0)
     for _ in range(trials):
-        found = drift.drift(
-            months, 2 * months / 120 + 3 * noise(random, len(months), memory), draws
+        series = (
+            2 * months / 120 + 3 * noise(random, len(months), memory) for _ in range(stations)
         )
+        found = drift.mean_drift([fit for y in series if (fit := drift.drift(months, y, draws))])
         assert found is not None
         hits += abs(found.slope - 2) <= found.two_sigma
     return hits / trials
@@ -160,11 +161,11 @@ def main() -> None:
         print("\nReading is not measured: give --archive")
     bootstrap()
     print("\n| Coverage in 1,000 trials | 7 years | 10 | 20 | 30 |\n|---|---|---|---|---|")
-    for rho in (0, 0.5, 0.8):
+    for rho, stations in ((0, 1), (0.5, 1), (0.8, 1), (0.5, 6)):
         shares = " | ".join(
-            f"{100 * coverage(years, rho, 1000):.0f} %" for years in (7, 10, 20, 30)
+            f"{100 * coverage(years, rho, 1000, stations):.0f} %" for years in (7, 10, 20, 30)
         )
-        print(f"| month-to-month correlation {rho} | {shares} |", flush=True)
+        print(f"| correlation {rho}, {stations} station(s) | {shares} |", flush=True)
 
 
 if __name__ == "__main__":

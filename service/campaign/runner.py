@@ -93,7 +93,7 @@ class _Runner:
             else:
                 if not is_grid:
                     self.ledger.set(name, {})
-                with named(name.replace(":", "_")):
+                with named(name.removeprefix("grid:")):
                     outcome = action()
                 self.worked |= not is_grid or bool(outcome["written"])
                 self.ledger.set(

@@ -18,7 +18,7 @@ def test_a_campaign_redoes_only_what_depends_on_a_change(cli, campaign, tmp_path
     assert (code, "2010-01: new or changed: ESACCI" in out) == (0, True)
     assert not (tmp_path / "work").exists()
     assert run(campaign).written["deliver"] == MONTHS
-    assert "grid_A_accumulate" in (tmp_path / "work/v0001/performance.html").read_text()
+    assert "A_accumulate" in (tmp_path / "work/v0001/performance.html").read_text()
     first, before = whole_delivery(tmp_path / "delivery/v0001"), stores.stamps(tmp_path)
     assert cli("run", campaign)[0] == 0
     assert stores.stamps(tmp_path) == before

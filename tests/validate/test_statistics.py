@@ -19,6 +19,7 @@ def test_the_robust_line_equals_that_of_statsmodels(seed):
 
 def test_two_sigma_covers_the_true_drift_in_about_95_percent_of_autocorrelated_trials():
     assert 0.92 <= coverage(years=15, memory=0.5, trials=500) <= 0.98
+    assert 0.92 <= coverage(years=10, memory=0.5, trials=300, stations=6) <= 0.98
 
 
 def test_a_drift_needs_more_than_five_years():

@@ -20,6 +20,7 @@ class Drift:
     slope: float  # a decade
     replicas: Floats  # the bootstrap's slopes
     years: int
+    weight: float  # the slope's inverse variance, were the noise white
 
     @property
     def two_sigma(self) -> float:
@@ -46,18 +47,22 @@ def drift(months: Integers, values: Floats, draws: Integers) -> Drift | None:
     offset, slope, scale = bisquare_line(t, values)
     residuals = np.ascontiguousarray(values - offset - slope * t, np.float64)
     changes = _bootstrap(t, residuals, np.append(starts, len(t)), years, draws, scale)
-    return Drift(slope, slope + changes, len(years))
+    return Drift(slope, slope + changes, len(years), float(t @ t) / scale**2)
 
 
 def mean_drift(drifts: Sequence[Drift]) -> Drift | None:
-    """The inverse-variance mean. Its replicas keep the errors that the series have in common."""
+    """The weighted mean. Its replicas keep the errors that the series have in common.
+
+    Weights from the bootstrap would favour series whose error is too small by chance.
+    """
     if not drifts:
         return None
-    weights = np.array([max(each.two_sigma, 1e-6) ** -2 for each in drifts])
-    weights /= weights.sum()
+    weights = np.array([each.weight for each in drifts])
+    total = float(weights.sum())
+    weights /= total
     replicas = np.sum([w * each.replicas for w, each in zip(weights, drifts, strict=True)], axis=0)
     years = round(float(np.sum(weights * [each.years for each in drifts])))
-    return Drift(float(np.sum(weights * [each.slope for each in drifts])), replicas, years)
+    return Drift(float(np.sum(weights * [each.slope for each in drifts])), replicas, years, total)
 
 
 def bisquare_line(t: Floats, y: Floats) -> tuple[float, float, float]:
