@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from o3cdr.options import ClusterOptions, Levels, Resolution, parse_years, split
+from o3cdr.options import MONTH, ClusterOptions, Levels, Resolution, parse_years, split
 
 ALL_SENSORS = "*"
 
@@ -74,7 +74,7 @@ class MergeOptions(ClusterOptions):
     )
     end: str | None = Field(
         None,
-        pattern=r"^\d{4}-(0[1-9]|1[0-2])$",
+        pattern=MONTH,
         description="The last month to merge, such as 2021-10.",
     )
     replace: bool = Field(

@@ -9,6 +9,7 @@ spec:
   startingDeadlineSeconds: 3600
   jobTemplate:
     spec:
+      activeDeadlineSeconds: 82800  # so that a hung run cannot block the next night's
       backoffLimit: 2  # a rerun resumes
       podFailurePolicy:  # but it cannot mend a wrong file, unreadable inputs or a failed gate
         rules:

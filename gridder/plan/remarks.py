@@ -58,10 +58,8 @@ def held_back_faults(
         )
 
 
-def why_due(stored: Record | None, wanted: Record, gone: list[str]) -> str:
+def why_due(stored: Record | None, wanted: Record) -> str:
     """Why a period is not up to date."""
-    if gone:
-        return f"held back, as inputs have gone: {some(gone)}"
     before = {granule.name: granule.source.stamp for granule in stored.inputs} if stored else {}
     new = [granule for granule in wanted.inputs if before.get(granule.name) != granule.source.stamp]
     if not new:

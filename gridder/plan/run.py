@@ -38,8 +38,8 @@ def run(inputs: Locations, folder: Folder, options: GridOptions) -> GridResult:
 
 def preview(
     inputs: Locations, folder: Folder, options: GridOptions, client: Callable[[], Client]
-) -> tuple[list[str], dict[str, str]]:
-    """The periods that are done, and those that a run would write, with why. Writes nothing."""
+) -> tuple[list[str], dict[str, str], dict[str, str]]:
+    """The periods that are done, due and held back; the last two with why. Writes nothing."""
     return _Run(inputs, Permit(folder), options, client).preview()
 
 
@@ -83,14 +83,22 @@ class _Run:
         recorded = (granule for record in self._plan().wanted.values() for granule in record.inputs)
         self.catalogue.revisit(recorded, self.target.product)
 
-    def preview(self) -> tuple[list[str], dict[str, str]]:
+    def preview(self) -> tuple[list[str], dict[str, str], dict[str, str]]:
         self._revisit()
+        self.catalogue.require_some()
         changes, records = self._plan(), self.target.records
-        pending = {
-            period: remarks.why_due(records.get(period), wanted, changes.gone.get(period, []))
-            for period, wanted in self._outdated(changes).items()
+        outdated = self._outdated(changes)
+        due = {
+            p: remarks.why_due(records.get(p), r)
+            for p, r in outdated.items()
+            if p not in changes.gone
         }
-        return sorted(self.target.finished() - set(pending)), pending
+        held = {
+            p: f"held back, as inputs have gone: {some(changes.gone[p])}"
+            for p in outdated
+            if p not in due
+        }
+        return sorted(self.target.finished() - set(outdated)), due, held
 
     def finish(self) -> GridResult:
         self._revisit()

@@ -28,7 +28,7 @@ class Conformed:
         return replace(self, record=self.record.only(months))
 
     def read(self, months: Sequence[float], rows: slice, into: Sequence[Floats]) -> int:
-        """Fill the value, and if `into` has room the error and the count, for the months it has.
+        """Fill the value, the error and, if `into` has room, the count, for the months it has.
 
         Each is (month, level, row, longitude). The error is the standard error of the mean where
         there is one, and else the propagated uncertainty. Returns how many values were impossible.
@@ -61,7 +61,7 @@ class Conformed:
         self, reader: Reader, value: Floats, coarsening: Coarsening | None, wanted: int
     ) -> dict[str, Floats]:
         record, own = self.record, self.record.layout
-        fields = {"value": value, "sigma": _error(reader, value) if wanted > 1 else value}
+        fields = {"value": value, "sigma": _error(reader, value)}
         if record.has("observation_count") and (coarsening or self.min_count > 1 or wanted > 2):
             fields["count"] = np.where(np.isfinite(value), reader["observation_count"], 0)
         if (
@@ -127,11 +127,7 @@ def _coarsened(
     elif "count" in fields and np.isfinite(fields["count"]).all():
         weight = fields["count"].astype(np.float64)
     mean, sigma = coarsening.mean(value, fields["sigma"], weight)
-    if (
-        piece.format == "o3cdr-store"
-        and "ozone_std" in piece.fields
-        and fields["sigma"] is not value
-    ):
+    if piece.format == "o3cdr-store" and "ozone_std" in piece.fields:
         pooled = _pooled_sem(
             coarsening, value, reader["ozone_std"], reader["ozone_sem"], weight, mean
         )

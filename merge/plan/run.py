@@ -17,7 +17,7 @@ from o3cdr.merge.inputs.given import Given
 from o3cdr.merge.inputs.layout import check_fits
 from o3cdr.merge.inputs.sensors import month_name
 from o3cdr.merge.options import MergeOptions
-from o3cdr.merge.plan import graph, remarks
+from o3cdr.merge.plan import graph, remarks, revision
 from o3cdr.merge.plan.writing import Inputs
 from o3cdr.merge.product import KIND, Product
 from o3cdr.merge.result import MergeResult
@@ -48,6 +48,12 @@ def run(records: Givens, folder: Folder, options: MergeOptions) -> MergeResult:
                 given.reject(fault)
 
 
+def check_settings(folder: Folder, options: MergeOptions) -> None:
+    """Refuse options with which the store there could not be extended."""
+    if stored := PeriodStore.attributes(Permit(folder), KIND):
+        Product.of_store(stored, *read_cells(folder)).check_same(options, folder.url)
+
+
 class _Run:
     def __init__(
         self, given: Given, permit: Permit, options: MergeOptions, client: Callable[[], Client]
@@ -76,7 +82,8 @@ class _Run:
         else:
             self._fit(product, store, inputs, months)
         self._write(product, store, inputs, months)
-        self.result.sensors, self.result.unreadable = list(product.sensors), self.given.faults
+        self.result.sensors = list(product.sensors)
+        self.result.unreadable += self.given.faults
         root.remember_faults(self.permit.folder, self.given.faults, self.given.names())
         return self.result
 
@@ -135,7 +142,6 @@ class _Run:
         finished = store.finished()
         records = {name: record for name, record in store.records() if name in finished}
         published = {name for name, record in records.items() if record["has_data"]}
-        published = set() if self.options.revise else published
         given = {month_name(time): time for time in months}
         old = [time for name, time in given.items() if name in records]
         found = graph.checksums(self.client(), product, inputs, old) if old else {}
@@ -143,8 +149,14 @@ class _Run:
             name
             for name, sums in found.items()
             if not sums.items() <= records[name]["checksums"].items()
-            or (self.options.revise and sums != records[name]["checksums"])
         }
+        if self.options.revise:
+            end = self.options.end or "9999"
+            before = {name: records[name]["checksums"] for name in published if name <= end}
+            revision.refuse_reprocessed(before, found)
+            published, self.result.unreadable = revision.held_back(before, found)
+            changed -= published
+            self._tell(map(str, self.result.unreadable))
         ends = sorted({*store.periods(), *given})
         every = np.arange(np.datetime64(ends[0]), np.datetime64(ends[-1]) + 1).astype(str).tolist()
         gaps = set(every) - set(store.periods())

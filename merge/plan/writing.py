@@ -49,10 +49,12 @@ class Month:
 
     def checksums(self, product: Product) -> dict[str, int]:
         """Of each input that has data, to notice later that it has changed."""
-        named = dict(zip(product.sensors, self.fields[0], strict=True))
-        named[f"{product.total_column} (total column)"] = self.total[0]
-        filled = ((name, values) for name, values in named.items() if not np.isnan(values).all())
-        return {name: zlib.crc32(np.fmax(values, -np.inf).data) for name, values in filled}
+        named = dict(zip(product.sensors, self.fields.swapaxes(0, 1), strict=True))
+        named[f"{product.total_column} (total column)"] = self.total
+        filled = ((name, fields) for name, fields in named.items() if not np.isnan(fields[0]).all())
+        return {
+            name: zlib.crc32(np.fmax(fields, -np.inf, order="C").data) for name, fields in filled
+        }
 
 
 def write_frozen(store: PeriodStore, rows: slice, arrays: Mapping[str, Floats]) -> None:
@@ -71,7 +73,7 @@ def write_months(
     frozen = _frozen(product, store, int(month_name(next(iter(indices)))[5:]) - 1)
     lost: Counter[str] = Counter()
     write = store.writer()
-    for month in _read(product, inputs, list(indices), lost, errors=True):
+    for month in _read(product, inputs, list(indices), lost):
         values = _merge(product, frozen, month, lost)
         record = {
             "software_version": __version__,
@@ -86,7 +88,7 @@ def write_months(
 def checksums(
     product: Product, inputs: Inputs, times: Sequence[float]
 ) -> dict[str, dict[str, int]]:
-    months = _read(product, inputs, times, Counter(), errors=False)
+    months = _read(product, inputs, times, Counter())
     return {month_name(month.time): month.checksums(product) for month in months}
 
 
@@ -103,10 +105,10 @@ def _frozen(product: Product, store: PeriodStore, month: int) -> dict[str, Float
 
 
 def _read(
-    product: Product, inputs: Inputs, times: Sequence[float], lost: Counter[str], errors: bool
+    product: Product, inputs: Inputs, times: Sequence[float], lost: Counter[str]
 ) -> Iterator[Month]:
     shape = product.layout.shape
-    kinds = 1 + errors + (errors and product.average == "count-weighted")
+    kinds = 2 + (product.average == "count-weighted")
     batch = max(1, _VALUES_A_BATCH // (len(product.sensors) * int(np.prod(shape))))
     rows = slice(0, shape[1])
     for start in range(0, len(times), batch):

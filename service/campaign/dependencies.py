@@ -16,17 +16,19 @@ from o3cdr.service.campaign.file import Campaign, Section
 from o3cdr.store.folder import Folder
 
 
+def last_month(campaign: Campaign, section: Section) -> str:
+    """A month is left until it has ended, and settled."""
+    settled = np.datetime64(int(time.time()) - campaign.settle_days * DAY, "s")
+    return min(str(settled.astype("datetime64[M]") - 1), str(section.options.get("end", "9999")))
+
+
 def merge_options(campaign: Campaign) -> tuple[dict[str, str], dict[str, Any]]:
-    """The merge's records and options. A month is left until it has ended, and settled."""
+    """The merge's records and options."""
     assert campaign.merge is not None
     records, options = campaign.sensors, dict(campaign.merge.options)
     if options.get("total_column") in records:
         options["total_column"] = records.pop(options["total_column"])
-    settled = (
-        np.datetime64(int(time.time()) - campaign.settle_days * DAY, "s").astype("datetime64[M]")
-        - 1
-    )
-    return records, options | {"end": min(str(settled), options.get("end", "9999"))}
+    return records, options | {"end": last_month(campaign, campaign.merge)}
 
 
 def fingerprints(campaign: Campaign, step: str) -> dict[str, str]:
@@ -45,7 +47,9 @@ def fingerprints(campaign: Campaign, step: str) -> dict[str, str]:
         "the record": _of_places([campaign.product]),
         "the settings": _digest([section.options, section.places]),
     }
-    return found | ({"the ground data": _of_places(section.places)} if step == "validate" else {})
+    if step == "validate":
+        return found | {"the ground data": _of_places(section.places)}
+    return found | {"the last settled month": last_month(campaign, section)}
 
 
 def why(before: dict[str, Any] | None, now: dict[str, str]) -> str:

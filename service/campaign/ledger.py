@@ -1,11 +1,15 @@
 """What a campaign remembers of its steps. Losing it costs time, never results."""
 
+import logging
 from typing import Any
 
 from o3cdr.errors import StoreError
 from o3cdr.service.campaign.file import Campaign
 
+log = logging.getLogger(__name__)
+
 LEDGER = "campaign.json"
+FROZEN = "frozen.txt"  # there from the first delivery on
 _FORMAT_KEY = "o3cdr_campaign_version"
 
 
@@ -20,8 +24,12 @@ class Ledger:
         )
         if self._folder.is_file():
             raise foreign
-        found = self._folder.read_json(LEDGER) or {}
-        ours = {"gridded", "merged.zarr", "validation", "provenance", "performance.html"}
+        try:
+            found = self._folder.read_json(LEDGER) or {}
+        except StoreError as error:
+            log.warning("%s. Every step is checked anew.", error)
+            found = {}
+        ours = {"gridded", "merged.zarr", "validation", "provenance", "performance.html", FROZEN}
         strangers = [
             name
             for name in self._folder.names()

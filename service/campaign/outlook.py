@@ -7,14 +7,16 @@ from functools import cache
 from distributed import Client
 
 from o3cdr.cluster.connection import connect
-from o3cdr.errors import O3cdrError, StorageError, StoreError
+from o3cdr.errors import O3cdrError, OtherSettingsError, StorageError, StoreError
 from o3cdr.gridder import GridOptions
 from o3cdr.gridder.plan.run import preview
+from o3cdr.merge import MergeOptions
+from o3cdr.merge.plan.run import check_settings
 from o3cdr.options import ClusterOptions
 from o3cdr.service.campaign import dependencies
 from o3cdr.service.campaign.api import StepStatus
 from o3cdr.service.campaign.file import Campaign
-from o3cdr.service.campaign.ledger import Ledger
+from o3cdr.service.campaign.ledger import FROZEN, Ledger
 from o3cdr.service.delivery.run import delivered_months
 from o3cdr.store.folder import Folder
 from o3cdr.store.reading import open_store, period_names, unfinished_periods
@@ -27,22 +29,30 @@ def step_names(campaign: Campaign) -> list[str]:
     return [*(f"grid:{sensor}" for sensor in campaign.orbits), *later]
 
 
-def published_months(campaign: Campaign) -> list[str]:
-    return (
-        delivered_months(Folder(campaign.deliver.places[0]), campaign.version)
-        if campaign.deliver
-        else []
-    )
+def published_months(campaign: Campaign) -> dict[str, bool]:
+    if campaign.deliver is None:
+        return {}
+    return delivered_months(Folder(campaign.deliver.places[0]), campaign.version)
+
+
+def is_frozen(campaign: Campaign) -> bool:
+    """Whether the version has ever been delivered, wherever to."""
+    return FROZEN in campaign.folder.names() or bool(published_months(campaign))
 
 
 def output_exists(campaign: Campaign, step: str) -> bool:
     if step == "merge":
         return Folder(campaign.product).read("zarr.json") is not None
-    return (
-        "report.html" in campaign.report.names()
-        if step == "validate"
-        else bool(published_months(campaign))
-    )
+    if step == "validate":
+        return "report.html" in campaign.report.names()
+    return set(published_months(campaign).values()) == {True}
+
+
+def explained(campaign: Campaign, error: O3cdrError) -> str:
+    """With the way out that a campaign has."""
+    if isinstance(error, OtherSettingsError):
+        return f"{error.cause}. To reprocess, set version = {campaign.version + 1} in the campaign."
+    return str(error)
 
 
 def look(campaign: Campaign, cluster: ClusterOptions) -> list[StepStatus]:
@@ -53,11 +63,16 @@ def look(campaign: Campaign, cluster: ClusterOptions) -> list[StepStatus]:
         for name in step_names(campaign):
             before = ledger.steps.get(name, {})
             step = StepStatus(name, message=before.get("error") or before.get("message", ""))
-            if name.startswith("grid:"):
-                _look_at_grid(campaign, step, client)
-            else:
-                _look_at_later(campaign, step, steps, ledger)
-            step.failed = {
+            try:
+                if name.startswith("grid:"):
+                    _look_at_grid(campaign, step, client)
+                else:
+                    _look_at_later(campaign, step, steps, ledger)
+            except StorageError:
+                raise
+            except O3cdrError as error:
+                step.reason, step.message = "it would fail", explained(campaign, error)
+            step.failed |= {
                 p: why for p, why in before.get("failed", {}).items() if p in step.pending
             }
             step.pending = {p: why for p, why in step.pending.items() if p not in step.failed}
@@ -69,16 +84,9 @@ def _look_at_grid(campaign: Campaign, step: StepStatus, client: Callable[[], Cli
     sensor = step.name.removeprefix("grid:")
     section = campaign.orbits[sensor]
     options = GridOptions.checked(sensor=sensor, **section.options)
-    try:
-        step.done, step.pending = preview(
-            section.places, Folder(campaign.gridded(sensor)), options, client
-        )
-    except StorageError:
-        raise
-    except O3cdrError as error:
-        step.reason, step.message = "it would fail", str(error)
-    else:
-        step.reason = "its inputs are new or have changed" if step.pending else ""
+    folder = Folder(campaign.gridded(sensor))
+    step.done, step.pending, step.failed = preview(section.places, folder, options, client)
+    step.reason = "its inputs are new or have changed" if step.pending else ""
 
 
 def _look_at_later(
@@ -96,25 +104,34 @@ def _look_at_later(
     coming = {
         period[:7]: f"follows {each.name}"
         for each in earlier
+        if each.reason
         for period in (*each.pending, *each.failed)
     }
     held = _finished(campaign.product)
     if step.name == "merge":
-        end = dependencies.merge_options(campaign)[1]["end"]
+        options = MergeOptions.checked(**dependencies.merge_options(campaign)[1])
+        end, frozen = str(options.end), is_frozen(campaign)
+        if frozen:
+            check_settings(Folder(campaign.product), options)
         coming |= {
             p: "not merged yet"
             for each in earlier
             for p in each.done
             if p not in held and p not in coming
         }
-        if step.reason and not published_months(campaign):
+        if step.reason and not frozen:
             coming = dict.fromkeys(held, "fitted afresh, as nothing is delivered yet") | coming
         step.pending = {month: why for month, why in sorted(coming.items()) if month <= end}
         step.done = [month for month in held if month not in step.pending]
-    elif step.name == "deliver":
-        delivered, checked = published_months(campaign), ledger.steps.get("validate", {})
+    elif step.name == "deliver" and campaign.deliver:
+        delivered = [month for month, found in published_months(campaign).items() if found]
+        checked, end = (
+            ledger.steps.get("validate", {}),
+            dependencies.last_month(campaign, campaign.deliver),
+        )
         waiting = [month[:7] for month in held if step.reason and month[:7] not in delivered]
-        step.pending = dict(sorted((dict.fromkeys(waiting, "not delivered yet") | coming).items()))
+        coming = dict.fromkeys(waiting, "not delivered yet") | coming
+        step.pending = {month: why for month, why in sorted(coming.items()) if month <= end}
         step.done = [month for month in delivered if month not in step.pending]
         if campaign.validate and not earlier[-1].reason and checked.get("verdict") not in PASSING:
             step.reason, step.message = "", "withheld by the quality gate"

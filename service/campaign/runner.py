@@ -15,9 +15,9 @@ from o3cdr.options import ClusterOptions
 from o3cdr.service.campaign import dependencies
 from o3cdr.service.campaign.api import CampaignResult
 from o3cdr.service.campaign.file import Campaign
-from o3cdr.service.campaign.ledger import Ledger
+from o3cdr.service.campaign.ledger import FROZEN, Ledger
 from o3cdr.service.campaign.monitoring import Monitor, performance_report
-from o3cdr.service.campaign.outlook import PASSING, output_exists, published_months, step_names
+from o3cdr.service.campaign.outlook import PASSING, explained, is_frozen, output_exists, step_names
 from o3cdr.service.delivery import deliver
 from o3cdr.store.lock import locked
 from o3cdr.validate import validate
@@ -101,7 +101,8 @@ class _Runner:
                 )
         except O3cdrError as error:
             self._fail(name, error)
-            raise self._explained(name, error) from error
+            kind = UsageError if isinstance(error, UsageError) else O3cdrError
+            raise kind(f"{name}: {explained(self.campaign, error)}") from error
         written = self.result.written[name] = outcome["written"]
         self.result.unreadable += outcome["unreadable"]
         count = f"{len(written):,} period{'s' * (len(written) != 1)} written"
@@ -113,15 +114,9 @@ class _Runner:
         failed = error.periods if isinstance(error, PeriodsFailedError) else {}
         self.monitor.fail(name, len(failed))
         try:
-            self.ledger.set(name, {"error": str(error), "failed": failed})
+            self.ledger.set(name, {"error": explained(self.campaign, error), "failed": failed})
         except O3cdrError:
             log.warning("the failure of %s could not be recorded", name)
-
-    def _explained(self, name: str, error: O3cdrError) -> O3cdrError:
-        if isinstance(error, OtherSettingsError):
-            remedy = f"To reprocess, set version = {self.campaign.version + 1} in the campaign."
-            return UsageError(f"{name}: {error.cause}. {remedy}")
-        return (UsageError if isinstance(error, UsageError) else O3cdrError)(f"{name}: {error}")
 
     def _grid(self, sensor: str) -> Outcome:
         section = self.campaign.orbits[sensor]
@@ -131,7 +126,7 @@ class _Runner:
     def _merge(self) -> Outcome:
         """The alignment is fitted afresh until the first delivery, and is then frozen."""
         records, options = dependencies.merge_options(self.campaign)
-        frozen = bool(published_months(self.campaign))
+        frozen = is_frozen(self.campaign)
         if frozen and not output_exists(self.campaign, "merge"):
             raise OtherSettingsError("the merged store has gone, and with it the frozen alignment")
         done = merge(records, self.campaign.product, replace=not frozen, revise=frozen, **options)
@@ -156,8 +151,12 @@ class _Runner:
     def _deliver(self) -> Outcome:
         campaign = self.campaign
         assert campaign.deliver is not None
-        [place], options = campaign.deliver.places, campaign.deliver.options
+        [place], end = campaign.deliver.places, dependencies.last_month(campaign, campaign.deliver)
+        options = campaign.deliver.options | {"end": end}
         done = deliver(campaign.product, place, version=campaign.version, revise=True, **options)
+        campaign.folder.update(
+            FROZEN, b"This version has been delivered: its alignment is frozen.\n"
+        )
         if done.revised:
             log.warning(
                 "delivered anew, beside their earlier files: %s",

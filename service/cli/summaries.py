@@ -66,8 +66,8 @@ def of_status(steps: Sequence[StepStatus]) -> str:
     for step in steps:
         parts = {"done": step.done, "pending": list(step.pending), "failed": list(step.failed)}
         lines = [f"{name}: {_periods(periods)}" for name, periods in parts.items() if periods]
-        lines = lines or ["pending" if step.reason else "done"]
-        rows += zip([step.name, "", "", ""], [*lines, *filter(None, [step.message])], strict=False)
+        lines += filter(None, [step.reason and f"to do: {step.reason}", step.message])
+        rows += [("" if at else step.name, line) for at, line in enumerate(lines or ["done"])]
     return _table(rows)
 
 

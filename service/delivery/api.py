@@ -8,7 +8,7 @@ from pydantic import Field, StringConstraints
 
 from o3cdr.cluster.connection import prepare_workers
 from o3cdr.files.discovery import Location
-from o3cdr.options import ClusterOptions
+from o3cdr.options import MONTH, ClusterOptions
 from o3cdr.store.folder import Folder
 
 NOT_STATED = "not stated"
@@ -35,6 +35,9 @@ class DeliverOptions(ClusterOptions):
     )
     created: date | None = Field(
         None, description="The date of creation in the files. Default: today."
+    )
+    end: str | None = Field(
+        None, pattern=MONTH, description="The last month to deliver, such as 2021-10."
     )
     revise: bool = Field(
         False,

@@ -49,7 +49,8 @@ def run(location: Location, top: Folder, options: DeliverOptions) -> DeliveryRes
             _publish(top, folder, latest)  # in case the last run was killed just before this
         client = stack.enter_context(connect(options))
         stack.enter_context(named("deliver"))
-        months = dict.fromkeys(name[:7] for name in period_names(store))
+        end, missing = options.end or "9999", _missing(folder, latest)
+        months = dict.fromkeys(name[:7] for name in period_names(store) if name[:7] <= end)
         held = _by_months(
             client, lambda part: partial(netcdf.digests, url, options, list(part)), months, "Check"
         )
@@ -58,12 +59,19 @@ def run(location: Location, top: Folder, options: DeliverOptions) -> DeliveryRes
             for m, digest in held.items()
             if digest and delivered.get(m, {}).get("content") != digest
         }
-        result.written, result.revised = sorted(due), sorted(set(due) & set(delivered))
+        result.revised = sorted(set(due) & set(delivered))
+        if missing:
+            note(result.notes, f"the delivered files of these months have gone: {some(missing)}")
+        due |= {month: digest for month in missing if (digest := held.get(month))}
+        result.written = sorted(due)
         result.unchanged = sorted(month for month in set(delivered) - set(due) if held.get(month))
         if not due and not delivered:
-            raise O3cdrError(f"{url} holds no data, so nothing was delivered")
+            raise O3cdrError(
+                f"{url} holds no data{f' up to {end}' if options.end else ''}, so nothing "
+                "was delivered"
+            )
         _check_change(result, options, latest.get("about", about), about)
-        if lost := sorted(month for month in delivered if not held.get(month)):
+        if lost := sorted(month for month in delivered if month <= end and not held.get(month)):
             note(
                 result.notes,
                 f"the store no longer has these months, which stay as delivered: {some(lost)}",
@@ -75,8 +83,18 @@ def run(location: Location, top: Folder, options: DeliverOptions) -> DeliveryRes
     return result
 
 
-def delivered_months(top: Folder, version: int) -> list[str]:
-    return [entry["month"] for entry in _latest(top / f"v{version:04d}")[1].get("files", ())]
+def delivered_months(top: Folder, version: int) -> dict[str, bool]:
+    """Each month that was delivered, and whether consumers can still find it."""
+    folder = top / f"v{version:04d}"
+    latest = _latest(folder)[1]
+    missing, listed = _missing(folder, latest), MANIFEST in folder.names()
+    return {e["month"]: listed and e["month"] not in missing for e in latest.get("files", ())}
+
+
+def _missing(folder: Folder, contents: Mapping[str, Any]) -> list[str]:
+    paths = {entry["month"]: entry["path"].split("/") for entry in contents.get("files", ())}
+    there = {batch: set(folder.names(batch)) for batch in {batch for batch, _ in paths.values()}}
+    return [month for month, (batch, name) in paths.items() if name not in there[batch]]
 
 
 def _check_ours(top: Folder) -> None:

@@ -251,6 +251,14 @@ def test_revising_redoes_a_changed_month_and_needs_every_sensor(store):
     before[5] *= 1.05
     np.testing.assert_allclose(load(store).ozone, before, rtol=1e-5)
 
+    records[1].ozone_sem[7] *= 3
+    assert merge(records, store, revise=True).written == ["2003-08"]
+    result = merge([records[0], records[1].drop_isel(time=9)], store, revise=True)
+    assert (result.written, [fault.path for fault in result.unreadable]) == ([], ["B"])
+    records[1].ozone[:] *= 1.05
+    with pytest.raises(O3cdrError, match="B has changed in 48 of its 48 months"):
+        merge(records, store, revise=True)
+
 
 def test_a_record_that_is_cut_to_a_region_is_named(store):
     region = observe(FIELD.isel(latitude=slice(0, 2)), "A")

@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 from o3cdr import UsageError
@@ -47,6 +48,7 @@ def test_a_campaign_redoes_only_what_depends_on_a_change(cli, campaign, tmp_path
         UsageError, match=r"merge: .*average median, not weighted-mean.*set version = 2"
     ):
         run(campaign)
+    assert "set version = 2" in status(campaign)[2].message
     published = stores.stamps(tmp_path / "delivery/v0001")
     edit(campaign, 'name = "small"', 'name = "small"\nversion = 2')
     run(campaign)
@@ -69,6 +71,36 @@ def test_the_gate_withholds_a_record_until_it_meets_the_requirements(
     edit(campaign, strict, "[validate]")
     assert cli("run", campaign)[0] == 0
     assert output(tmp_path) == output(clean)
+
+
+def test_what_is_lost_is_mended_with_the_alignment_still_frozen(campaign, clean, tmp_path):
+    edit(campaign, '[validate]\nreference = "sondes"', "")
+    run(campaign)
+    version = tmp_path / "delivery/v0001"
+    whole_delivery(version)["2010-03"].unlink()
+    (version / "manifest.json").unlink()
+    assert run(campaign).written["deliver"] == ["2010-03"]
+    assert list(whole_delivery(version)) == MONTHS
+    shutil.rmtree(tmp_path / "delivery")
+    (tmp_path / "work/v0001/campaign.json").write_text("{")
+    add_orbit(tmp_path, "A", "2011-01")
+    assert run(campaign).written["merge"] == ["2011-01"]
+    files = (whole_delivery(each / "delivery/v0001")["2010-05"] for each in (tmp_path, clean))
+    assert len({path.read_bytes() for path in files}) == 1
+
+
+def test_a_month_that_has_not_settled_is_not_delivered(cluster, tmp_path):
+    this_month = np.datetime64("today", "M")
+    for month in (this_month - 3, this_month - 1):
+        add_orbit(tmp_path, "A", str(month))
+    campaign = tmp_path / "one.toml"
+    campaign.write_text(
+        'name = "one"\nwork = "w"\nsettle_days = 40\n'
+        'sensors.A = { inputs = "orbits", resolution = 30 }\n'
+        'deliver = { to = "d", institution = "I", license = "L" }'
+    )
+    assert run(campaign).written["deliver"] == [str(this_month - 3)]
+    assert not status(campaign)[-1].pending
 
 
 def test_a_failed_sensor_is_named_and_holds_up_no_other(cli, campaign, tmp_path):
