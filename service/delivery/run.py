@@ -44,6 +44,7 @@ def run(location: Location, top: Folder, options: DeliverOptions) -> DeliveryRes
         note(result.notes, f"the files state no {' or '.join(unstated)}: give --{unstated[0]}")
     with locked(top) as permit, ExitStack() as stack:
         batches, latest = _latest(folder)
+        folder.sweep()
         delivered = {entry["month"]: entry for entry in latest.get("files", ())}
         if latest:
             _publish(top, folder, latest)  # in case the last run was killed just before this
