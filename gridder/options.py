@@ -5,7 +5,7 @@ from typing import Any, Literal, Self, TypeAlias
 from pydantic import Field, field_validator, model_validator
 
 from o3cdr.errors import UsageError
-from o3cdr.options import ClusterOptions, Levels, Resolution, pairs, split
+from o3cdr.options import ClusterOptions, Levels, Quantity, Resolution, pairs, split
 from o3cdr.physics.grids import GLOBE, Grid
 
 Method: TypeAlias = Literal["subpixel", "area", "centre"]
@@ -26,7 +26,7 @@ class GridOptions(ClusterOptions):
     weights: Weights | None = Field(
         None, description="How pixels are weighted. Default: inverse-variance; for limb, equal."
     )
-    variable: Literal["column", "partial-column", "vmr", "number-density"] | None = Field(
+    variable: Quantity | None = Field(
         None,
         description="What to grid. Default: the inputs' own; partial-column for nadir profiles.",
     )

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from o3cdr.options import MONTH, ClusterOptions, Levels, Resolution, parse_years, split
+from o3cdr.options import MONTH, ClusterOptions, Levels, Quantity, Resolution, parse_years, split
 
 ALL_SENSORS = "*"
 
@@ -60,7 +60,7 @@ class MergeOptions(ClusterOptions):
     resolution: Resolution | None = Field(
         None, description="Cell size in degrees, or LATxLON. Default: the coarsest record's."
     )
-    variable: Literal["column", "partial-column", "vmr", "number-density"] | None = Field(
+    variable: Quantity | None = Field(
         None, description="The quantity to merge. Default: the reference's."
     )
     levels: Levels | None = Field(

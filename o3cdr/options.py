@@ -1,12 +1,13 @@
 """Options, declared once for the command line and the Python functions alike."""
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from o3cdr.errors import UsageError
 
+Quantity = Literal["column", "partial-column", "vmr", "number-density"]
 MONTH = r"^\d{4}-(0[1-9]|1[0-2])$"
 
 

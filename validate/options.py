@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
-from o3cdr.options import ClusterOptions, Years, pairs
+from o3cdr.options import ClusterOptions, Quantity, Years, pairs
 
 Requirement = Literal["bias", "spread", "drift", "uncertainty_below_20km", "uncertainty_above_20km"]
 
@@ -48,7 +48,7 @@ class ValidateOptions(ClusterOptions):
     top: Top | None = Field(
         None, description="The top of a tropospheric column that does not state it: 270hPa or 6km."
     )
-    variable: Literal["column", "partial-column", "vmr", "number-density"] | None = Field(
+    variable: Quantity | None = Field(
         None, description="The quantity to take from files that hold several."
     )
     exclude: list[Exclusion] = Field(

@@ -19,3 +19,7 @@ def listed_files(folder: str) -> list[str] | None:
         return [entry["path"] for entry in manifest["files"]] if manifest[FORMAT_KEY] else None
     except (ValueError, LookupError, TypeError):
         return None
+
+
+def version_name(version: int) -> str:
+    return f"v{version:04d}"

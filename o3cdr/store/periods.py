@@ -21,7 +21,7 @@ from o3cdr.store.lock import Permit
 from o3cdr.store.schema import TIME, Variable, period_chunk
 
 _JOURNAL = "provenance/journal.json"
-_RECORDS = "provenance/periods"
+RECORDS = "provenance/periods"
 _TIME_CHUNK = 1 << 14
 _COMPLETE = {
     "long_name": "whether the period has been written whole",
@@ -79,7 +79,7 @@ class PeriodStore:
             root.hide(folder, attributes)
             folder.delete(_JOURNAL)
             arrays = [name for name in folder.names() if folder.is_array(name)]
-            for name in (*arrays, _RECORDS, root.UNREADABLE):
+            for name in (*arrays, RECORDS, root.UNREADABLE):
                 folder.delete_tree(name)
             folder.delete(root.ROOT)
 
@@ -106,12 +106,12 @@ class PeriodStore:
 
     def records(self) -> Iterable[tuple[str, Any]]:
         """What was recorded with each period."""
-        for name in self.permit.folder.names(_RECORDS):
+        for name in self.permit.folder.names(RECORDS):
             if name.endswith(".json"):
-                yield name.removesuffix(".json"), self.permit.folder.read_json(f"{_RECORDS}/{name}")
+                yield name.removesuffix(".json"), self.permit.folder.read_json(f"{RECORDS}/{name}")
 
     def write_record(self, period: str, record: Any) -> None:
-        self.permit.folder.write_json(f"{_RECORDS}/{period}.json", record)
+        self.permit.folder.write_json(f"{RECORDS}/{period}.json", record)
 
     def arrange(self, periods: Iterable[str], attributes: Mapping[str, Any]) -> list[str]:
         """Make these the store's periods, and return them in order. No write may be under way."""
@@ -164,7 +164,7 @@ class PeriodStore:
             for name in slotted:
                 folder.delete(self._file(name, index))
         for period in set(old) - set(new):
-            folder.delete(f"{_RECORDS}/{period}.json")
+            folder.delete(f"{RECORDS}/{period}.json")
         for name in (*slotted, "time", "time_bounds"):
             with_array(folder, name, lambda array: array.resize((len(new), *array.shape[1:])))
         days = np.array([times.period_bounds(period) for period in new]).reshape(-1, 2) // times.DAY

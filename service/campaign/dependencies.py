@@ -14,6 +14,8 @@ from o3cdr.files.storage import filesystem, with_retries
 from o3cdr.physics.times import DAY
 from o3cdr.service.campaign.file import Campaign, Section
 from o3cdr.store.folder import Folder
+from o3cdr.store.periods import RECORDS
+from o3cdr.store.root import ROOT
 
 
 def last_month(campaign: Campaign, section: Section) -> str:
@@ -69,10 +71,10 @@ def _of_places(places: Iterable[str]) -> str:
     stamps = {name: source.stamp for name, source in found.files.items()}
     for url in found.stores:
         # Each period of our own stores has a record, which changes when the period does.
-        own = f"{url}/provenance/periods"
-        fs, path = filesystem(own if Folder(url).names("provenance/periods") else url)
+        own = f"{url}/{RECORDS}"
+        fs, path = filesystem(own if Folder(url).names(RECORDS) else url)
         listing = with_retries(url, lambda: fs.find(path, detail=True))  # noqa: B023
-        stamps[url] = _digest(Folder(url).read_json("zarr.json"))
+        stamps[url] = _digest(Folder(url).read_json(ROOT))
         stamps |= {name: Source.from_listing(name, entry).stamp for name, entry in listing.items()}
     return _digest(stamps)
 

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from o3cdr.errors import UsageError
 from o3cdr.files.discovery import Location
+from o3cdr.files.manifests import version_name
 from o3cdr.files.storage import absolute, is_local
 from o3cdr.files.text import decode
 from o3cdr.gridder import GridOptions
@@ -137,7 +138,7 @@ class _Checker:
                 f"deliver.{key}",
                 "give yours: it goes into every file",
             )
-        folder = Folder(f"{work}/v{version:04d}")
+        folder = Folder(work) / version_name(version)
         return Campaign(
             str(name), version, folder, settle, orbits, records, merge, validate, deliver
         )

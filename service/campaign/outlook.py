@@ -20,8 +20,10 @@ from o3cdr.service.campaign.ledger import FROZEN, Ledger
 from o3cdr.service.delivery.run import delivered_months
 from o3cdr.store.folder import Folder
 from o3cdr.store.reading import open_store, period_names, unfinished_periods
+from o3cdr.store.root import ROOT
+from o3cdr.validate.method.compliance import INCONCLUSIVE, MET
 
-PASSING = ("met", "inconclusive")  # the verdicts that the quality gate lets through
+PASSING = (MET, INCONCLUSIVE)  # the verdicts that the quality gate lets through
 
 
 def step_names(campaign: Campaign) -> list[str]:
@@ -42,7 +44,7 @@ def is_frozen(campaign: Campaign) -> bool:
 
 def output_exists(campaign: Campaign, step: str) -> bool:
     if step == "merge":
-        return Folder(campaign.product).read("zarr.json") is not None
+        return Folder(campaign.product).read(ROOT) is not None
     if step == "validate":
         return "report.html" in campaign.report.names()
     return set(published_months(campaign).values()) == {True}

@@ -9,9 +9,11 @@ from typing import Any
 from o3cdr.cluster.connection import connect
 from o3cdr.cluster.mapping import named
 from o3cdr.errors import O3cdrError, OtherSettingsError, PeriodsFailedError, UsageError
+from o3cdr.files.manifests import MANIFEST, version_name
 from o3cdr.gridder import grid
 from o3cdr.merge import merge
 from o3cdr.options import ClusterOptions
+from o3cdr.results import note
 from o3cdr.service.campaign import dependencies
 from o3cdr.service.campaign.api import CampaignResult
 from o3cdr.service.campaign.file import Campaign
@@ -24,9 +26,8 @@ from o3cdr.validate import validate
 
 log = logging.getLogger(__name__)
 
-Outcome = dict[
-    str, Any
-]  # `written` periods, `unreadable` inputs and perhaps a `verdict` and `message`
+# `written` periods, `unreadable` inputs and perhaps a `verdict` and `message`.
+Outcome = dict[str, Any]
 
 
 def run_steps(campaign: Campaign, cluster: ClusterOptions) -> CampaignResult:
@@ -70,7 +71,9 @@ class _Runner:
             result.outcomes["deliver"] = "withheld by the quality gate"
         elif campaign.deliver:
             self._step("deliver", self._deliver)
-            result.manifest = f"{campaign.deliver.places[0]}/v{campaign.version:04d}/manifest.json"
+            result.manifest = (
+                f"{campaign.deliver.places[0]}/{version_name(campaign.version)}/{MANIFEST}"
+            )
         self.monitor.finish(result.withheld)
 
     def _step(self, name: str, action: Callable[[], Outcome]) -> Outcome:
@@ -158,9 +161,7 @@ class _Runner:
             FROZEN, b"This version has been delivered: its alignment is frozen.\n"
         )
         if done.revised:
-            log.warning(
-                "delivered anew, beside their earlier files: %s",
-                ", ".join(done.revised),
-                extra={"note": True},
+            note(
+                done.notes, f"delivered anew, beside their earlier files: {', '.join(done.revised)}"
             )
         return {"written": done.written, "unreadable": 0}

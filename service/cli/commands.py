@@ -1,6 +1,7 @@
 """The commands. Each imports its work only when it runs, so that help is instant."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +11,7 @@ import typer
 from o3cdr import gridder
 from o3cdr import merge as merging
 from o3cdr import validate as validation
-from o3cdr.errors import UsageError
+from o3cdr.errors import InputError, UsageError
 from o3cdr.options import ClusterOptions
 from o3cdr.service import campaign, delivery
 from o3cdr.service.cli import summaries
@@ -27,6 +28,12 @@ Store = Annotated[
 ]
 
 
+def _conclude(summary: str, unreadable: Sequence[InputError]) -> None:
+    print(printable(summary))
+    if unreadable:
+        raise typer.Exit(SOME_UNREADABLE)
+
+
 @with_flags(gridder.GridOptions)
 def grid(
     inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help=_WHERE)],
@@ -35,9 +42,7 @@ def grid(
 ) -> None:
     """Grid Level-2 orbits into a Zarr store, or add them to one."""
     result = gridder.grid(inputs, output, **options)
-    print(printable(summaries.of_grid(result)))
-    if result.unreadable:
-        raise typer.Exit(SOME_UNREADABLE)
+    _conclude(summaries.of_grid(result), result.unreadable)
 
 
 @with_flags(merging.MergeOptions)
@@ -54,9 +59,7 @@ def merge(
 ) -> None:
     """Merge sensors' monthly records by their anomalies, or extend a merged record."""
     result = merging.merge(records, output, **options)
-    print(printable(summaries.of_merge(result)))
-    if result.unreadable:
-        raise typer.Exit(SOME_UNREADABLE)
+    _conclude(summaries.of_merge(result), result.unreadable)
 
 
 @with_flags(validation.ValidateOptions)
@@ -72,9 +75,7 @@ def validate(
 ) -> None:
     """Compare products with sondes, lidars and ground totals, and write a report."""
     result = validation.validate(products, reference, output, **options)
-    print(printable(summaries.of_validation(result)))
-    if result.unreadable:
-        raise typer.Exit(SOME_UNREADABLE)
+    _conclude(summaries.of_validation(result), result.unreadable)
 
 
 @with_flags(delivery.DeliverOptions)

@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from o3cdr.files.manifests import version_name
 from o3cdr.service.delivery.api import DeliverOptions
 from o3cdr.store.schema import QUANTITIES
 
@@ -55,7 +56,7 @@ def product_name(store: xr.Dataset, options: DeliverOptions) -> str:
 def file_name(store: xr.Dataset, options: DeliverOptions, month: str) -> str:
     often = "MONTHLY" if store.attrs["period"] == "month" else "DAILY"
     product = product_name(store, options)
-    date, version = month.replace("-", ""), f"v{options.version:04d}"
+    date, version = month.replace("-", ""), version_name(options.version)
     return f"{date}-C3S-L3_OZONE-O3_PRODUCTS-{product}-ALG-{often}-{version}.nc"
 
 
@@ -89,7 +90,7 @@ def description(store: xr.Dataset, options: DeliverOptions) -> dict[str, Any]:
         "comment": "Simulated data: these are not measurements."
         if simulated
         else "Uncertainties cover random error only.",
-        "product_version": f"v{options.version:04d}",
+        "product_version": version_name(options.version),
         "processing_level": "L3",
         "cdm_data_type": "Grid",
         "platform": options.platform or "satellite",

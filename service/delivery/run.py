@@ -18,7 +18,7 @@ from o3cdr.cluster.connection import connect
 from o3cdr.cluster.mapping import in_order, named
 from o3cdr.errors import O3cdrError, StoreError
 from o3cdr.files.discovery import Location
-from o3cdr.files.manifests import BATCH, CONTENTS, FORMAT_KEY, MANIFEST
+from o3cdr.files.manifests import BATCH, CONTENTS, FORMAT_KEY, MANIFEST, version_name
 from o3cdr.files.storage import absolute
 from o3cdr.results import note, some
 from o3cdr.service.delivery import catalogue, naming, netcdf
@@ -26,6 +26,7 @@ from o3cdr.service.delivery.api import NOT_STATED, DeliverOptions, DeliveryResul
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit, locked
 from o3cdr.store.reading import open_store, period_names
+from o3cdr.store.root import ROOT
 
 _Value = TypeVar("_Value")
 _VERSION = re.compile(r"v\d{4}")
@@ -86,7 +87,7 @@ def run(location: Location, top: Folder, options: DeliverOptions) -> DeliveryRes
 
 def delivered_months(top: Folder, version: int) -> dict[str, bool]:
     """Each month that was delivered, and whether consumers can still find it."""
-    folder = top / f"v{version:04d}"
+    folder = top / version_name(version)
     latest = _latest(folder)[1]
     missing, listed = _missing(folder, latest), MANIFEST in folder.names()
     return {e["month"]: listed and e["month"] not in missing for e in latest.get("files", ())}
@@ -100,11 +101,7 @@ def _missing(folder: Folder, contents: Mapping[str, Any]) -> list[str]:
 
 def _check_ours(top: Folder) -> None:
     catalog = None if top.is_file() else top.read_json(catalogue.CATALOG)
-    if (
-        top.is_file()
-        or top.read("zarr.json")
-        or (catalog is not None and catalog.get("id") != "o3cdr")
-    ):
+    if top.is_file() or top.read(ROOT) or (catalog is not None and catalog.get("id") != "o3cdr"):
         raise StoreError(
             f"{top.url} holds something other than an o3cdr delivery. Choose another place."
         )

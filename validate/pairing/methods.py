@@ -16,7 +16,7 @@ from o3cdr.validate.pairing.stations import Station, local_day
 from o3cdr.validate.product import TROPOPAUSES, Product
 
 _TROPICS = 20
-_LIMB_YEARS = (2004, 2011)
+LIMB_YEARS = (2004, 2011)
 
 
 @dataclass
@@ -119,8 +119,8 @@ def limb_years(
     shared = {
         1970 + int(m) // 12 for found in stations for m in month_of(found.times[found.steps >= 0])
     }
-    usual = len(shared.intersection(range(_LIMB_YEARS[0], _LIMB_YEARS[1] + 1))) >= 5 or not shared
-    return options.reference_period or (_LIMB_YEARS if usual else (min(shared), max(shared)))
+    usual = len(shared.intersection(range(LIMB_YEARS[0], LIMB_YEARS[1] + 1))) >= 5 or not shared
+    return options.reference_period or (LIMB_YEARS if usual else (min(shared), max(shared)))
 
 
 def _any_level(values: Floats) -> Mask:

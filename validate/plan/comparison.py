@@ -47,7 +47,7 @@ def compare(
     )
     if limb:
         years = methods.limb_years(product, found, options)
-        if years != (options.reference_period or (2004, 2011)):
+        if years != (options.reference_period or methods.LIMB_YEARS):
             note(
                 f"{product.name} and the ground share little of 2004-2011: seasonal "
                 f"cycles are of {years[0]}-{years[1]}"

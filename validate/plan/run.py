@@ -14,6 +14,7 @@ from o3cdr.files.discovery import Locations, discover
 from o3cdr.records.collection import Collection, Givens, as_list, collect
 from o3cdr.results import note, some
 from o3cdr.store.folder import Folder
+from o3cdr.store.root import ROOT
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.pairing.measurements import Measurement, measure
@@ -62,7 +63,7 @@ def run(
 
 def _check_output(folder: Folder) -> None:
     names = None if folder.is_file() else folder.names()
-    foreign = names is None or "zarr.json" in names
+    foreign = names is None or ROOT in names
     if foreign or (
         names and "report.html" in names and b"o3cdr" not in (folder.read("report.html") or b"")
     ):
