@@ -40,6 +40,7 @@ class PeriodStore:
     def create(self, attributes: Mapping[str, Any], visible: bool = True) -> None:
         """Start a store with no periods. One that is not `visible` counts once it is published."""
         folder = self.permit.folder
+        folder.sweep()  # an earlier creator may have been killed
         root.hide(folder, attributes)
         sizes: dict[str, int] = {}
         for name, variable in self.constants.items():

@@ -69,4 +69,5 @@ def _write(folder: Folder, attributes: Mapping[str, Any], arrays: Mapping[str, A
 
 
 def _is_temporary(name: str) -> bool:
-    return name.startswith(ROOT) and name.endswith(".partial")
+    """Ours are `zarr.json.*.partial`, and zarr-python's `zarr.*.partial`."""
+    return name.startswith("zarr.") and name.endswith(".partial")

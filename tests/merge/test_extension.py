@@ -13,6 +13,8 @@ from o3cdr.gridder import grid
 from o3cdr.merge import merge
 from o3cdr.service.plots import PlotOptions
 from o3cdr.service.plots.figure import draw
+from o3cdr.store.folder import Folder
+from o3cdr.store.root import hide
 from tests.support.files import O3CDR, write_columns
 from tests.support.stores import content, load, stamps
 
@@ -108,6 +110,16 @@ def test_a_killed_merge_is_completed_bit_for_bit_by_other_workers(
         os.killpg(victim.pid, signal.SIGKILL)
     merge(files, other, end="2007-12", alignment="drift")
     assert content(other) == content(store)
+
+
+@pytest.mark.parametrize("root", [False, True])
+def test_the_temporary_files_of_a_killed_creator_are_cleared(tmp_path, store, published, root):
+    other = Folder(str(tmp_path / "other.zarr"))
+    other.write("zarr.eed2d1fb.partial", b"{")
+    if root:
+        hide(other, published.attrs)
+    merge([A, B], other.url, end="2007-12", alignment="drift")
+    assert content(tmp_path / "other.zarr") == content(store)
 
 
 def test_s3_to_s3_equals_disk_to_disk(tmp_path, store, bucket):

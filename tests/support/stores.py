@@ -1,5 +1,7 @@
 """Look at stores as a user without o3cdr would."""
 
+from hashlib import sha256
+
 import xarray as xr
 
 from tests.support.files import DU
@@ -19,9 +21,9 @@ def periods(store, unit="M"):
 
 
 def content(store):
-    """The bytes of every file, apart from the provenance, which names the inputs."""
+    """A digest of every file, apart from the provenance, which names the inputs."""
     files = (path for path in store.rglob("*") if path.is_file() and "provenance" not in path.parts)
-    return {str(path.relative_to(store)): path.read_bytes() for path in files}
+    return {str(path.relative_to(store)): sha256(path.read_bytes()).hexdigest() for path in files}
 
 
 def stamps(store):
