@@ -5,14 +5,15 @@ from typing import Any, Literal, Self, TypeAlias
 from pydantic import Field, field_validator, model_validator
 
 from o3cdr.errors import UsageError
-from o3cdr.options import ClusterOptions, Levels, Quantity, Resolution, pairs, split
+from o3cdr.level2.options import OrbitOptions
+from o3cdr.options import Levels, Quantity, Resolution, split
 from o3cdr.physics.grids import GLOBE, Grid
 
 Method: TypeAlias = Literal["subpixel", "area", "centre"]
 Weights: TypeAlias = Literal["inverse-variance", "equal"]
 
 
-class GridOptions(ClusterOptions):
+class GridOptions(OrbitOptions):
     """An option whose default is None follows the store if there is one, and else the inputs."""
 
     resolution: Resolution = Field(
@@ -38,14 +39,6 @@ class GridOptions(ClusterOptions):
         description="Levels, or layer edges, such as 100,50,10: in hPa, or km for inputs on "
         "altitudes. Default: those of most inputs.",
     )
-    illumination: Literal["all", "day", "night"] = Field(
-        "all", description="Keep only pixels with the Sun above, or below, the horizon."
-    )
-    screen: dict[str, float | None] = Field(
-        default_factory=dict,
-        description="Change a screening limit: min_qa_value=0.7, max_cloud_fraction=off. "
-        "`inspect --formats` lists them.",
-    )
     sensor: str | None = Field(
         None, min_length=1, description="The sensor's name in the store. Default: from the inputs."
     )
@@ -64,14 +57,6 @@ class GridOptions(ClusterOptions):
         if not isinstance(edges := split(value), list | tuple) or len(edges) != 4:
             raise ValueError("give four numbers: SOUTH,NORTH,WEST,EAST")
         return edges
-
-    @field_validator("screen", mode="before")
-    @classmethod
-    def _limits(cls, value: Any) -> Any:
-        value = pairs(value)
-        if isinstance(value, dict):
-            return {name: None if limit == "off" else limit for name, limit in value.items()}
-        return value
 
     @model_validator(mode="after")
     def _makes_a_grid(self) -> Self:

@@ -1,14 +1,13 @@
 """The product that a store holds: every setting decided, and how it is described."""
 
 import json
-from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 from o3cdr.errors import UsageError
 from o3cdr.gridder.options import GridOptions, Method, Weights
-from o3cdr.level2.contents import Contents, Selection, Variable
+from o3cdr.level2.contents import Contents, Selection, Variable, usual_axis
 from o3cdr.physics.grids import Axis, Grid
 from o3cdr.physics.times import PeriodLength
 from o3cdr.store import schema
@@ -44,7 +43,7 @@ class Product:
         axis = _axis(options, inputs)
         options.grid.check_size(len(axis) if axis else 1)
         method = options.method or ("subpixel" if corners else "centre")
-        selection = Selection(variable, axis, options.screen, options.illumination)
+        selection = Selection(variable, axis, options.screen, options.illumination, options.mapping)
         return cls(options.grid, options.period, method, weights, selection)
 
     @classmethod
@@ -55,11 +54,12 @@ class Product:
             axis = Axis(
                 stored["vertical_axis"], tuple(stored["levels"]), variable == "partial-column"
             )
-        selection = Selection(variable, axis, options.screen, options.illumination)
+        selection = Selection(variable, axis, options.screen, options.illumination, options.mapping)
         product = cls(options.grid, options.period, stored["method"], stored["weights"], selection)
         asked = product.settings() | options.model_dump(
             include={"method", "weights", "variable"}, exclude_none=True
         )
+        asked.setdefault("mapping", None)
         if options.levels:
             asked["levels"] = (
                 list(Axis.chosen(axis, options.levels).points) if axis else options.levels
@@ -95,6 +95,8 @@ class Product:
             "illumination": selection.illumination,
             "screen": json.dumps(selection.limits, sort_keys=True),
         }
+        if selection.mapping:
+            settings["mapping"] = selection.mapping.model_dump_json(exclude_defaults=True)
         if selection.axis:
             settings |= {
                 "vertical_axis": selection.axis.name,
@@ -139,6 +141,5 @@ def _common_variable(inputs: Mapping[str, Contents]) -> Variable:
 
 
 def _axis(options: GridOptions, inputs: Mapping[str, Contents]) -> Axis | None:
-    votes = Counter(contents.axes[0] for contents in inputs.values() if contents.axes)
-    axis = max(votes, key=lambda axis: (votes[axis], len(axis), axis), default=None)
+    axis = usual_axis(inputs.values())
     return Axis.chosen(axis, options.levels) if options.levels else axis

@@ -1,6 +1,8 @@
 """Options, declared once for the command line and the Python functions alike."""
 
+import difflib
 import re
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -21,11 +23,23 @@ class Options(BaseModel):
             return cls(**values)
         except ValidationError as error:
             faults = (
-                f"{fault['loc'][0]}: {fault['msg']}" if fault["loc"] else fault["msg"]
+                f"{_key(fault['loc'])}: {fault['msg']}" if fault["loc"] else fault["msg"]
                 for fault in error.errors()
             )
             message = "; ".join(dict.fromkeys(faults)).replace("Value error, ", "")
             raise UsageError(message) from None
+
+
+def _key(place: tuple[int | str, ...]) -> str:
+    """The option, and the name within it if it is a table."""
+    inner = place[1] if len(place) > 1 else ""
+    return (
+        f"{place[0]}.{inner}" if isinstance(inner, str) and inner.isidentifier() else str(place[0])
+    )
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    return "".join(f"; did you mean {each}?" for each in difflib.get_close_matches(name, known, 1))
 
 
 class ClusterOptions(Options):

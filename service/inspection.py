@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from o3cdr.ground.screening import screen, screen_total
 from o3cdr.level2.contents import Selection, contents, variables
 from o3cdr.level2.formats import open_orbit, readers
 from o3cdr.level2.granules import Granule
-from o3cdr.level2.orbit import SEE_FORMATS
+from o3cdr.level2.mapping import VariableMapping
+from o3cdr.level2.orbit import SEE_FORMATS, Orbit
 from o3cdr.level2.pixels import select
+from o3cdr.level2.readers.mapped import Mapped
 from o3cdr.level2.screening import by_name
 from o3cdr.physics.times import iso
 from o3cdr.records.names import TITLES
@@ -31,7 +34,7 @@ from o3cdr.store.root import UNREADABLE
 from o3cdr.store.schema import QUANTITIES
 
 
-def inspect(paths: Locations) -> Iterator[dict[str, Any]]:
+def inspect(paths: Locations, mapping: VariableMapping | None = None) -> Iterator[dict[str, Any]]:
     """For each file or store: `path`, `format`, `status`, `reason`, and what else is known.
 
     The status is `ok`, `rejected` if screening leaves nothing, or `unreadable`.
@@ -43,7 +46,7 @@ def inspect(paths: Locations) -> Iterator[dict[str, Any]]:
         yield _store(url)
     for source in found.files.values():
         try:
-            yield _file(source)
+            yield _file(source, mapping)
         except InputError as error:
             if found.is_companion(error):
                 note([], f"passed over, as not data: {source.name}")
@@ -53,7 +56,8 @@ def inspect(paths: Locations) -> Iterator[dict[str, Any]]:
 
 def formats() -> Iterator[dict[str, Any]]:
     """What each reader declares."""
-    for reader in readers():
+    known: list[type[Orbit]] = [*readers(), Mapped]
+    for reader in known:
         yield {
             "format": reader.format,
             "title": reader.title,
@@ -64,9 +68,9 @@ def formats() -> Iterator[dict[str, Any]]:
         yield {"format": name, "title": title, "variables": {}, "screening": []}
 
 
-def _file(source: Source) -> dict[str, Any]:
+def _file(source: Source, mapping: VariableMapping | None) -> dict[str, Any]:
     """An orbit, a gridded record or a ground file. A fault is told by the reader that knew it."""
-    for attempt in (_orbit, lambda source: _record(source, source.name), _ground):
+    for attempt in (partial(_orbit, mapping), lambda source: _record(source, source.name), _ground):
         with suppress(UnknownFormatError):
             return attempt(source)
     raise UnknownFormatError(f"is of no known format. {SEE_FORMATS}", source.name)
@@ -137,8 +141,8 @@ def _finding(path: str, kind: str | None, status: str, reason: str | None) -> di
     return {"path": path, "format": kind, "status": status, "reason": reason}
 
 
-def _orbit(source: Source) -> dict[str, Any]:
-    with open_orbit(source) as orbit:
+def _orbit(mapping: VariableMapping | None, source: Source) -> dict[str, Any]:
+    with open_orbit(source, mapping) as orbit:
         held = contents(orbit, None)
         granule = Granule.of(source, orbit, 1)
         axis = held.axes[0] if held.axes else None
@@ -154,6 +158,7 @@ def _orbit(source: Source) -> dict[str, Any]:
         "start": iso(granule.start),
         "end": iso(granule.end),
         "variables": offered,
+        "kernels": held.has_kernels,
         "levels": len(axis) if axis else None,
         "pixels": granule.pixels,
         "pixels_kept": pixels.count,

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from o3cdr.cluster.connection import prepare_workers
-from o3cdr.files.discovery import Location, Locations
+from o3cdr.files.discovery import Location
 from o3cdr.store.folder import Folder
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.result import ValidationResult
@@ -13,11 +13,12 @@ if TYPE_CHECKING:
 
 
 def validate(
-    products: "Givens", reference: Locations, output: Location, **options: Any
+    products: "Givens", reference: "Givens", output: Location, **options: Any
 ) -> ValidationResult:
-    """Compare gridded products with ground files, and write a report into the folder `output`.
+    """Compare products with ground files, and write a report into the folder `output`.
 
-    `products` are records as `merge` takes them, and `options` the fields of `ValidateOptions`.
+    `products` are Level-2 files, or records as `merge` takes them; `reference` may be such a
+    record too. `options` are the fields of `ValidateOptions`.
     A product that misses its requirements is no error: see the result's `verdicts`.
     """
     checked, folder = ValidateOptions.checked(**options), Folder.to_write(output)

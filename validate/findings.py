@@ -1,50 +1,113 @@
 """What a validation found for one product, and what that means."""
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from o3cdr.arrays import Floats, Integers
+from o3cdr.physics.grids import AXIS_UNITS, SCALE_HEIGHT_KM, SEA_LEVEL_HPA, Axis, nominal_km
+from o3cdr.records.record import Record
+from o3cdr.store.schema import QUANTITIES
 from o3cdr.validate.method import compliance
-from o3cdr.validate.method.compliance import INCONCLUSIVE, MET, MIN_PAIRS, NO_RESULT, NOT_MET, Check
+from o3cdr.validate.method.compliance import (
+    COMPARED,
+    INCONCLUSIVE,
+    MET,
+    MIN_PAIRS,
+    NO_RESULT,
+    NOT_MET,
+    Check,
+)
 from o3cdr.validate.method.series import Series
 from o3cdr.validate.method.statistics import Statistics
 from o3cdr.validate.pairing.measurements import Measurement
-from o3cdr.validate.product import Product
 
-_SCALE_HEIGHT_KM, _SEA_LEVEL_HPA = 6.9, 1013.25  # which put 20 km at 56 hPa, as in the real air
+
+@dataclass(frozen=True)
+class Subject:
+    """What was validated."""
+
+    name: str
+    method: str
+    variable: str
+    axis: Axis | None
+    simulated: bool
+    span: tuple[float, float]
+    files: Sequence[str]
+    labels: tuple[str, ...] = ()  # of levels that lie on no axis
+
+    @classmethod
+    def of(cls, record: Record, method: str, simulated: bool = False) -> Self:
+        layout, span = record.layout, (record.steps[0].time, record.steps[-1].time)
+        files = list(dict.fromkeys(piece.name for piece in record.pieces))
+        return cls(
+            record.sensor,
+            method,
+            layout.variable,
+            layout.axis,
+            simulated or record.simulated,
+            span,
+            files,
+        )
+
+    @property
+    def levels(self) -> int:
+        return len(self.axis) if self.axis else len(self.labels) or 1
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """A Level-2 product's pairs, a row each, and what became of all its pixels."""
+
+    measurements: Sequence[Measurement]
+    files: Sequence[str]  # of the closest pixels
+    closest: NDArray[Any]
+    values: Mapping[str, Floats]  # means over each pair's pixels
+    content: Mapping[int, Integers]  # by month: (all and kept pixels, zone)
+    rejected: Counter[str]
+    radius_km: float
+    smoothing: str
+    common: bool  # to a round robin
 
 
 @dataclass(frozen=True)
 class Findings:
-    product: Product
+    product: Subject
     stations: list[Series]
     rows: dict[int, list[Statistics]]  # by level
     limits: dict[str, float]
     offered: int  # measurements that passed screening
     unpaired: list[tuple[Measurement, str]]
-    years: tuple[int, int] | None  # of the limb method's seasonal cycles
+    years: tuple[int, int] | None = None  # of the limb method's seasonal cycles
+    pairs: Pairs | None = None
+    columns: "Findings | None" = None  # the same pairs, in thick partial columns
+    times: Floats | None = None  # of the series, if they are zones of two records
 
     def heights(self, level: int) -> tuple[float, float]:
         """A level's pressure and altitude, one of them nominal. NaN for a column."""
-        axis = self.product.record.layout.axis
+        axis = self.product.axis
         if axis is None:
             return np.nan, np.nan
         own = float(axis.centres[level])
         if axis.name == "pressure":
-            return own, _SCALE_HEIGHT_KM * float(np.log(_SEA_LEVEL_HPA / own))
-        return _SEA_LEVEL_HPA * float(np.exp(-own / _SCALE_HEIGHT_KM)), own
+            return own, float(nominal_km(axis.name, own))
+        return SEA_LEVEL_HPA * float(np.exp(-own / SCALE_HEIGHT_KM)), own
 
     def label(self, level: int) -> str:
-        axis = self.product.record.layout.axis
+        axis = self.product.axis
         if axis is None:
-            return self.product.method
-        unit = "hPa" if axis.name == "pressure" else "km"
-        return (
-            "–".join(f"{point:.4g}" for point in axis.points[level : level + 1 + axis.layered])
-            + f" {unit}"
-        )
+            return (
+                self.product.labels[level]
+                if self.product.labels
+                else QUANTITIES[self.product.variable].title
+            )
+        points = axis.points[level : level + 1 + axis.layered]
+        return f"{'–'.join(f'{point:.4g}' for point in points)} {AXIS_UNITS[axis.name]}"
 
     def group(self, name: str) -> dict[int, Statistics]:
         return {
@@ -60,6 +123,8 @@ class Findings:
 
     @property
     def verdict(self) -> str:
+        if self.rows and not self.limits:
+            return COMPARED
         return compliance.overall([c for checks in self.global_checks.values() for c in checks])
 
     @property
@@ -69,8 +134,10 @@ class Findings:
     @property
     def summary(self) -> str:
         """The verdict's grounds, and the thresholds that left something without a result."""
+        if self.times is not None and not (self.limits and self.rows):
+            return self._difference()
         if not self.offered:
-            kind = "total column" if self.product.target is None else "profile"
+            kind = "total column" if self.product.variable == "column" else "profile"
             return f"No {kind} from the ground passed screening."
         if not self.global_checks:
             losses = "; ".join(
@@ -90,6 +157,13 @@ class Findings:
                 sentences.append(self._sentence(indicator, own))
         return " ".join(sentences)
 
+    def _difference(self) -> str:
+        biases = [row.bias_percent for row in self.group("global").values()]
+        if not biases:
+            return "The two have no cell in common."
+        span = " to ".join(dict.fromkeys(f"{each:+.2f}" for each in (min(biases), max(biases))))
+        return f"Its median {self.product.method} is {span} %."
+
     def _sentence(self, indicator: str, checks: dict[int, Check]) -> str:
         name = "Total uncertainty" if indicator == "uncertainty" else indicator.capitalize()
         outcomes = {
@@ -99,7 +173,7 @@ class Findings:
         if len(outcomes[NO_RESULT]) == len(checks):
             pairs = max(row.n for row in self.group("global").values())
             return f"{name}: no result, as {self.why_none(indicator, pairs)}."
-        if self.product.record.layout.axis is None:
+        if self.product.axis is None:
             [check], unit = checks.values(), "% a decade" if indicator == "drift" else "%"
             value = format(check.value, "+.1f" if indicator in ("bias", "drift") else ".1f")
             return f"{name} {value} {unit} against a limit of {check.limit:g}: {check.outcome}."

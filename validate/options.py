@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
-from o3cdr.options import ClusterOptions, Quantity, Years, pairs
+from o3cdr.level2.options import OrbitOptions
+from o3cdr.options import Quantity, Years, pairs
 
 Requirement = Literal["bias", "spread", "drift", "uncertainty_below_20km", "uncertainty_above_20km"]
 
@@ -22,7 +23,7 @@ class Top(NamedTuple):
     unit: Literal["hPa", "km"]
 
 
-class ValidateOptions(ClusterOptions):
+class ValidateOptions(OrbitOptions):
     min_launches: int | None = Field(
         None,
         ge=1,
@@ -36,8 +37,23 @@ class ValidateOptions(ClusterOptions):
     any_sky: bool = Field(
         False, description="Also use Dobson and Brewer totals that are not direct sun."
     )
-    window_hours: float = Field(
-        3, gt=0, description="Hours between a sub-daily analysis and a measurement."
+    window_hours: float | None = Field(
+        None,
+        gt=0,
+        description="Hours between a measurement and a pixel or sub-daily analysis. Default: 6 "
+        "(12 for lidars) and 3.",
+    )
+    radius_km: float | None = Field(
+        None,
+        gt=0,
+        le=5000,
+        description="Distance from a station to a pixel. Default: 100; OMI 50, IASI 10.",
+    )
+    pixels: Literal["closest", "mean"] = Field(
+        "closest", description="Of the pixels within the radius and the window."
+    )
+    smoothing: Literal["none", "coarse", "fine"] | None = Field(
+        None, description="How a pixel's kernel is applied. Default: coarse, if there are kernels."
     )
     reference_period: Years | None = Field(
         None, description="Years of the limb method's seasonal cycles. Default: 2004-2011."

@@ -1,4 +1,4 @@
-"""A product to validate, and the method that follows from its kind."""
+"""A gridded product to validate, and the method that follows from its kind."""
 
 from dataclasses import dataclass
 from typing import Literal, Self, TypeAlias
@@ -26,10 +26,12 @@ class Target:
     """What a ground profile is turned into. Small, as it travels with every batch of files."""
 
     variable: str
-    axis: Axis
+    axis: Axis | None  # none for Level 2, where each pixel has its own
     limb: bool = False
 
     def values(self, profile: Profile) -> Floats:
+        if self.axis is None:
+            return np.empty(0)
         if not self.axis.layered:
             return regridding.on_levels(profile, self.axis, self.variable, fit=self.limb)
         return regridding.on_layers(profile, self.axis)

@@ -15,7 +15,7 @@ class ValidationResult:
     """Verdicts, and the summaries of their grounds, are by product."""
 
     folder: str
-    verdicts: dict[str, str] = field(default_factory=dict)  # met, not met, inconclusive, no result
+    verdicts: dict[str, str] = field(default_factory=dict)  # see docs/validation.md
     summaries: dict[str, str] = field(default_factory=dict)
     unreadable: list[InputError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

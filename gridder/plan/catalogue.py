@@ -12,10 +12,11 @@ from o3cdr.cluster.mapping import map_files
 from o3cdr.errors import InputError, O3cdrError
 from o3cdr.files.discovery import Inputs
 from o3cdr.files.sources import Source
+from o3cdr.gridder.options import GridOptions
 from o3cdr.gridder.plan import tasks
 from o3cdr.gridder.product import Product
 from o3cdr.level2.contents import Contents, Variable
-from o3cdr.level2.granules import Granule
+from o3cdr.level2.granules import Granule, survey
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +24,8 @@ _Result = TypeVar("_Result")
 
 
 class Catalogue:
-    def __init__(self, found: Inputs, client: Callable[[], Client], strict: bool) -> None:
-        self._found, self._client, self._strict = found, client, strict
+    def __init__(self, found: Inputs, client: Callable[[], Client], options: GridOptions) -> None:
+        self._found, self._client, self._options = found, client, options
         self.usable: dict[str, Granule] = {}
         self.faults: dict[str, InputError] = {}
         self.gone: set[str] = set()  # recorded, and no longer there
@@ -33,7 +34,7 @@ class Catalogue:
             self.reject(fault)
 
     def reject(self, fault: InputError) -> None:
-        if self._strict:
+        if self._options.strict:
             raise fault
         self.usable.pop(fault.path, None)
         if fault.path not in self.faults:
@@ -88,7 +89,7 @@ class Catalogue:
     def _open(self, sources: Sequence[Source], variable: Variable | None) -> dict[str, Contents]:
         contents: dict[str, Contents] = {}
         distinct: dict[Contents, Contents] = {}
-        results = self._map(partial(tasks.survey, variable), sources, "survey")
+        results = self._map(partial(survey, variable, self._options.mapping), sources, "survey")
         for name, result in sorted(results.items()):
             if not isinstance(result, InputError):
                 self.usable[name] = result[0]

@@ -1,12 +1,11 @@
 """One gridding run, from the user's inputs to a store that is up to date."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
-from functools import cache, partial
+from functools import partial
 
 from distributed import Client, KilledWorker
 
-from o3cdr.cluster.connection import connect
+from o3cdr.cluster.connection import on_demand
 from o3cdr.errors import O3cdrError, PeriodsFailedError
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.gridder.options import GridOptions
@@ -19,7 +18,6 @@ from o3cdr.gridder.plan.target import Target
 from o3cdr.gridder.plan.tasks import Tally
 from o3cdr.gridder.product import KIND, Product
 from o3cdr.gridder.result import GridResult
-from o3cdr.level2.formats import check_limits
 from o3cdr.level2.granules import Granule
 from o3cdr.results import note, some
 from o3cdr.store import root
@@ -29,10 +27,8 @@ from o3cdr.store.periods import PeriodStore
 
 
 def run(inputs: Locations, folder: Folder, options: GridOptions) -> GridResult:
-    check_limits(options.screen)
     root.read_attributes(folder)  # refuses a foreign path before a lock is put in it
-    with locked(folder) as permit, ExitStack() as stack:
-        client = cache(lambda: stack.enter_context(connect(options)))  # no work, no cluster
+    with locked(folder) as permit, on_demand(options) as client:
         return _Run(inputs, permit, options, client).finish()
 
 
@@ -54,7 +50,7 @@ class _Run:
         self.attempted: set[str] = set()
         self.failed: dict[str, str] = {}
         self.displaced: dict[str, Granule] = {}  # by name, the file that was to be used instead
-        self.catalogue = Catalogue(discover(inputs, permit.folder.url), client, options.strict)
+        self.catalogue = Catalogue(discover(inputs, permit.folder.url), client, options)
         self.target = self._survey(permit)
         self.is_new = not self.target.exists
         self.given = set(self.catalogue.usable)

@@ -11,9 +11,7 @@ from o3cdr.errors import InputError
 from o3cdr.files.sources import Source
 from o3cdr.gridder.plan.records import Record
 from o3cdr.gridder.product import Product
-from o3cdr.level2.contents import Contents, Variable, contents
 from o3cdr.level2.formats import open_orbit
-from o3cdr.level2.granules import Granule
 from o3cdr.physics.times import period_bounds
 from o3cdr.store.periods import PeriodStore
 
@@ -45,12 +43,6 @@ class Partial:
 
     def __sizeof__(self) -> int:
         return self.sums.table.nbytes
-
-
-def survey(variable: Variable | None, source: Source) -> tuple[Granule, Contents]:
-    with open_orbit(source) as orbit:
-        found = contents(orbit, variable)
-        return Granule.of(source, orbit, len(found.axes[0]) if found.axes else 1), found
 
 
 def try_reading(product: Product, source: Source) -> None:
@@ -114,5 +106,5 @@ def _add(accumulator: "Accumulator", product: Product, pixels: "Pixels", epoch: 
 def _read(product: Product, source: Source, window: tuple[int, int] | None) -> "Pixels":
     from o3cdr.level2.pixels import select
 
-    with open_orbit(source) as orbit:
+    with open_orbit(source, product.selection.mapping) as orbit:
         return select(orbit, product.selection, product.method != "centre", window)

@@ -1,15 +1,14 @@
 """One merge, from the user's records to a store that is up to date."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from distributed import Client
 
-from o3cdr.cluster.connection import connect
+from o3cdr.cluster.connection import on_demand
 from o3cdr.errors import InputError, O3cdrError, OtherSettingsError
 from o3cdr.merge import variables
 from o3cdr.merge.inputs.conformed import Conformed
@@ -34,8 +33,7 @@ from o3cdr.store.periods import PeriodStore
 
 def run(records: Givens, folder: Folder, options: MergeOptions) -> MergeResult:
     root.read_attributes(folder)  # refuses a foreign path before a lock is put in it
-    with locked(folder) as permit, ExitStack() as stack:
-        client = cache(lambda: stack.enter_context(connect(options)))
+    with locked(folder) as permit, on_demand(options) as client:
         stored = PeriodStore.attributes(permit, KIND)
         stored = {} if options.replace else stored
         given = Given(records, options, stored.get("variable"), folder.url)

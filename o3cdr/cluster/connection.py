@@ -8,8 +8,9 @@ import multiprocessing.forkserver
 import os
 import socket
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING
 
@@ -85,6 +86,13 @@ def connect(options: ClusterOptions) -> Iterator["Client"]:
             except TimeoutError:
                 raise O3cdrError(f"no worker joined within {_WORKER_WAIT_S} s") from None
         yield client
+
+
+@contextmanager
+def on_demand(options: ClusterOptions) -> Iterator[Callable[[], "Client"]]:
+    """A function that connects when it is first called: no work, no cluster."""
+    with ExitStack() as stack:
+        yield cache(lambda: stack.enter_context(connect(options)))
 
 
 def _current_client() -> "Client | None":

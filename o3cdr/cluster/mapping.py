@@ -6,16 +6,24 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 from dask.delayed import Delayed, delayed
 from distributed import Client, Future, KilledWorker, as_completed
 
 from o3cdr.cluster.progress import Progress
 from o3cdr.errors import InputError, O3cdrError
-from o3cdr.files.sources import Source
+
+
+class _Named(Protocol):
+    """A file, or some work on one."""
+
+    @property
+    def name(self) -> str: ...
+
 
 _Result = TypeVar("_Result")
+_File = TypeVar("_File", bound=_Named)
 _Job: TypeAlias = partial[Any] | Delayed
 _MOST_FILES_A_TASK = 64
 _PREFIX = ContextVar("task_prefix", default="")
@@ -32,16 +40,16 @@ def named(label: str) -> Iterator[None]:
 
 
 def map_files(
-    client: Client, function: Callable[[Source], _Result], sources: Sequence[Source], label: str
+    client: Client, function: Callable[[_File], _Result], sources: Sequence[_File], label: str
 ) -> dict[str, _Result | InputError]:
     """Each file's result or fault, by name. Even a file that crashes its worker is just a fault."""
     size = max(1, min(_MOST_FILES_A_TASK, len(sources) // (4 * thread_count(client))))
     progress = Progress(f"{label.capitalize()} files", len(sources))
     results: dict[str, _Result | InputError] = {}
-    pending: dict[Future[list[_Result | InputError]], Sequence[Source]] = {}
+    pending: dict[Future[list[_Result | InputError]], Sequence[_File]] = {}
     finished = as_completed()
 
-    def submit(batch: Sequence[Source]) -> None:
+    def submit(batch: Sequence[_File]) -> None:
         key = f"{_PREFIX.get()}{label}-{uuid.uuid4().hex}"
         future = client.submit(partial(_each, function, batch), key=key)
         pending[future] = batch
@@ -98,7 +106,7 @@ def thread_count(client: Client) -> int:
 
 
 def _each(
-    function: Callable[[Source], _Result], batch: Sequence[Source]
+    function: Callable[[_File], _Result], batch: Sequence[_File]
 ) -> list[_Result | InputError]:
     results: list[_Result | InputError] = []
     for source in batch:

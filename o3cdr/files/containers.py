@@ -48,6 +48,16 @@ class Container(ABC):
             value = value.decode(errors="replace")
         return None if value is None else str(value).strip("\0 ")
 
+    def stored(self, path: str) -> NDArray[Any]:
+        """A variable that is no plain array of numbers, as it is stored."""
+        return self._stored(path, ())
+
+    def strings(self, path: str) -> list[str]:
+        if self.shape(path) is None:
+            raise InputError(f"lacks the variable {path}")
+        texts = self.stored(path).ravel().tolist()
+        return [(t.decode() if isinstance(t, bytes) else str(t)).strip("\0 ") for t in texts]
+
     def read(self, path: str, index: Index = (), in_range: bool = False) -> Floats:
         """The variable scaled to its unit, with NaN for fill values.
 

@@ -35,8 +35,10 @@ class Inputs:
 
     def is_companion(self, fault: InputError) -> bool:
         """Whether this is just a read-me, checksum or the like that a search came across."""
-        unknown = isinstance(fault, UnknownFormatError)
-        return unknown and fault.path not in self.named and bool(_COMPANIONS.search(fault.path))
+        return isinstance(fault, UnknownFormatError) and self.may_be_companion(fault.path)
+
+    def may_be_companion(self, name: str) -> bool:
+        return name not in self.named and bool(_COMPANIONS.search(name))
 
 
 def discover(locations: Locations, output: str | None = None) -> Inputs:

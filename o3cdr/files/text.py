@@ -1,7 +1,14 @@
 """Text files, as people and their spreadsheets save them."""
 
 import codecs
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
 
+from o3cdr.errors import UsageError
+
+MAX_TOML_BYTES = 1 << 20
 _LOOK_ALIKES = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None}
 )
@@ -27,3 +34,21 @@ def decode(content: bytes, notes: list[str] | None = None) -> str:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip("\x1a\0")
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """A file of settings. Unlike data, it is not read by guessing its encoding."""
+    guesses: list[str] = []
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(MAX_TOML_BYTES + 1)
+        if len(content) > MAX_TOML_BYTES:
+            raise UsageError(f"{path}: is larger than the limit of {MAX_TOML_BYTES >> 20} MiB")
+        table = tomllib.loads(decode(content, guesses))
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise UsageError(f"{path}: is not valid TOML: {error}") from None
+    if guesses:
+        raise UsageError(f"{path}: is not valid Unicode. Save it as UTF-8.")
+    return table

@@ -1,7 +1,7 @@
 """What the readers of ground files return."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -49,6 +49,24 @@ class LidarProfile:
     temperature: Floats  # K
 
 
+@dataclass(frozen=True)
+class FtirProfile:
+    """An infrared spectrometer's retrieval, from the ground up."""
+
+    site: Site
+    time: float
+    altitude: Floats  # km
+    pressure: Floats  # hPa
+    temperature: Floats  # K
+    vmr: Floats
+    prior: Floats
+    kernel: Floats
+
+
+GroundProfile: TypeAlias = Flight | LidarProfile | FtirProfile
+KINDS = {Flight: "sonde", LidarProfile: "lidar", FtirProfile: "FTIR"}
+
+
 @dataclass(frozen=True, slots=True)
 class Total:
     site: Site
@@ -61,7 +79,7 @@ class Total:
 @dataclass
 class GroundFile:
     format: str
-    profiles: list[Flight | LidarProfile] = field(default_factory=list)
+    profiles: list[GroundProfile] = field(default_factory=list)
     totals: list[Total] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     simulated: bool = False

@@ -14,7 +14,7 @@ TITLES = {
     "woudc": "WOUDC extended CSV: sondes, lidars and total columns",
     "shadoz": "SHADOZ sondes, versions 5 and 6",
     "ndacc-ames": "NDACC sondes in NASA Ames 2160",
-    "geoms": "GEOMS sondes and ozone lidars, in HDF4, HDF5 or netCDF",
+    "geoms": "GEOMS sondes, ozone lidars and FTIR, in HDF4, HDF5 or netCDF",
 }
 
 

@@ -4,37 +4,33 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Mask
 from o3cdr.ground.screening import Profile
-from o3cdr.physics.grids import Axis
+from o3cdr.physics.grids import Axis, AxisName, heights
 from o3cdr.physics.units import DU_PER_MOL_M2, DU_PER_MPA
 
 _MOST_IN_GAPS = 0.2  # of a layer's depth
-_FINE_POINTS = 20  # between two of the product's levels
+FINE_POINTS = 20  # between two of the product's levels
 
 
 def on_layers(profile: Profile, axis: Axis) -> Floats:
     """Partial columns in mol m-2, conserving mass. The lowest may start at the sonde's ground."""
-    if axis.name == "pressure":
-        x, y, gap = _known(
-            profile, -np.log(profile.pressure), profile.ozone * (DU_PER_MPA / DU_PER_MOL_M2)
-        )
-        edges = -np.log(np.maximum(axis.points, 1e-30))
-    else:
-        x, y, gap = _known(profile, profile.altitude, profile.density * 1000)
-        edges = np.array(axis.points)
+    bounds, own = axis.bounds, getattr(profile, axis.name)
+    at_ground = axis.starts_at_surface or (axis.name == "altitude" and axis.points[0] <= 0)
+    if profile.from_the_ground and at_ground:
+        bounds = (np.minimum if axis.name == "pressure" else np.maximum)(bounds, own[0])
+        bounds[0, 0] = own[0]
+    return columns(profile, axis.name, bounds)
+
+
+def columns(profile: Profile, name: AxisName, bounds: Floats) -> Floats:
+    """In mol m-2, within (layer, 2) bounds."""
+    (x, y, gap), edges = curve(profile, name, "partial_column"), heights(name, bounds)
     if len(x) < 2:
-        return np.full(len(axis), np.nan)
-    if profile.from_the_ground and (
-        axis.starts_at_surface or (axis.name == "altitude" and edges[0] <= 0)
-    ):
-        edges = np.append(x[0], np.maximum(edges[1:], x[0]))
-    depth, in_gaps = (
-        np.diff(edges),
-        np.diff(np.interp(edges, x, np.append(0, np.cumsum(np.diff(x) * gap)))),
-    )
-    spanned = (edges[:-1] >= x[0] - 1e-9) & (edges[1:] <= x[-1] + 1e-9) & (depth > 0)
-    return np.where(
-        spanned & (in_gaps <= _MOST_IN_GAPS * depth), np.diff(integral(x, y, edges)), np.nan
-    )
+        return np.full(len(bounds), np.nan)
+    depth = np.diff(edges)[:, 0]
+    in_gaps = np.diff(np.interp(edges, x, np.append(0, np.cumsum(np.diff(x) * gap))))[:, 0]
+    spanned = (edges[:, 0] >= x[0] - 1e-9) & (edges[:, 1] <= x[-1] + 1e-9) & (depth > 0)
+    whole = spanned & (in_gaps <= _MOST_IN_GAPS * depth)
+    return np.where(whole, np.diff(integral(x, y, edges))[:, 0], np.nan)
 
 
 def on_levels(profile: Profile, axis: Axis, variable: str, fit: bool = True) -> Floats:
@@ -42,13 +38,13 @@ def on_levels(profile: Profile, axis: Axis, variable: str, fit: bool = True) -> 
 
     That `fit` oscillates on levels as coarse as a nadir product's. Without it, this interpolates.
     """
-    values = profile.ozone * 1e-5 / profile.pressure if variable == "vmr" else profile.density
-    by_pressure = axis.name == "pressure"
-    x, y, gap = _known(
-        profile, -np.log(profile.pressure) if by_pressure else profile.altitude, values
-    )
-    levels = -np.log(axis.centres) if by_pressure else axis.centres
-    result = np.full(len(axis), np.nan)
+    return at_levels(profile, axis.name, heights(axis.name, axis.centres), variable, fit)
+
+
+def at_levels(profile: Profile, name: AxisName, levels: Floats, quantity: str, fit: bool) -> Floats:
+    """The same, at heights."""
+    x, y, gap = curve(profile, name, quantity)
+    result = np.full(len(levels), np.nan)
     for run in np.split(np.arange(len(x)), np.flatnonzero(gap) + 1) if len(x) else ():
         spanned = (levels >= x[run[0]]) & (levels <= x[run[-1]])
         if spanned.any() and fit:
@@ -56,6 +52,19 @@ def on_levels(profile: Profile, axis: Axis, variable: str, fit: bool = True) -> 
         else:
             result[spanned] = np.interp(levels[spanned], x[run], y[run])
     return result
+
+
+def curve(profile: Profile, name: AxisName, quantity: str) -> tuple[Floats, Floats, Mask]:
+    """Heights, a quantity at those, and whether a gap follows each.
+
+    For `partial_column` it is the column per unit of height.
+    """
+    by_pressure = profile.ozone * (DU_PER_MPA / DU_PER_MOL_M2)
+    values = {
+        "vmr": profile.ozone * 1e-5 / profile.pressure,
+        "partial_column": by_pressure if name == "pressure" else profile.density * 1000,
+    }.get(quantity, profile.density)
+    return _known(profile, heights(name, getattr(profile, name)), values)
 
 
 def integral(x: Floats, y: Floats, to: Floats) -> Floats:
@@ -74,12 +83,17 @@ def pseudo_inverse(x: Floats, y: Floats, levels: Floats) -> Floats:
     """
     if len(levels) == 1:
         return np.interp(levels, x, y)
-    position = np.arange((len(levels) - 1) * _FINE_POINTS + 1) / _FINE_POINTS
-    edges = np.interp(position, np.arange(len(levels)), levels)
+    edges, w = fine_grid(levels)
     width = np.diff(edges)
-    middles = (position[:-1] + position[1:]) / 2
-    w = np.maximum(1 - abs(middles[:, np.newaxis] - np.arange(len(levels))), 0)
     return np.linalg.solve(w.T @ (w * width[:, np.newaxis]), w.T @ np.diff(integral(x, y, edges)))
+
+
+def fine_grid(levels: Floats) -> tuple[Floats, Floats]:
+    """The edges of fine cells between the levels, and W: their (cell, level) weights."""
+    position = np.arange((len(levels) - 1) * FINE_POINTS + 1) / FINE_POINTS
+    middles = (position[:-1] + position[1:]) / 2
+    weights = np.maximum(1 - abs(middles[:, np.newaxis] - np.arange(len(levels))), 0)
+    return np.interp(position, np.arange(len(levels)), levels), weights
 
 
 def _known(profile: Profile, x: Floats, y: Floats) -> tuple[Floats, Floats, Mask]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, Mask
-from o3cdr.ground.observations import Flight, LidarProfile, Total
-from o3cdr.physics.units import DU_PER_MPA, GAS_CONSTANT
+from o3cdr.ground.observations import Flight, FtirProfile, GroundProfile, LidarProfile, Total
+from o3cdr.physics.units import DU_PER_MPA, GAS_CONSTANT, air_density
 
 TOP_HPA, LEAST_LEVELS = 5.0, 30
 LIDAR_KM = (15.0, 47.0)
@@ -26,6 +26,7 @@ class Profile:
     altitude: Floats  # geometric, km
     ozone: Floats  # partial pressure, mPa
     density: Floats  # mol m-3
+    temperature: Floats  # K
     gap: Mask  # between each level and the next
     from_the_ground: bool
 
@@ -37,8 +38,10 @@ class Screened:
     column_du: float = np.nan  # of a sonde: ground to burst, gaps bridged
 
 
-def screen(measured: Flight | LidarProfile) -> Screened:
+def screen(measured: GroundProfile) -> Screened:
     with np.errstate(invalid="ignore", over="ignore"):
+        if isinstance(measured, FtirProfile):
+            return _ftir(measured)
         return _flight(measured) if isinstance(measured, Flight) else _lidar(measured)
 
 
@@ -136,10 +139,12 @@ def _cleaned(flight: Flight, rows: Integers) -> Profile:
     depth, after_dropped = _KM_A_LOG * np.diff(x), np.zeros(len(x), bool)
     after_dropped[level[1:][np.diff(rows) > 1]] = True
     gap = (depth > _GAP_KM) | (after_dropped[1:] & (depth > _DROPPED_GAP_KM))
-    density = np.where(reach, ozone * 1e-3 / (GAS_CONSTANT * kelvin), np.nan)
-    return Profile(
-        pressure, altitude, ozone, density, gap, _KM_A_LOG * np.log(ground / pressure[0]) < 0.3
+    kelvin = np.where(reach, kelvin, np.nan)
+    density, grounded = (
+        ozone * 1e-3 / (GAS_CONSTANT * kelvin),
+        _KM_A_LOG * np.log(ground / pressure[0]) < 0.3,
     )
+    return Profile(pressure, altitude, ozone, density, kelvin, gap, grounded)
 
 
 def _lidar(lidar: LidarProfile) -> Screened:
@@ -161,4 +166,18 @@ def _lidar(lidar: LidarProfile) -> Screened:
     sound = (kelvin > 150) & (kelvin < 340) & (hpa > 0)
     ozone = np.where(sound, density * GAS_CONSTANT * kelvin * 1e3, np.nan)
     gap = np.diff(altitude) > max(_DROPPED_GAP_KM, 2 * float(np.median(np.diff(altitude))))
-    return Screened(Profile(np.where(sound, hpa, np.nan), altitude, ozone, density, gap, False))
+    hpa, kelvin = np.where(sound, [hpa, kelvin], np.nan)
+    return Screened(Profile(hpa, altitude, ozone, density, kelvin, gap, False))
+
+
+def _ftir(ftir: FtirProfile) -> Screened:
+    """A retrieval is of use only if it is whole."""
+    density = ftir.vmr * air_density(ftir.pressure, ftir.temperature)
+    if not np.isfinite(density + ftir.altitude + ftir.prior + ftir.kernel).all():
+        return Screened(None, "its profile, prior or kernel has missing values")
+    if len(density) < 2 or (np.diff(ftir.pressure) >= 0).any():
+        return Screened(None, "its pressures do not fall with height")
+    ozone, gap = ftir.vmr * ftir.pressure * 1e5, np.zeros(len(density) - 1, bool)
+    return Screened(
+        Profile(ftir.pressure, ftir.altitude, ozone, density, ftir.temperature, gap, True)
+    )

@@ -1,6 +1,7 @@
 """What an orbit can give, and what is asked of it: quantity, axis, corners, uncertainties."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -8,13 +9,18 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
-from o3cdr.level2.orbit import Orbit
-from o3cdr.physics.grids import AXIS_UNITS, SURFACE_HPA, Axis, AxisName
+from o3cdr.level2.mapping import VariableMapping
+from o3cdr.level2.orbit import OZONE, Orbit
+from o3cdr.physics.grids import (
+    AXIS_UNITS,
+    LOWEST_GROUND_HPA,
+    SEA_LEVEL_HPA,
+    SURFACE_HPA,
+    Axis,
+    AxisName,
+)
 
 Variable: TypeAlias = Literal["column", "partial-column", "vmr", "number-density"]
-
-_STANDARD_SURFACE_HPA = 1013.25
-_LOWEST_GROUND_HPA = 700.0  # a typical pixel's lowest edge lies below this if it is the ground
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +29,7 @@ class Contents:
     axes: tuple[Axis, ...]  # the best first; none for a total column
     has_corners: bool
     has_uncertainty: bool
+    has_kernels: bool
 
     @property
     def is_limb(self) -> bool:
@@ -34,9 +41,10 @@ class Selection:
     """Which measurements are wanted, and in what form."""
 
     variable: Variable
-    axis: Axis | None
+    axis: Axis | None  # without one, a profile stays on its own levels
     limits: Mapping[str, float | None]
     illumination: Literal["all", "day", "night"] = "all"
+    mapping: VariableMapping | None = None
 
 
 def contents(orbit: Orbit, variable: Variable | None) -> Contents:
@@ -55,7 +63,13 @@ def contents(orbit: Orbit, variable: Variable | None) -> Contents:
         _has_corners(orbit),
         orbit.has(f"{field}_uncertainty")
         or (field != "column" and _errors_from_vmr(orbit, variable)),
+        variable != "column" and kernel_field(orbit) is not None,
     )
+
+
+def usual_axis(files: Iterable[Contents]) -> Axis | None:
+    votes = Counter(contents.axes[0] for contents in files if contents.axes)
+    return max(votes, key=lambda axis: (votes[axis], len(axis), axis), default=None)
 
 
 def variables(orbit: Orbit) -> list[Variable]:
@@ -69,7 +83,24 @@ def variables(orbit: Orbit) -> list[Variable]:
         "number-density": orbit.has("number_density") and on_levels,
         "column": orbit.has("column") or own_layers or can_integrate,
     }
-    return [variable for variable, there in possible.items() if there]
+    offered = [variable for variable, there in possible.items() if there]
+    if offered[:2] == ["vmr", "number-density"] and not orbit.path("vmr"):  # the stored one first
+        offered[:2] = offered[1::-1]
+    return offered
+
+
+def kernel_field(orbit: Orbit) -> str | None:
+    """The field for which the orbit has averaging kernels, and a prior to go with them."""
+    for name in OZONE[1:]:
+        if orbit.has(f"{name}_kernel") and orbit.has(name) and prior_field(orbit, name):
+            return name
+    return None
+
+
+def prior_field(orbit: Orbit, field: str) -> str | None:
+    """The field in whose unit the prior of `field` is given: its own, or another on its levels."""
+    others = () if field == "partial_column" else ("vmr", "number_density")
+    return next((n for n in (field, *others) if orbit.has(f"{n}_prior") and orbit.has(n)), None)
 
 
 def source_field(orbit: Orbit, variable: Variable) -> str:
@@ -126,7 +157,7 @@ def _typical_axis(name: AxisName, rows: Floats, layered: bool) -> tuple[Axis, bo
         varies
         and layered
         and name == "pressure"
-        and _LOWEST_GROUND_HPA < axis.points[0] < SURFACE_HPA
+        and LOWEST_GROUND_HPA < axis.points[0] < SURFACE_HPA
     ):
-        axis = Axis(name, (_STANDARD_SURFACE_HPA, *axis.points[1:]), layered)
+        axis = Axis(name, (SEA_LEVEL_HPA, *axis.points[1:]), layered)
     return axis, varies

@@ -1,26 +1,35 @@
 """Find the reader for a file."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import entry_points
 
-from o3cdr.errors import InputError, UnknownFormatError, UsageError
+from o3cdr.errors import InputError, UnknownFormatError
 from o3cdr.files.opening import open_container
 from o3cdr.files.sources import Source
-from o3cdr.level2.orbit import SEE_FORMATS, Orbit
-from o3cdr.level2.readers.cci_column import CciColumn
-from o3cdr.level2.readers.cci_profile import CciProfile
+from o3cdr.level2.mapping import VariableMapping
+from o3cdr.level2.orbit import OZONE, SEE_FORMATS, Orbit
+from o3cdr.level2.readers.aura.mls import Mls
+from o3cdr.level2.readers.aura.omi import OmiDoas, OmiProfile, OmiToms
+from o3cdr.level2.readers.cci.column import CciColumn
+from o3cdr.level2.readers.cci.limb import CciLimb
+from o3cdr.level2.readers.cci.profile import CciProfile
+from o3cdr.level2.readers.gome2 import Gome2Column, Gome2Profile
 from o3cdr.level2.readers.harp import Harp
-from o3cdr.level2.readers.mls import Mls
-from o3cdr.level2.readers.s5p import S5pColumn
-from o3cdr.level2.screening import by_name
+from o3cdr.level2.readers.mapped import reader_for
+from o3cdr.level2.readers.s5p import S5pColumn, S5pProfile
 
-_BUILT_IN: tuple[type[Orbit], ...] = (Harp, S5pColumn, CciProfile, CciColumn, Mls)
+_BUILT_IN: tuple[type[Orbit], ...] = (
+    *(Harp, S5pColumn, S5pProfile, CciProfile, CciColumn, CciLimb),
+    *(Mls, OmiToms, OmiDoas, OmiProfile, Gome2Column, Gome2Profile),
+)
 
 
-def readers() -> Iterator[type[Orbit]]:
-    """Our readers, then those that other packages offer as `o3cdr.readers` entry points."""
+def readers(mapping: VariableMapping | None = None) -> Iterator[type[Orbit]]:
+    """The user's, ours, then those that other packages offer as `o3cdr.readers` entry points."""
+    if mapping:
+        yield reader_for(mapping.model_dump_json())
     yield from _BUILT_IN
     yield from _plugins()
 
@@ -30,21 +39,14 @@ def _plugins() -> list[type[Orbit]]:
     return [entry.load() for entry in sorted(entry_points(group="o3cdr.readers"))]
 
 
-def check_limits(names: Iterable[str]) -> None:
-    """Refuse a screening limit that no reader knows, rather than ignore it."""
-    if wanted := set(names):
-        known = {name for reader in readers() for name in by_name(reader.criteria)}
-        if unknown := sorted(wanted - known):
-            raise UsageError(
-                f"screen: no limit is called {unknown[0]}. There are: {', '.join(sorted(known))}."
-            )
-
-
 @contextmanager
-def open_orbit(source: Source) -> Iterator[Orbit]:
+def open_orbit(source: Source, mapping: VariableMapping | None = None) -> Iterator[Orbit]:
     """Open a file with the reader that knows its content. Faults inside the block name the file."""
     with open_container(source) as file:
-        reader = next((reader for reader in readers() if reader.recognises(file)), None)
+        reader = next((reader for reader in readers(mapping) if reader.recognises(file)), None)
+        if reader is None and mapping:
+            paths = ", ".join(mapping.variables[n].path for n in OZONE if n in mapping.variables)
+            raise UnknownFormatError(f"lacks the ozone that the mapping names: {paths}")
         if reader is None:
             raise UnknownFormatError(f"is not a known Level-2 ozone product. {SEE_FORMATS}")
         orbit = reader(file, source.basename)

@@ -8,6 +8,9 @@ import numpy as np
 
 from o3cdr.errors import InputError, redact
 from o3cdr.files.sources import Source
+from o3cdr.level2.contents import Contents, Variable, contents
+from o3cdr.level2.formats import open_orbit
+from o3cdr.level2.mapping import VariableMapping
 from o3cdr.level2.orbit import Orbit, Origin
 from o3cdr.physics import times
 
@@ -79,3 +82,11 @@ class Granule:
         parts: dict[str, Any] = {"source": Source(**fields["source"]), "origin": Origin(**origin)}
         parts["runs"] = tuple(map(tuple, fields["runs"]))
         return cls(**fields | parts)
+
+
+def survey(
+    variable: Variable | None, mapping: VariableMapping | None, source: Source
+) -> tuple[Granule, Contents]:
+    with open_orbit(source, mapping) as orbit:
+        found = contents(orbit, variable)
+        return Granule.of(source, orbit, len(found.axes[0]) if found.axes else 1), found

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, Integers
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
 from o3cdr.level2.screening import Criterion
@@ -25,22 +25,36 @@ FIELDS: dict[str, tuple[str, int]] = {
     "latitude_bounds": ("degree", 1),
     "longitude_bounds": ("degree", 1),
     "solar_zenith_angle": ("degree", 0),
+    "viewing_zenith_angle": ("degree", 0),
     "cloud_fraction": ("1", 0),
+    "cloud_albedo": ("1", 0),
+    "cloud_pressure": ("hPa", 0),
     "effective_temperature": ("K", 0),
+    "thermal_contrast": ("K", 0),
     "surface_pressure": ("hPa", 0),
     "pressure": ("hPa", 1),
     "altitude": ("km", 1),
+    "temperature": ("K", 1),
     "pressure_bounds": ("hPa", 2),
     "altitude_bounds": ("km", 2),
     "column": ("mol m-2", 0),
-    "partial_column": ("mol m-2", 1),
-    "vmr": ("mol mol-1", 1),
-    "number_density": ("mol m-3", 1),
-    "vmr_covariance": ("1", 2),
-    "number_density_covariance": ("mol2 m-6", 2),
+    "ghost_column": ("mol m-2", 0),  # the part of the column that is assumed below a cloud
 }
-_AXES = ("pressure", "altitude", "pressure_bounds", "altitude_bounds")
-_OZONE = ("column", "partial_column", "vmr", "number_density")
+for _name, _unit, _squared in (
+    ("partial_column", "mol m-2", "mol2 m-4"),
+    ("vmr", "mol mol-1", "1"),
+    ("number_density", "mol m-3", "mol2 m-6"),
+):
+    FIELDS |= {_name: (_unit, 1), f"{_name}_prior": (_unit, 1)}
+    FIELDS |= {f"{_name}_kernel": ("1", 2), f"{_name}_covariance": (_squared, 2)}
+AXES = ("pressure", "altitude", "pressure_bounds", "altitude_bounds")
+OZONE = ("column", "partial_column", "vmr", "number_density")
+# What the ideal gas law gives, and from what.
+_BY_GAS_LAW = {
+    f"{one}{part}": f"{other}{part}"
+    for one, other in (("vmr", "number_density"), ("number_density", "vmr"))
+    for part in ("", "_uncertainty")
+}
 UNKNOWN = "unknown"  # as a sensor's name
 SEE_FORMATS = "Run `o3cdr inspect --formats` for the products that can be read."
 
@@ -76,6 +90,7 @@ class Orbit(ABC):
     title: ClassVar[str]
     fields: ClassVar[Mapping[str, Field]]
     criteria: ClassVar[Sequence[Criterion]] = ()
+    relative_to_prior: ClassVar[bool] = False  # what makes its kernels fractional: prior, or result
 
     def __init__(self, file: Container, name: str) -> None:
         self.file, self.name = file, name
@@ -99,7 +114,14 @@ class Orbit(ABC):
         return ("time", "latitude", "longitude")
 
     def has(self, name: str) -> bool:
-        return self.path(name) is not None or (name == "solar_zenith_angle" and self.has("time"))
+        if self.path(name) is not None:
+            return True
+        if name in _BY_GAS_LAW:
+            return self.path(_BY_GAS_LAW[name]) is not None and self._has_air()
+        return name == "solar_zenith_angle" and self.has("time")
+
+    def _has_air(self) -> bool:
+        return self.has("pressure") and self.has("temperature")
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self._loaded:
@@ -111,22 +133,43 @@ class Orbit(ABC):
         if name == "solar_zenith_angle" and not self.path(name):
             self.notes.append("solar zenith angles are computed from time and place")
             return solar_zenith_angle(self["time"], self["latitude"], self["longitude"])
+        if name in _BY_GAS_LAW and not self.path(name) and self.has(name):
+            other, air = self[_BY_GAS_LAW[name]], self.air()
+            return other / air if name.startswith("vmr") else other * air
         path = self.need(name)
         unit, rank = FIELDS.get(name.removesuffix("_uncertainty"), (None, 0))
-        values = self.per_pixel(self.file.read(path, in_range=name in _OZONE), name, rank)
+        values = self.per_pixel(self.file.read(path, in_range=name in OZONE), name, rank)
         if name == "time":
             step, epoch = times.time_scale(self.unit(name))
             return values.astype(np.float64) * step + (self.epoch() if epoch is None else epoch)
-        if name.endswith("_uncertainty") and units.is_percent(self.unit(name)):
+        if name.endswith("_uncertainty") and (scale := units.relative_scale(self.unit(name))):
             of = self[name.removesuffix("_uncertainty")]
             if of.shape != values.shape:
                 raise InputError(f"{path} has shape {values.shape}, and its values {of.shape}")
-            relative: Floats = values * (0.01 * np.abs(of))
+            relative: Floats = values * (scale * np.abs(of))
             return relative
         factor = self.conversion(name, unit) if unit else 1.0
         if factor == 1:
             return values
         return values * factor if 1e-30 < factor < 1e30 else values.astype(np.float64) * factor
+
+    def matrices(self, name: str, pixels: Integers) -> Floats:
+        """The kernels or covariances of some ascending pixels. Only their scans are read."""
+        path = self.need(name)
+        shape = self.file.shape(path) or ()
+        if shape[:-2] != self.shape or len(shape) < 3:
+            raise InputError(f"{path} has shape {shape}, which is not that of a matrix a pixel")
+        axis = next((k for k, size in enumerate(self.shape) if size > 1), 0)
+        rows = math.prod(self.shape[axis + 1 :])
+        scans, scan = np.unique(pixels // rows, return_inverse=True)
+        many = len(scans) > self.shape[axis] // 4
+        values = self.file.read(path, () if many else (*[slice(None)] * axis, scans.tolist()))
+        chosen = values.reshape(-1, *shape[-2:])[pixels if many else scan * rows + pixels % rows]
+        return chosen * np.float64(self.conversion(name, FIELDS[name][0]))
+
+    def air(self) -> Floats:
+        """The concentration of air at each level, in mol m-3."""
+        return units.air_density(self["pressure"], self["temperature"])
 
     def epoch(self) -> float:
         """The start of time, for a file whose time unit names none."""
@@ -143,7 +186,7 @@ class Orbit(ABC):
 
     def per_pixel(self, values: Floats, name: str, rank: int) -> Floats:
         """Flatten the pixel axes, which must come first."""
-        if name in _AXES and values.ndim == rank:
+        if name in AXES and values.ndim == rank:
             return values[np.newaxis]
         if values.shape[: len(self.shape)] != self.shape or values.ndim != len(self.shape) + rank:
             raise InputError(
@@ -162,13 +205,15 @@ class Orbit(ABC):
         paths = self.fields[name].paths if name in self.fields else (name,)
         raise InputError(f"lacks the variable {' or '.join(paths)}")
 
+    def stated_unit(self, name: str) -> str | None:
+        stated = (self.file.text(self.need(name), key) for key in ("units", "Units", "Unit"))
+        return next((unit for unit in stated if unit is not None), None)
+
     def unit(self, name: str) -> str:
-        path = self.need(name)
-        stated = self.file.text(path, "units")
-        stated = self.file.text(path, "Units") if stated is None else stated
+        stated = self.stated_unit(name)
         unit = stated if stated is not None else self.fields[name].unit
         if unit is None:
-            raise InputError(f"{path} has no units attribute")
+            raise InputError(f"{self.path(name)} has no units attribute")
         return unit
 
     def conversion(self, name: str, target: str) -> float:

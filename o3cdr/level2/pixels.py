@@ -29,6 +29,7 @@ class Pixels:
     keep: Mask
     rejected: Counter[str]  # a pixel counts under the first rule that it fails
     notes: list[str]
+    quantities: Quantities  # which can give more while the file is open
 
     @property
     def count(self) -> int:
@@ -72,7 +73,8 @@ def select(
     suffix = "_bounds" if corners else ""
     latitude, longitude = orbit[f"latitude{suffix}"], orbit[f"longitude{suffix}"]
     require("no position", _within(latitude, 90) & _within(longitude, 360))
-    value, sigma = Quantities(orbit, good_levels).measure(selection.variable, selection.axis)
+    quantities = Quantities(orbit, good_levels)
+    value, sigma = quantities.measure(selection.variable, selection.axis)
     finite = np.isfinite(value)
     require(
         "no value with a positive error",
@@ -81,7 +83,7 @@ def select(
     if selection.variable == "column":
         require("negative total column", value[:, 0] >= 0)
         _note_implausible(orbit, value[:, 0], keep)
-    return Pixels(time, latitude, longitude, value, sigma, keep, rejected, orbit.notes)
+    return Pixels(time, latitude, longitude, value, sigma, keep, rejected, orbit.notes, quantities)
 
 
 def _count(mask: Mask) -> int:

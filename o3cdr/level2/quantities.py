@@ -25,12 +25,12 @@ class Quantities:
         field = source_field(self.orbit, variable)
         if axis is not None:
             return self._on_layers(axis) if axis.layered else self._on_levels(field, axis)
-        if field == "column":
-            return self._read(field)
+        if field == "column" or variable != "column":
+            return self.stored(field)
         self._require_whole_atmosphere()
         return self._total_of_levels() if field == "vmr" else self._total_of_layers()
 
-    def _read(self, field: str) -> Measured:
+    def stored(self, field: str) -> Measured:
         """A field without its screened levels, and without those whose error is not positive."""
         orbit = self.orbit
         value = orbit[field].reshape(orbit.size, -1)
@@ -45,7 +45,7 @@ class Quantities:
         return value if sound.all() else np.where(sound, value, np.nan), sigma
 
     def _on_levels(self, field: str, axis: Axis) -> Measured:
-        value, sigma = self._read(field)
+        value, sigma = self.stored(field)
         levels = self.orbit[axis.name]
         _check_length(levels, value.shape[1], f"levels of {axis.name}")
         if _same(levels, axis.centres):
@@ -56,7 +56,7 @@ class Quantities:
         return vertical.to_levels(_doubles(levels), _doubles(value), _doubles(sigma), axis)
 
     def _on_layers(self, axis: Axis) -> Measured:
-        edges = self._edges(axis.name)
+        edges = self.edges(axis.name)
         value, sigma = self._layers(edges)
         stated = self.orbit[self._layer_field(axis.name)]
         if _same(stated, np.array(axis.points) if stated.ndim == 2 else axis.bounds):
@@ -73,11 +73,11 @@ class Quantities:
         """The file's own partial columns, else those of its mixing ratios."""
         orbit = self.orbit
         if orbit.has("partial_column"):
-            value, sigma = self._read("partial_column")
+            value, sigma = self.stored("partial_column")
             _check_length(edges, value.shape[1] + (edges.ndim == 2), "layer edges")
             if orbit.has("partial_column_uncertainty") or edges.ndim == 3 or not orbit.has("vmr"):
                 return value, sigma
-        vmr, vmr_sigma = self._read("vmr")
+        vmr, vmr_sigma = self.stored("vmr")
         _check_length(edges, vmr.shape[1], "pressure levels")
         if not orbit.has("partial_column"):
             value = np.where(np.diff(edges) != 0, vertical.partial_columns(edges, vmr), np.nan)
@@ -89,7 +89,7 @@ class Quantities:
 
     def _require_whole_atmosphere(self) -> None:
         name = next(name for name in AXIS_UNITS if layer_field(self.orbit, name))
-        edges = self._edges(name).ravel()
+        edges = self.edges(name).ravel()
         least, most = np.fmin.reduce(edges), np.fmax.reduce(edges)
         if not (least <= _SPANS[name][0] and most >= _SPANS[name][1]):
             raise InputError(
@@ -98,8 +98,8 @@ class Quantities:
             )
 
     def _total_of_levels(self) -> Measured:
-        vmr, sigma = self._read("vmr")
-        weights = np.broadcast_to(vertical.level_weights(self._edges("pressure")), vmr.shape)
+        vmr, sigma = self.stored("vmr")
+        weights = np.broadcast_to(vertical.level_weights(self.edges("pressure")), vmr.shape)
         covariance = self._vmr_covariance(sigma)
         if covariance is None:
             return _sum(weights * vmr, weights * sigma)
@@ -107,7 +107,7 @@ class Quantities:
         return np.sum(weights * vmr, axis=1, keepdims=True), np.sqrt(np.maximum(variance, 0))
 
     def _total_of_layers(self) -> Measured:
-        edges = self._edges(next(name for name in AXIS_UNITS if layer_field(self.orbit, name)))
+        edges = self.edges(next(name for name in AXIS_UNITS if layer_field(self.orbit, name)))
         value, sigma = self._layers(edges)
         if edges.ndim == 2:
             return _sum(value, sigma)
@@ -139,10 +139,14 @@ class Quantities:
             raise InputError(f"has no layers in {name}")
         return field
 
-    def _edges(self, name: AxisName) -> Floats:
+    def edges(self, name: AxisName) -> Floats:
         """Bounds (pixel, layer, 2), or levels (pixel, level) with the lowest at the ground."""
         edges = _doubles(self.orbit[self._layer_field(name)])
-        if name != "pressure" or edges.ndim == 3 or not self.orbit.has("surface_pressure"):
+        return self.from_the_ground(edges) if name == "pressure" and edges.ndim == 2 else edges
+
+    def from_the_ground(self, edges: Floats) -> Floats:
+        """Pressures with the lowest at the ground, and none under it."""
+        if not self.orbit.has("surface_pressure"):
             return edges
         ground = self.orbit["surface_pressure"][:, np.newaxis]
         lowest = edges == np.fmax.reduce(edges, axis=1, keepdims=True)

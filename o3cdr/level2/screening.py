@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from o3cdr.arrays import Floats, Mask
 
 _TESTS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
@@ -52,3 +54,16 @@ def in_force(criteria: Iterable[Criterion], limits: Mapping[str, float | None]) 
         for name, criterion in by_name(criteria).items()
     )
     return [criterion for criterion in chosen if criterion.limit is not None]
+
+
+def bits(flags: Floats, mask: int) -> Floats:
+    """The flags' bits under `mask`. A missing flag stays missing."""
+    return np.where(np.isnan(flags), np.nan, np.nan_to_num(flags).astype(np.int64) & mask)
+
+
+def lowest(profiles: Floats) -> Floats:
+    """Each profile's most negative value, or 0. A missing level does not count against it."""
+    found = np.zeros(len(profiles))
+    rows = np.flatnonzero(profiles < 0) // profiles.shape[1]
+    found[rows] = np.nanmin(profiles[rows], axis=1)
+    return found

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from o3cdr.arrays import Floats
 from o3cdr.errors import UsageError
@@ -15,6 +16,25 @@ GLOBE = (-90.0, 90.0, -180.0, 180.0)
 MAX_VALUES = 100_000_000  # cells times levels, in one period
 AXIS_UNITS: dict[AxisName, str] = {"pressure": "hPa", "altitude": "km"}
 SURFACE_HPA = 1000.0  # a lowest layer edge at this pressure or more stands for the ground
+LOWEST_GROUND_HPA = 700.0  # a typical pixel's lowest level lies below this if it is the ground
+SEA_LEVEL_HPA, SCALE_HEIGHT_KM = 1013.25, 6.9  # which put 20 km at 56 hPa, as in the real air
+_TOP_HPA = 1e-4  # stands for the top of the atmosphere
+
+
+def heights(name: AxisName, places: ArrayLike) -> Floats:
+    """A coordinate that rises as the air does: minus the logarithm of pressure, or altitude."""
+    places = np.asarray(places, np.float64)
+    return (
+        -np.log(np.where(places == 0, _TOP_HPA, np.where(places > 0, places, np.nan)))
+        if name == "pressure"
+        else places
+    )
+
+
+def nominal_km(name: AxisName, places: ArrayLike) -> Floats:
+    """Altitudes, or what pressures stand for."""
+    at = heights(name, places)
+    return SCALE_HEIGHT_KM * (at + np.log(SEA_LEVEL_HPA)) if name == "pressure" else at
 
 
 class Grid(NamedTuple):

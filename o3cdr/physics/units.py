@@ -8,6 +8,9 @@ import math
 import re
 from functools import lru_cache
 
+import numpy as np
+
+from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
 
 AVOGADRO = 6.02214076e23
@@ -15,6 +18,7 @@ GAS_CONSTANT = 8.314462618  # J mol-1 K-1
 DU_PER_MOL_M2 = 2241.339  # C3S Product Quality Assurance Document, eq. 1
 DU_PER_PPMV_HPA = 0.789  # Keppens et al. 2015, eq. B4
 DU_PER_MPA = 7.8898  # times the integral of ozone partial pressure over ln p
+MOL_M2_PER_HPA = DU_PER_PPMV_HPA * 1e6 / DU_PER_MOL_M2  # of air
 ZERO_CELSIUS = 273.15
 _OZONE_KG_PER_MOL = 0.0479982
 
@@ -57,11 +61,9 @@ _TERM = re.compile(
 @lru_cache(maxsize=256)
 def conversion(unit: str, target: str) -> float:
     """The factor that turns values in `unit` into values in `target`."""
-    wanted = _parse(target)
-    assert wanted is not None
-    found = _parse(unit)
-    if found is None:
-        raise InputError(f"unknown unit '{unit}'")
+    found, wanted = _parse(unit), _parse(target)
+    if found is None or wanted is None:
+        raise InputError(f"unknown unit '{target if found else unit}'")
     factor, powers = found
     if powers[0] == 0 and wanted[1][0] > 0:  # `cm-3` counts molecules
         factor, powers = factor / AVOGADRO ** wanted[1][0], (wanted[1][0], *powers[1:])
@@ -70,8 +72,18 @@ def conversion(unit: str, target: str) -> float:
     return factor / wanted[0]
 
 
+def air_density(hpa: Floats, kelvin: Floats) -> Floats:
+    """In mol m-3, by the ideal gas law."""
+    return 100 * hpa / (GAS_CONSTANT * np.where((kelvin > 0) & (hpa > 0), kelvin, np.nan))
+
+
 def is_percent(unit: str) -> bool:
     return unit.strip().lower() in ("%", "percent")
+
+
+def relative_scale(unit: str) -> float | None:
+    """For an uncertainty that is a share of its value: what turns it into a fraction."""
+    return 0.01 if is_percent(unit) else 1.0 if unit == "relative" else None
 
 
 def _parse(unit: str) -> _Unit | None:

@@ -8,9 +8,8 @@ import numpy as np
 
 from o3cdr.arrays import Floats, kernel
 from o3cdr.physics.grids import Axis
-from o3cdr.physics.units import DU_PER_MOL_M2, DU_PER_PPMV_HPA
+from o3cdr.physics.units import MOL_M2_PER_HPA
 
-_MOL_M2_PER_HPA = DU_PER_PPMV_HPA * 1e6 / DU_PER_MOL_M2
 _SAME = 1e-4  # coordinates this close differ by rounding alone
 
 
@@ -78,7 +77,7 @@ def rebin(bounds: Floats, value: Floats, sigma: Floats, to: Floats) -> tuple[Flo
 
 def layer_weights(edges_hpa: Floats) -> Floats:
     """What a unit mixing ratio at either edge adds to each layer's column, in mol m-2."""
-    return np.abs(np.diff(edges_hpa)) * (_MOL_M2_PER_HPA / 2)
+    return np.abs(np.diff(edges_hpa)) * (MOL_M2_PER_HPA / 2)
 
 
 def partial_columns(edges_hpa: Floats, vmr: Floats) -> Floats:

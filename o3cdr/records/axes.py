@@ -9,7 +9,7 @@ from o3cdr.arrays import Floats, Integers
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
 from o3cdr.physics.cells import TOLERANCE, Cells
-from o3cdr.physics.grids import AXIS_UNITS, Axis, AxisName
+from o3cdr.physics.grids import AXIS_UNITS, SEA_LEVEL_HPA, Axis, AxisName
 from o3cdr.physics.units import conversion
 
 _ROLES = {
@@ -22,7 +22,6 @@ _HYBRID = {
     False: ("Hybride_coef_fa", "Hybride_coef_fb"),
 }
 SURFACE_PRESSURE = "Psurf"
-STANDARD_SURFACE_HPA = 1013.25
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,7 @@ class Coordinates:
     def _hybrid(self, layered: bool) -> Levels:
         a, b = (self._file.read(name).astype(np.float64) for name in _HYBRID[layered])
         a = a * conversion(self._file.text(_HYBRID[layered][0], "units") or "Pa", "hPa")
-        points = a + b * STANDARD_SURFACE_HPA
+        points = a + b * SEA_LEVEL_HPA
         found = _sorted_levels(
             "pressure", np.column_stack([points[:-1], points[1:]]) if layered else points
         )

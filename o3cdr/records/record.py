@@ -42,7 +42,7 @@ class Record:
                 "If they are different records, name them: NAME=PATH."
             )
         for piece in pieces:
-            if difference := _difference(pieces[0].layout, piece.layout):
+            if difference := layout_difference(pieces[0].layout, piece.layout):
                 raise O3cdrError(
                     f"{pieces[0].name} and {piece.name} are both of {sensor}, but differ in their "
                     f"{difference}. If they are different records, name them: NAME=PATH."
@@ -136,7 +136,7 @@ class Reader:
         return np.full(shape, np.nan, dtype) if result is None else result
 
 
-def _difference(one: Layout, other: Layout) -> str | None:
+def layout_difference(one: Layout, other: Layout) -> str | None:
     if one.variable != other.variable:
         return f"quantity ({one.variable} and {other.variable})"
     if not (one.latitude.same_as(other.latitude) and one.longitude.same_as(other.longitude)):

@@ -1,8 +1,6 @@
 """Read a campaign file, and find every mistake in it before any work starts."""
 
-import difflib
 import re
-import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,15 +12,14 @@ from o3cdr.errors import UsageError
 from o3cdr.files.discovery import Location
 from o3cdr.files.manifests import version_name
 from o3cdr.files.storage import absolute, is_local
-from o3cdr.files.text import decode
+from o3cdr.files.text import read_toml
 from o3cdr.gridder import GridOptions
 from o3cdr.merge import MergeOptions
-from o3cdr.options import Options
+from o3cdr.options import Options, did_you_mean
 from o3cdr.service.delivery import DeliverOptions
 from o3cdr.store.folder import Folder
 from o3cdr.validate import ValidateOptions
 
-MAX_BYTES = 1 << 20
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,59}")
 _TOP = ("name", "version", "work", "settle_days", "grid", "sensors", "merge", "validate", "deliver")
 _THE_RUNS_OWN = {"workers", "scheduler", "replace", "revise", "sensor", "version"}
@@ -67,21 +64,8 @@ class Campaign:
 
 def load(location: Location) -> Campaign:
     path = Path(location)
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-        if len(content) > MAX_BYTES:
-            raise UsageError(f"{path}: is larger than the limit of {MAX_BYTES >> 20} MiB")
-        guesses: list[str] = []
-        table = tomllib.loads(decode(content, guesses))
-    except OSError as error:
-        raise UsageError(f"{path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise UsageError(f"{path}: is not valid TOML: {error}") from None
-    if guesses:
-        raise UsageError(f"{path}: is not valid Unicode. Save it as UTF-8.")
     checker = _Checker(path.absolute().parent)
-    campaign = checker.campaign(table)
+    campaign = checker.campaign(read_toml(path))
     if checker.mistakes:
         raise UsageError(
             f"{path}:" + "".join(f"\n  {each}" for each in dict.fromkeys(checker.mistakes))
@@ -191,10 +175,10 @@ class _Checker:
     ) -> None:
         allowed = set(model.model_fields) - _THE_RUNS_OWN
         self._known(key, own, {*allowed, place} - {""})
+        if isinstance(own.get("mapping"), str) and "mapping" in allowed:
+            [own["mapping"]] = self._places(f"{key}.mapping", own["mapping"], one=True)
         try:
-            checked = model(
-                **{name: value for name, value in {**shared, **own}.items() if name in allowed}
-            )
+            model(**{name: value for name, value in {**shared, **own}.items() if name in allowed})
         except ValidationError as error:
             for fault in error.errors():
                 name = str(fault["loc"][0]) if fault["loc"] else ""
@@ -203,11 +187,6 @@ class _Checker:
                         f"{key}.{name}".rstrip(".")
                         + f": {fault['msg'].removeprefix('Value error, ')}"
                     )
-            return
-        if isinstance(checked, GridOptions) and "screen" in own:
-            from o3cdr.level2.formats import check_limits
-
-            self._attempt(f"{key}.", lambda: check_limits(checked.screen))
 
     def _places(self, key: str, value: Any, one: bool = False, to_write: bool = False) -> list[str]:
         """Relative paths are relative to the campaign file."""
@@ -242,9 +221,7 @@ class _Checker:
 
     def _known(self, key: str, table: Mapping[str, Any], names: Iterable[str]) -> None:
         for name in sorted(set(table) - (known := set(names))):
-            like = "".join(
-                f"; did you mean {each}?" for each in difflib.get_close_matches(name, known, 1)
-            )
+            like = did_you_mean(name, known)
             self.mistakes.append(f"{key}.{name}".lstrip(".") + f": is not a setting here{like}")
 
     def _need(self, holds: object, key: str, remedy: str) -> None:

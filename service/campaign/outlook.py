@@ -1,12 +1,10 @@
 """Where a campaign stands, without changing anything."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
-from functools import cache
 
 from distributed import Client
 
-from o3cdr.cluster.connection import connect
+from o3cdr.cluster.connection import on_demand
 from o3cdr.errors import O3cdrError, OtherSettingsError, StorageError, StoreError
 from o3cdr.gridder import GridOptions
 from o3cdr.gridder.plan.run import preview
@@ -60,8 +58,7 @@ def explained(campaign: Campaign, error: O3cdrError) -> str:
 def look(campaign: Campaign, cluster: ClusterOptions) -> list[StepStatus]:
     ledger = Ledger(campaign)
     steps: list[StepStatus] = []
-    with ExitStack() as stack:
-        client = cache(lambda: stack.enter_context(connect(cluster)))  # only for files that are new
+    with on_demand(cluster) as client:  # only for files that are new
         for name in step_names(campaign):
             before = ledger.steps.get(name, {})
             step = StepStatus(name, message=before.get("error") or before.get("message", ""))

@@ -12,6 +12,7 @@ from o3cdr import gridder
 from o3cdr import merge as merging
 from o3cdr import validate as validation
 from o3cdr.errors import InputError, UsageError
+from o3cdr.level2.options import ReadingOptions
 from o3cdr.options import ClusterOptions
 from o3cdr.service import campaign, delivery
 from o3cdr.service.cli import summaries
@@ -65,9 +66,16 @@ def merge(
 @with_flags(validation.ValidateOptions)
 def validate(
     products: Annotated[
-        list[str], typer.Argument(metavar="PRODUCT...", help="Stores or other gridded records.")
+        list[str],
+        typer.Argument(
+            metavar="PRODUCT...",
+            help="Orbits, stores or other gridded records. NAME=PATH names one.",
+        ),
     ],
-    reference: Annotated[list[str], typer.Option(metavar="PATH...", help=f"Ground data. {_WHERE}")],
+    reference: Annotated[
+        list[str],
+        typer.Option(metavar="PATH...", help=f"Ground data, or a gridded record. {_WHERE}"),
+    ],
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="DIR", help="A folder or s3:// URL.")
     ],
@@ -120,10 +128,12 @@ def status(
     print(json.dumps(document) if as_json else printable(summaries.of_status(steps)))
 
 
+@with_flags(ReadingOptions)
 def inspect(
     paths: Annotated[list[str] | None, typer.Argument(metavar="PATH...", help=_WHERE)] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
     formats: Annotated[bool, typer.Option("--formats", help="List what can be read.")] = False,
+    **options: Any,
 ) -> None:
     """Say what files and stores hold, and whether they can be used."""
     from o3cdr.service import inspection
@@ -131,8 +141,8 @@ def inspect(
     if bool(paths) == formats:
         raise UsageError("give either paths to inspect, or --formats")
     describe = summaries.of_format if formats else summaries.of_finding
-    unreadable = False
-    for finding in inspection.inspect(paths) if paths else inspection.formats():
+    unreadable, mapping = False, ReadingOptions.checked(**options).mapping
+    for finding in inspection.inspect(paths, mapping) if paths else inspection.formats():
         print(json.dumps(finding) if as_json else printable(describe(finding)), flush=True)
         unreadable |= finding.get("status") == "unreadable"
     if unreadable:

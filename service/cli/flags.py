@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
+from o3cdr.level2.options import OrbitOptions
 from o3cdr.options import ClusterOptions, Options
 
 Command = Callable[..., None]
@@ -21,9 +22,8 @@ def with_flags(model: type[Options]) -> Callable[[Command], Command]:
             command(**{name: value for name, value in arguments.items() if name not in unused})
 
         *own, _ = inspect.signature(command).parameters.values()
-        fields = sorted(
-            model.model_fields.items(), key=lambda f: f[0] in ClusterOptions.model_fields
-        )
+        shared = OrbitOptions.model_fields, ClusterOptions.model_fields
+        fields = sorted(model.model_fields.items(), key=lambda f: [f[0] in each for each in shared])
         parameters = [*own, *(_flag(name, field) for name, field in fields)]
         with_given.__dict__["__signature__"] = inspect.Signature(parameters)
         with_given.__annotations__ = {each.name: each.annotation for each in parameters}

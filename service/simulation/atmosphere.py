@@ -11,6 +11,7 @@ from o3cdr.physics.vertical import partial_columns
 LEVELS = np.array(
     [1000, 450, 170, 100, 50, 30, 20, 10, 5, 3, 2, 1, 0.5, 0.3, 0.17, 0.1, 0.05, 0.03, 0.017, 0.01]
 )
+KELVIN = 230.0  # at every height
 _YEAR_S = 365.25 * DAY
 
 

@@ -1,22 +1,27 @@
 """Write simulated orbits in the layouts of real products, which HARP reads too."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import h5py
 import netCDF4
 import numpy as np
+from numpy.typing import NDArray
 
+from o3cdr.arrays import Floats
 from o3cdr.physics.sun import solar_zenith_angle
-from o3cdr.physics.times import DAY, parse_date
+from o3cdr.physics.times import DAY, parse_date, utc_from_tai93
 from o3cdr.physics.units import DU_PER_MOL_M2
 from o3cdr.service.simulation import atmosphere
+from o3cdr.service.simulation.retrieval import Retrieval
 from o3cdr.service.simulation.swath import ORBIT_S, swath
 
-TROPOMI_SHAPE, OMI_PROFILE_SHAPE = (3245, 450), (410, 15)
+TROPOMI_SHAPE, OMI_SHAPE, OMI_PROFILE_SHAPE = (3245, 450), (1644, 60), (410, 15)
 _LABEL = "Simulated data, made by o3cdr. These are not measurements."
 _FILL = np.float32(9.96921e36)
-_CM3_PER_HPA = 1e-4 / (1.380649e-23 * 240)  # molecules of air, at 240 K
+_CM3_PER_HPA = 1e-4 / (1.380649e-23 * atmosphere.KELVIN)  # molecules of air
 
 
 def write_s5p(
@@ -82,14 +87,21 @@ def write_ral(
     shape: tuple[int, int] = OMI_PROFILE_SHAPE,
     seed: int = 0,
     gain: float = 1.0,
+    retrieval: Retrieval | None = None,
 ) -> Path:
-    """One orbit of nadir profiles, laid out as Ozone_cci's, that reads `gain` times the truth."""
+    """One orbit of nadir profiles, laid out as Ozone_cci's, that reads `gain` times the truth.
+
+    With a `retrieval`, it sees that through its kernel.
+    """
     pixels = swath(start, *shape)
     time, lat, lon = (each.ravel() for each in (pixels.time, pixels.latitude, pixels.longitude))
     random = np.random.default_rng([seed, int(start)])
     truth = gain * atmosphere.mixing_ratio(time, lat, lon)
-    sigma = truth * random.uniform(0.03, 0.12, truth.shape)
-    vmr = random.normal(truth, sigma)
+    sigma: Floats = truth * random.uniform(0.03, 0.12, truth.shape)
+    vmr: Floats = random.normal(truth, sigma)
+    prior = truth.mean(axis=0)
+    if retrieval:
+        vmr, sigma, prior = retrieval.of(truth, random), retrieval.sigma, retrieval.prior
     ring = np.stack([pixels.latitude_bounds, pixels.longitude_bounds], axis=-1).reshape(-1, 4, 2)
     midnight = start // DAY * DAY
     path = folder / f"ESACCI-OZONE-L2P-NP-SIMULATED-RAL-{_stamp(start, '%Y%m%d%H%M%S')}-fv0214.nc"
@@ -112,10 +124,75 @@ def write_ral(
             ("o3_vmr", profile, vmr, "1"),
             ("o3_nd", profile, vmr * atmosphere.LEVELS * _CM3_PER_HPA, "cm-3"),
             ("o3_error", profile, 100 * sigma / abs(vmr), "%"),
-            ("o3_ap", profile, np.broadcast_to(truth.mean(axis=0), truth.shape), "1"),
+            ("o3_ap", profile, np.broadcast_to(prior, truth.shape), "1"),
         ):
             _put(file, variable, axes, values, unit)
+        if retrieval:
+            scale = prior * atmosphere.LEVELS * _CM3_PER_HPA
+            for variable, matrix, unit in (
+                ("ak", retrieval.kernel * np.outer(scale, 1 / scale), "1"),
+                ("sx", retrieval.noise * np.outer(scale, scale), "cm-6"),
+            ):
+                each = np.broadcast_to(matrix, (len(time), *matrix.shape))
+                _put(file, variable, (*profile, "level"), each, unit)
     return path
+
+
+def write_omi(
+    folder: Path, start: float, shape: tuple[int, int] = OMI_SHAPE, seed: int = 0
+) -> Path:
+    """One orbit of total columns, laid out as OMI's DOAS product."""
+    pixels, random = swath(start, *shape), np.random.default_rng([seed, int(start)])
+    places = pixels.time, pixels.latitude, pixels.longitude
+    sigma = random.uniform(2, 5, shape)
+    stamp = _stamp(start, "%Ym%m%dt%H%M")
+    path = (
+        folder
+        / f"OMI-Aura_L2-OMDOAO3_{stamp}-o{int(start // ORBIT_S) % 100_000:05d}_v003-SIMULATED.he5"
+    )
+    atomic = pixels.time[:, 0] - parse_date("1993-01-01")
+    atomic += pixels.time[0, 0] - utc_from_tai93(atomic[:1])
+    geolocation = {
+        "Time": (atomic, "s"),
+        "Latitude": (pixels.latitude, "deg"),
+        "Longitude": (pixels.longitude, "deg"),
+        "SolarZenithAngle": (solar_zenith_angle(*places), "deg"),
+    }
+    data = {
+        "ColumnAmountO3": (random.normal(atmosphere.column(*places) * DU_PER_MOL_M2, sigma), "DU"),
+        "ColumnAmountO3Precision": (sigma, "DU"),
+        "CloudFraction": (random.uniform(0, 1, shape), "NoUnits"),
+        "XTrackQualityFlags": (
+            np.tile(np.arange(shape[1]) // 4 == 10, (shape[0], 1)).astype("u1"),
+            "NoUnits",
+        ),
+    }
+    write_aura(path, "ColumnAmountO3", geolocation, data)
+    return path
+
+
+def write_aura(path: Path, name: str, *groups: Mapping[str, tuple[NDArray[Any], str]]) -> None:
+    """An OMI swath, from the values and units of its geolocation and of its data."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with h5py.File(path, "w") as file:
+        file.attrs["comment"] = np.bytes_(_LABEL)
+        about = file.create_group("HDFEOS/ADDITIONAL/FILE_ATTRIBUTES").attrs
+        about["InstrumentName"], about["ProcessLevel"] = np.bytes_("OMI"), np.bytes_("2")
+        about["PGEVERSION"] = np.bytes_("1.2.3")
+        for group, fields in zip(("Geolocation Fields", "Data Fields"), groups, strict=True):
+            for field, (values, unit) in fields.items():
+                single = values.dtype.kind == "f" and field != "Time"
+                stored = values.astype("f4") if single else values
+                variable = file.create_dataset(
+                    f"HDFEOS/SWATHS/{name}/{group}/{field}",
+                    data=stored,
+                    compression=3,
+                    shuffle=True,
+                    chunks=(min(len(values), 512), *values.shape[1:]),
+                )
+                fill = -(2.0**100) if values.dtype.kind == "f" else np.iinfo(values.dtype).max
+                variable.attrs["Units"] = np.bytes_(unit)
+                variable.attrs["MissingValue"] = np.array([fill], stored.dtype)
 
 
 def _create(path: Path, layout: Any) -> netCDF4.Dataset:

@@ -7,9 +7,9 @@ import numpy as np
 from o3cdr.arrays import Floats
 from o3cdr.ground.observations import Site
 from o3cdr.physics.times import iso
+from o3cdr.service.simulation.atmosphere import KELVIN
 
-_KELVIN = 230.0  # at every height
-_METRES_A_LOG = 29.271 * _KELVIN
+_METRES_A_LOG = 29.271 * KELVIN
 
 
 def write_sonde(
@@ -33,7 +33,7 @@ def write_sonde(
         f"#TIMESTAMP\nUTCOffset,Date,Time\n+00:00:00,{date},{clock}",
         f"#FLIGHT_SUMMARY\nIntegratedO3,TotalO3,ObsType,Instrument\n,{total_du or ''},DS,Dobson",
         "#PROFILE\nPressure,O3PartialPressure,Temperature,GPHeight",
-        *(f"{p:.6g},{mpa:.5g},{_KELVIN - 273.15:.2f},{z:.0f}" for p, mpa, z in levels),
+        *(f"{p:.6g},{mpa:.5g},{KELVIN - 273.15:.2f},{z:.0f}" for p, mpa, z in levels),
     ]
     folder.mkdir(parents=True, exist_ok=True)
     path = (

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from o3cdr.validate.method.statistics import Statistics
 
 MET, NOT_MET, INCONCLUSIVE, NO_RESULT = "met", "not met", "inconclusive", "no result"
+COMPARED = "compared"  # two records, with no requirement to meet
 MIN_PAIRS = 10
 
 # In percent, and percent a decade: the C3S quality assurance document, section 4, for total

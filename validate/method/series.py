@@ -1,6 +1,8 @@
 """Paired values of a product and the ground, and monthly means of them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +20,18 @@ class Series:
     satellite: Floats
     ground: Floats
     anomaly_difference: Floats | None = None  # the limb method's, in percent
+    uncertainty: Floats | None = None  # what the product reports
+    influences: Mapping[str, Floats] = field(default_factory=dict)  # one value a pair
+    kind: str = "station"
+
+    @property
+    def group(self) -> str:
+        return f"{self.kind}:{self.name}"
+
+    def on_level(self, level: int) -> Self:
+        names = "satellite", "ground", "anomaly_difference", "uncertainty"
+        there = ((name, getattr(self, name)) for name in names)
+        return replace(self, **{name: a[:, [level]] for name, a in there if a is not None})
 
     @property
     def difference(self) -> Floats:

@@ -1,11 +1,12 @@
-"""Bias, spread and drift by station, band, season and globally, on one level."""
+"""Bias, spread and drift by station, band, season, influence and globally, on one level."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Mask
+from o3cdr.validate.method.influences import classes
 from o3cdr.validate.method.series import Series, means_by
 
 BANDS = {
@@ -34,6 +35,7 @@ class Statistics:
     anomaly_bias_percent: float
     drift_percent_per_decade: float = np.nan
     drift_2sigma: float = np.nan
+    reported_uncertainty_percent: float = np.nan  # the median of a Level-2 product's own
 
     @property
     def uncertainty_percent(self) -> float:
@@ -60,37 +62,39 @@ def statistics(stations: Sequence[Series], pooled: Sequence[Series], seed: int) 
             when, means, counts = means_by(series.months, series.variation[:, 0])
             drifts[id(series)] = drift.drift(when[counts > 0], means[counts > 0], draws)
     found = []
-    for group, members, season in _groups(stations, pooled):
-        own = [each for series in members if (each := drifts[id(series)]) and season is None]
+    for group, members, chosen in _groups(stations, pooled):
+        own = [each for series in members if (each := drifts[id(series)]) and chosen is None]
         mean = drift.mean_drift(own)
         trend = (mean.slope, mean.two_sigma) if mean else (np.nan, np.nan)
-        if (row := _describe(group, members, season, trend)).n:
+        if (row := _describe(group, members, chosen, trend)).n:
             found.append(row)
     return found
 
 
 def _groups(
     stations: Sequence[Series], pooled: Sequence[Series]
-) -> Iterator[tuple[str, Sequence[Series], int | None]]:
+) -> Iterator[tuple[str, Sequence[Series], Mask | None]]:
+    """Each group's name, its series, and which of their pairs if not all."""
     zones = {f"band:{band}": [s for s in pooled if band_of(s.latitude) == band] for band in BANDS}
     wide = {
         name: members for name, members in ({"global": list(pooled)} | zones).items() if members
     }
     yield from ((name, members, None) for name, members in wide.items())
-    yield from ((f"station:{series.name}", [series], None) for series in stations)
+    yield from ((series.group, [series], None) for series in stations)
     for number, season in enumerate(SEASONS):
         for name, members in wide.items():
-            yield f"season:{season}" + ("" if name == "global" else f":{name}"), members, number
+            chosen = (np.concatenate([each.months for each in members]) + 1) % 12 // 3 == number
+            yield f"season:{season}" + ("" if name == "global" else f":{name}"), members, chosen
+    for name in pooled[0].influences if pooled else ():
+        values = np.concatenate([each.influences[name] for each in pooled])
+        yield from ((f"{name}:{label}", pooled, chosen) for label, chosen in classes(name, values))
 
 
 def _describe(
-    group: str, members: Sequence[Series], season: int | None, trend: tuple[float, float]
+    group: str, members: Sequence[Series], chosen: Mask | None, trend: tuple[float, float]
 ) -> Statistics:
-    months: Integers = np.concatenate([series.months for series in members])
-    chosen = np.full(len(months), True) if season is None else (months + 1) % 12 // 3 == season
-
-    def finite(parts: list[Floats]) -> Floats:
-        values = np.concatenate(parts)[chosen, 0]
+    def finite(parts: Sequence[Floats]) -> Floats:
+        values = np.concatenate(parts)[slice(None) if chosen is None else chosen, 0]
         return np.extract(np.isfinite(values), values)
 
     difference = finite([series.difference for series in members])
@@ -99,6 +103,11 @@ def _describe(
     less, absolute, more = _quantiles(finite([s.satellite - s.ground for s in members]))
     anomaly_bias = np.nan if members[0].anomaly_difference is None else centre
     spreads = (high - low) / 2, (more - less) / 2
+    reported = [
+        100 * each.uncertainty / np.where(each.ground > 0, each.ground, np.nan)
+        for each in members
+        if each.uncertainty is not None
+    ]
     return Statistics(
         group,
         len(difference),
@@ -110,6 +119,7 @@ def _describe(
         spreads[1],
         anomaly_bias,
         *trend,
+        _quantiles(finite(reported))[1] if reported else np.nan,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.files.sources import Source
-from o3cdr.ground.observations import Flight, Site
+from o3cdr.ground.observations import KINDS, Site
 from o3cdr.ground.reading import read_ground
 from o3cdr.ground.screening import screen, screen_total
 from o3cdr.physics.units import DU_PER_MOL_M2
@@ -17,7 +17,7 @@ from o3cdr.validate.product import Target
 @dataclass(slots=True)
 class Measurement:
     path: str
-    kind: str  # sonde, lidar or total
+    kind: str  # sonde, lidar, FTIR or total
     instrument: str  # of a total: Dobson, Brewer and so on
     site: Site
     time: float
@@ -26,59 +26,34 @@ class Measurement:
     rejection: str
     note: str
     simulated: bool
+    number: int = 0  # of a profile, in its file
     station: str = ""
 
 
 def measure(targets: Sequence[Target | None], any_sky: bool, source: Source) -> list[Measurement]:
     """Read a file. A target of None is a total column."""
     file, found = read_ground(source), []
-    note = "; ".join(dict.fromkeys(file.notes))
-    for each in file.profiles if any(targets) else ():
-        screened, kind = screen(each), "sonde" if isinstance(each, Flight) else "lidar"
-        profile = screened.profile
+    shared = "; ".join(dict.fromkeys(file.notes)), file.simulated
+    for number, each in enumerate(file.profiles if any(targets) else ()):
+        screened, kind = screen(each), KINDS[type(each)]
+        profile, reason = screened.profile, screened.reason
+        if kind == "FTIR" and not any(target and not target.axis for target in targets):
+            profile, reason = None, "FTIR profiles serve Level-2 products only"
         values = tuple(
             t.values(profile).astype(np.float32) if t and profile else None for t in targets
         )
-        rank = len(profile.altitude) if profile else 0
-        found.append(
-            Measurement(
-                source.name,
-                kind,
-                "",
-                each.site,
-                each.time,
-                rank,
-                values,
-                screened.reason,
-                note,
-                file.simulated,
-            )
-        )
+        about = kind, "", each.site, each.time, len(profile.altitude) if profile else 0
+        found.append(Measurement(source.name, *about, values, reason, *shared, number))
     for total in file.totals if None in targets else ():
         values = tuple(None if t else np.array([total.du / DU_PER_MOL_M2]) for t in targets)
-        instrument = (
-            total.instrument.split("(")[0]
-            .strip()
-            .split(" ")[0]
-            .capitalize()
-            .replace("Saoz", "SAOZ")
-        )
-        reason, rank = (
-            screen_total(total, not any_sky),
-            int(not file.profiles),
-        )  # an archive beats a header
+        rank = int(not file.profiles)  # an archive beats a header
+        about = "total", _instrument(total.instrument), total.site, total.time, rank
         found.append(
-            Measurement(
-                source.name,
-                "total",
-                instrument,
-                total.site,
-                total.time,
-                rank,
-                values,
-                reason,
-                note,
-                file.simulated,
-            )
+            Measurement(source.name, *about, values, screen_total(total, not any_sky), *shared)
         )
     return found
+
+
+def _instrument(text: str) -> str:
+    word = text.split("(")[0].strip().split(" ")[0]
+    return word.upper() if word.upper() in ("SAOZ", "FTIR") else word.capitalize()

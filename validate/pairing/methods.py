@@ -15,7 +15,7 @@ from o3cdr.validate.pairing.sampling import Cell, Samples, cell_over, steps_at
 from o3cdr.validate.pairing.stations import Station, local_day
 from o3cdr.validate.product import TROPOPAUSES, Product
 
-_TROPICS = 20
+_TROPICS, _ANALYSIS_HOURS = 20, 3
 LIMB_YEARS = (2004, 2011)
 
 
@@ -52,12 +52,13 @@ def candidates(
     ground = np.array([each.values[number] for each in station.measurements], float)
     cell = cell_over(product.record.layout, station.latitude, station.longitude)
     times = np.array([each.time for each in station.measurements])
-    steps = steps_at(product.record, times, 3600 * options.window_hours)
+    hours = options.window_hours or _ANALYSIS_HOURS
+    steps = steps_at(product.record, times, 3600 * hours)
     found = Candidates(station, cell, station.measurements, ground, steps)
     found.require(np.full(len(steps), cell is not None), "outside the product's grid")
     found.require(_any_level(found.ground), "spans none of the product's levels or layers")
     if product.method != "limb profile":  # whose seasonal cycles need every month
-        moment = f"within {options.window_hours:g} hours (--window-hours)"
+        moment = f"within {hours:g} hours (--window-hours)"
         when = moment if product.record.period == "moment" else f"for that {product.record.period}"
         found.require(found.steps >= 0, f"the product has no time step {when}")
     return found

@@ -1,18 +1,18 @@
 """Sort measurements into stations, and reject repeats and what the user excludes."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from o3cdr.ground.observations import Site
+from o3cdr.physics import sphere
 from o3cdr.physics.times import DAY
 from o3cdr.validate.options import Exclusion
 from o3cdr.validate.pairing.measurements import Measurement
 
 _SAME_PLACE_KM, _SAME_NUMBER_KM = 20, 100
-_SAME_TIME_S = {"sonde": 3600, "lidar": 60}
+_SAME_TIME_S = {"sonde": 3600, "lidar": 60, "FTIR": 1}
 
 
 @dataclass(frozen=True)
@@ -93,10 +93,8 @@ def _places(measurements: Sequence[Measurement]) -> list[list[Measurement]]:
 
 
 def _distance_km(one: Site, other: Site) -> float:
-    a, b, apart = map(math.radians, (one.latitude, other.latitude, one.longitude - other.longitude))
-    return 6371 * math.acos(
-        min(1, math.sin(a) * math.sin(b) + math.cos(a) * math.cos(b) * math.cos(apart))
-    )
+    ends = (sphere.vectors(site.latitude, site.longitude) for site in (one, other))
+    return float(sphere.distance_km(*ends))
 
 
 def _instruments(place: list[Measurement]) -> dict[tuple[str, str], list[Measurement]]:
@@ -108,7 +106,7 @@ def _instruments(place: list[Measurement]) -> dict[tuple[str, str], list[Measure
         if each.kind == "total":
             label = (each.instrument or "unnamed instrument") if len(types) > 1 else ""
         else:
-            label = "lidar" if each.kind == "lidar" and len(kinds) > 1 else ""
+            label = each.kind if each.kind != "sonde" and len(kinds) > 1 else ""
         members[f" ({label})" if label else "", each.kind].append(each)
     return members
 

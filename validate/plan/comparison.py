@@ -1,9 +1,8 @@
-"""Compare one product with the stations."""
+"""Compare one gridded product with the stations."""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,14 +11,13 @@ from distributed import Client
 from o3cdr.arrays import Floats, Integers
 from o3cdr.cluster.mapping import in_order
 from o3cdr.records.record import Record
-from o3cdr.validate.findings import Findings
+from o3cdr.validate.findings import Findings, Subject
 from o3cdr.validate.method.compliance import requirements
-from o3cdr.validate.method.series import Series
-from o3cdr.validate.method.statistics import statistics
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.pairing import methods
 from o3cdr.validate.pairing.sampling import Cell, Samples, field_names, sample
 from o3cdr.validate.pairing.stations import Station
+from o3cdr.validate.plan.description import describe
 from o3cdr.validate.product import Product
 
 _VALUES_A_TASK, _MOST_STEPS_A_TASK = 1 << 25, 24
@@ -33,7 +31,8 @@ def compare(
     options: ValidateOptions,
     note: Callable[[str], None],
 ) -> Findings:
-    serving = [each for each in stations if (each.kind == "total") == (product.target is None)]
+    kinds = ("sonde", "lidar") if product.target else ("total",)
+    serving = [each for each in stations if each.kind in kinds]
     found = [methods.candidates(product, number, station, options) for station in serving]
     limb, years = product.method == "limb profile", None
     wanted: dict[Cell, set[int]] = defaultdict(set)
@@ -59,31 +58,12 @@ def compare(
             for each in found
             if each.cell and each.measurements
         ]
-    series, pooled = (
-        [s for s in group if np.isfinite(s.difference).any()] for group in (series, pooled)
-    )
-    levels = sorted(
-        {
-            int(z)
-            for each in series
-            for z in np.flatnonzero(np.isfinite(each.difference).any(axis=0))
-        }
-    )
-    jobs = []
-    for level in levels:
-        own = [_on_level(each, level) for each in series]
-        jobs.append(
-            partial(
-                statistics,
-                own,
-                [_on_level(each, level) for each in pooled] if limb else own,
-                options.seed,
-            )
-        )
+    series = [each for each in series if np.isfinite(each.difference).any()]
+    pooled = [each for each in pooled if np.isfinite(each.difference).any()] if limb else series
     return Findings(
-        product,
+        Subject.of(product.record, product.method),
         series,
-        dict(zip(levels, in_order(client, jobs, "Describe levels"), strict=True)),
+        describe(client, series, pooled, options.seed),
         requirements(product.target is None, options.require),
         sum(len(station.measurements) for station in serving),
         [loss for each in found for loss in each.dropped],
@@ -123,13 +103,3 @@ def _samples(
         )
         for cell, fields in parts.items()
     }
-
-
-def _on_level(series: Series, level: int) -> Series:
-    anomaly = series.anomaly_difference
-    return replace(
-        series,
-        satellite=series.satellite[:, [level]],
-        ground=series.ground[:, [level]],
-        anomaly_difference=None if anomaly is None else anomaly[:, [level]],
-    )

@@ -3,6 +3,11 @@
 from o3cdr.cluster.connection import preloading
 
 with preloading(
-    "validate.pairing.measurements", "validate.pairing.sampling", "validate.method.drift"
+    "validate.pairing.measurements",
+    "validate.pairing.sampling",
+    "validate.method.drift",
+    "validate.level2.visits",
+    "files.hdf5",
+    "files.netcdf3",
 ):
     pass

@@ -1,25 +1,28 @@
 """One validation, from products and ground files to the report."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
 from distributed import Client
 
-from o3cdr.cluster.connection import connect
-from o3cdr.cluster.mapping import map_files
-from o3cdr.errors import InputError, O3cdrError, StoreError
-from o3cdr.files.discovery import Locations, discover
-from o3cdr.records.collection import Collection, Givens, as_list, collect
-from o3cdr.results import note, some
+from o3cdr.cluster.connection import on_demand
+from o3cdr.errors import InputError, O3cdrError, StoreError, UsageError
+from o3cdr.records.collection import Collection, Entry, Givens, as_list, collect
+from o3cdr.records.record import Record
+from o3cdr.results import note
 from o3cdr.store.folder import Folder
 from o3cdr.store.root import ROOT
 from o3cdr.validate.findings import Findings
+from o3cdr.validate.level2.products import sort_out
 from o3cdr.validate.options import ValidateOptions
-from o3cdr.validate.pairing.measurements import Measurement, measure
+from o3cdr.validate.pairing.measurements import Measurement
 from o3cdr.validate.pairing.stations import Station, stations
 from o3cdr.validate.plan.comparison import compare
+from o3cdr.validate.plan.difference import compare_records
+from o3cdr.validate.plan.orbits import compare_orbits
+from o3cdr.validate.plan.references import ground_files, read_measurements
 from o3cdr.validate.product import Product
 from o3cdr.validate.result import ValidationResult
 
@@ -27,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 def run(
-    given: Givens, reference: Locations, folder: Folder, options: ValidateOptions
+    given: Givens, reference: Givens, folder: Folder, options: ValidateOptions
 ) -> ValidationResult:
     _check_output(folder)
     result = ValidationResult(folder.url)
@@ -39,20 +42,37 @@ def run(
         log.warning("%s", fault)
         result.unreadable.append(fault)
 
-    collection = collect(as_list(given), options.variable, folder.url)
-    for fault in collection.faults:
-        reject(fault)
-    records = collection.records()
-    products = [Product.of(record, options, alone=len(records) == 1) for record in records]
-    if not products:
-        raise O3cdrError("No usable product, so nothing was written. It must be a gridded record.")
-    with connect(options) as client:
-        measurements = _read_ground(client, reference, products, options, folder, reject, tell)
-        found = stations(measurements, options.exclude, tell)
-        findings = [
-            _compare(client, product, number, found, options, reject, tell)
-            for number, product in enumerate(products)
-        ]
+    with on_demand(options) as client:
+        orbits, others, said = sort_out(client, as_list(given), options, folder.url, reject, tell)
+        records = _records(others, options, folder, reject, said)
+        if not orbits and not records:
+            raise O3cdrError(
+                "No usable product, so nothing was written. It must be orbits or a gridded record."
+            )
+        measurements: list[Measurement] = []
+        if (ground := ground_files(references := as_list(reference), folder.url)) is None:
+            other = _records(references, options, folder, reject, {})
+            if orbits or len(other) != 1:
+                raise UsageError(
+                    "reference: give ground data or, for gridded products, one gridded record"
+                )
+            findings = [compare_records(client(), record, other[0], options) for record in records]
+        else:
+            products = [Product.of(record, options, alone=len(records) == 1) for record in records]
+            targets = [each.target for each in orbits] + [each.target for each in products]
+            measurements = read_measurements(
+                client(), ground, targets, options.any_sky, reject, tell
+            )
+            found = stations(measurements, options.exclude, tell)
+            findings = compare_orbits(client(), orbits, found, ground.files, options, reject, tell)
+            findings += [
+                _compare(client(), product, number, found, options, reject, tell)
+                for number, product in enumerate(products, len(orbits))
+            ]
+    if len(names := [each.product.name for each in findings]) != len(set(names)):
+        raise UsageError(
+            f"two products are called {max(names, key=names.count)}. Name them: NAME=PATH."
+        )
     result.verdicts = {each.product.name: each.verdict for each in findings}
     result.summaries = {each.product.name: each.summary for each in findings}
     from o3cdr.validate.report import write_report  # loads matplotlib and xarray
@@ -72,35 +92,18 @@ def _check_output(folder: Folder) -> None:
         )
 
 
-def _read_ground(
-    client: Client,
-    reference: Locations,
-    products: list[Product],
+def _records(
+    entries: list[Entry],
     options: ValidateOptions,
     folder: Folder,
     reject: Callable[[InputError], None],
-    tell: Callable[[str], None],
-) -> list[Measurement]:
-    found = discover(reference, folder.url)
-    for fault in found.faults:
-        reject(fault)
-    read = partial(measure, [product.target for product in products], options.any_sky)
-    measurements, others, files = [], list(found.stores), 0
-    for name, outcome in sorted(
-        map_files(client, read, list(found.files.values()), "read").items()
-    ):
-        if not isinstance(outcome, InputError):
-            measurements += outcome
-            files += 1
-        elif found.is_companion(outcome):
-            others.append(name)
-        else:
-            reject(outcome)
-    if others:
-        tell(f"passed over, as not ground data: {some(others)}")
-    if not files:
-        raise O3cdrError("No usable ground file, so nothing was written.")
-    return measurements
+    said: Mapping[str, InputError],
+) -> list[Record]:
+    """A fault is told by the reader that knew the file, which may be a Level-2 one."""
+    collection = collect(entries, options.variable, folder.url)
+    for fault in collection.faults:
+        reject(said.get(fault.path, fault))
+    return collection.records()
 
 
 def _compare(

@@ -1,4 +1,4 @@
-"""The four files that a validation writes."""
+"""The files that a validation writes."""
 
 from o3cdr.validate.report.files import write_report
 

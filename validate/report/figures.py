@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from o3cdr.drawing import degree_axis, draw_coastlines
+from o3cdr.physics.grids import AxisName
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.method.series import means_by
 from o3cdr.validate.method.statistics import BANDS, SEASONS, Statistics
 
-_WIDTH = 10.5
+WIDTH = 10.5
 _MOST_NAMES = 25
 _TITLES = {
     "bias_percent": "bias (%)",
@@ -24,7 +25,7 @@ _TITLES = {
 
 
 def station_map(found: Findings) -> Figure:
-    figure = Figure((_WIDTH, 5.2), layout="constrained")
+    figure = Figure((WIDTH, 5.2), layout="constrained")
     axes = figure.subplots()
     axes.set(xlim=(-180, 180), ylim=(-90, 90), aspect="equal", facecolor="#f4f7fa")
     draw_coastlines(axes, colour="0.55")
@@ -49,14 +50,14 @@ def station_map(found: Findings) -> Figure:
 
 
 def profiles_by_band(found: Findings) -> Figure:
-    figure = Figure((_WIDTH, 4.6), layout="constrained")
+    figure = Figure((WIDTH, 4.6), layout="constrained")
     groups = {name: found.group(f"band:{name}") for name in reversed(BANDS)} | {
         "global": found.group("global")
     }
     for axes, (field, title) in zip(
         figure.subplots(1, 3, sharey=True), _TITLES.items(), strict=True
     ):
-        _profiles(axes, found, groups, field)
+        profiles(axes, found, groups, field)
         axes.set_xlabel(title)
     figure.legend(
         *figure.axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False
@@ -66,13 +67,13 @@ def profiles_by_band(found: Findings) -> Figure:
 
 def profiles_by_season(found: Findings) -> Figure:
     bands = [band for band in BANDS if found.group(f"band:{band}")]
-    figure = Figure((_WIDTH, 6.2), layout="constrained")
+    figure = Figure((WIDTH, 6.2), layout="constrained")
     grid = figure.subplots(2, len(bands), sharey=True, sharex="row", squeeze=False)
     for column, band in zip(grid.T, bands, strict=True):
         groups = {season: found.group(f"season:{season}:band:{band}") for season in SEASONS}
         column[0].set_title(band)
         for axes, field in zip(column, _TITLES, strict=False):
-            _profiles(axes, found, groups, field)
+            profiles(axes, found, groups, field)
             axes.set_xlabel(_TITLES[field])
     handles = {
         label: line
@@ -84,8 +85,8 @@ def profiles_by_season(found: Findings) -> Figure:
 
 
 def pole_to_pole(found: Findings, levels: list[int]) -> Figure:
-    figure = Figure((_WIDTH, 0.6 + 2.4 * len(levels)), layout="constrained")
-    latitudes = {f"station:{each.name}": each.latitude for each in found.stations}
+    figure = Figure((WIDTH, 0.6 + 2.4 * len(levels)), layout="constrained")
+    latitudes = {each.group: each.latitude for each in found.stations}
     for (left, right), level in zip(
         figure.subplots(len(levels), 2, sharex=True, squeeze=False), levels[::-1], strict=True
     ):
@@ -126,7 +127,7 @@ def time_series(found: Findings, level: int) -> Figure:
     stations = [each for each in found.stations if np.isfinite(each.difference[:, level]).any()]
     columns = 1 if len(stations) <= 3 else 2 if len(stations) <= 12 else 4
     rows = math.ceil(len(stations) / columns)
-    figure = Figure((_WIDTH, 0.7 + 1.7 * rows))
+    figure = Figure((WIDTH, 0.7 + 1.7 * rows))
     margin = 0.35 / figure.get_figheight()
     figure.subplots_adjust(0.08, margin, 0.99, 1 - margin, wspace=0.2, hspace=0.35)
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
@@ -155,10 +156,14 @@ def time_series(found: Findings, level: int) -> Figure:
     return figure
 
 
-def _profiles(
-    axes: Axes, found: Findings, groups: Mapping[str, Mapping[int, Statistics]], field: str
+def profiles(
+    axes: Axes,
+    found: Findings,
+    groups: Mapping[str, Mapping[int, Statistics]],
+    field: str,
+    colour: str = "",
 ) -> None:
-    axis = found.product.record.layout.axis
+    axis = found.product.axis
     assert axis is not None
     everything: list[float] = []
     for number, (name, rows) in enumerate(groups.items()):
@@ -172,24 +177,28 @@ def _profiles(
         style: dict[str, Any] = (
             {"color": "k", "linewidth": 2}
             if name == "global"
-            else {"color": f"C{number}", "linewidth": 1}
+            else {"color": colour or f"C{number}", "linewidth": 1}
         )
         y = axis.centres[levels.start : levels.stop]
         axes.plot(x, y, marker="o", markersize=3, label=name, **style)
         if field.startswith("drift"):
             axes.errorbar(x, y, xerr=error, fmt="none", alpha=0.5, **style)
         everything += x.tolist()
+    _say_if_empty(axes, everything)
+    vertical_axis(axes, axis.name)
+
+
+def vertical_axis(axes: Axes, name: AxisName) -> None:
     axes.axvline(0, color="0.4", linewidth=0.8)
     axes.grid(alpha=0.3)
-    _say_if_empty(axes, everything)
-    if axis.name == "pressure":
+    if name == "pressure":
         axes.set_yscale("log")
         axes.yaxis.set(
             inverted=True, major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter()
         )
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     if (spec := axes.get_subplotspec()) and spec.is_first_col():
-        axes.set_ylabel("pressure (hPa)" if axis.name == "pressure" else "altitude (km)")
+        axes.set_ylabel("pressure (hPa)" if name == "pressure" else "altitude (km)")
 
 
 def _say_if_empty(axes: Axes, values: Any) -> None:

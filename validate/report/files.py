@@ -17,15 +17,18 @@ def write_report(
     result: ValidationResult,
     options: ValidateOptions,
 ) -> None:
-    simulated = any(m.simulated for m in measurements) or any(
-        f.product.record.simulated for f in findings
-    )
+    simulated = any(m.simulated for m in measurements) or any(f.product.simulated for f in findings)
     contents = {
         "screening.csv": tables.screening_csv(findings, measurements, result.unreadable),
         "statistics.csv": tables.statistics_csv(findings, simulated),
         "results.nc": tables.results_nc(findings, options, simulated),
-        "report.html": page.render(findings, measurements, result, options, simulated),
     }
-    folder.delete("report.html")  # so that an old report never stands beside new tables
+    if orbits := [found for found in findings if found.pairs]:
+        contents["pairs.csv"] = tables.pairs_csv(orbits, simulated)
+    if columns := [found.columns for found in findings if found.columns]:
+        contents["partial_columns.csv"] = tables.statistics_csv(columns, simulated)
+    contents["report.html"] = page.render(findings, measurements, result, options, simulated)
+    for name in ("report.html", "pairs.csv", "partial_columns.csv"):
+        folder.delete(name)  # so that nothing old stands beside the new tables
     for name, content in contents.items():
         folder.write(name, content)

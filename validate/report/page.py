@@ -3,21 +3,23 @@
 import base64
 import io
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from typing import Any
 
 import jinja2
+import numpy as np
 from matplotlib.figure import Figure
 
 from o3cdr import __version__
+from o3cdr.arrays import Floats
 from o3cdr.physics.times import iso
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.method.compliance import MIN_PAIRS, NO_RESULT, overall
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.pairing.measurements import Measurement
-from o3cdr.validate.report import figures
+from o3cdr.validate.report import figures, retrieval_figures
 from o3cdr.validate.result import ValidationResult
 
 _PAIRING = {
@@ -35,6 +37,16 @@ _PAIRING = {
     "analysis": "Each profile is regridded, and compared with the cell over its station "
     "at the nearest time.",
 }
+_SMOOTHING = {
+    "none": "No averaging kernels are applied.",
+    "coarse": "Ground profiles are taken to each pixel's levels, and then smoothed with "
+    "its kernel.",
+    "fine": "Ground profiles are smoothed with each pixel's kernel, interpolated to a fine grid.",
+}
+_FILL = (
+    " Above a sonde's burst, and outside a lidar's range, the pixel's prior stands in; those "
+    "levels are not compared."
+)
 
 
 def render(
@@ -52,13 +64,19 @@ def render(
         files("o3cdr.validate.report").joinpath("page.html").read_text("utf-8")
     )
     settings = options.model_dump(exclude={"workers", "scheduler", "strict", "exclude", "require"})
+    settings["screen"] = ", ".join(f"{name}={limit}" for name, limit in options.screen.items())
+    settings["mapping"] = (
+        options.mapping.model_dump_json(exclude_defaults=True) if options.mapping else ""
+    )
     settings["exclude"] = "; ".join(
         f"{name}, {first} to {last}" for name, first, last in options.exclude
     )
     return template.render(
         version=__version__,
         simulated=simulated,
-        products=[_product(found) for found in findings],
+        products=[_product(found, options) for found in findings],
+        robins=_round_robins(findings),
+        against_ground=all(found.times is None for found in findings),
         kinds=Counter(each.kind for each in measurements),
         rejections=Counter(
             (m.kind, m.rejection.split(":")[0]) for m in measurements if m.rejection
@@ -69,8 +87,47 @@ def render(
     ).encode(errors="backslashreplace")
 
 
-def _product(found: Findings) -> dict[str, Any]:
-    record, everywhere = found.product.record, found.group("global")
+def _round_robins(findings: Sequence[Findings]) -> list[dict[str, Any]]:
+    """For each set of rivals: a row for each level of any, from the top down, and a figure."""
+    rivals = defaultdict(list)
+    for found in findings:
+        if found.pairs and found.pairs.common:
+            rivals[found.product.method].append(found)
+    robins = []
+    for group in rivals.values():
+        table: dict[str, dict[str, Any]] = defaultdict(dict)
+        levels = [(found, z, row) for found in group for z, row in found.group("global").items()]
+        for found, z, row in sorted(levels, key=lambda each: each[0].heights(each[1])[0]):
+            table[found.label(z)][found.product.name] = row, overall(found.global_checks[z])
+        profiles = all(found.product.axis for found in group)
+        image = _png(retrieval_figures.round_robin(group)) if profiles else None
+        robins.append({"rivals": group, "table": table, "image": image})
+    return robins
+
+
+def _pairing(found: Findings, options: ValidateOptions) -> str:
+    if found.times is not None:
+        return "Both records are averaged over the cells that they share, in zones of 5°."
+    if not found.pairs:
+        return _PAIRING[found.product.method]
+    which = "the closest screened pixel"
+    if options.pixels == "mean":
+        which = "every screened pixel, and the results are then averaged,"
+    hours = f"{options.window_hours:g} hours" if options.window_hours else "6 hours (12 for lidars)"
+    reach = f"{found.pairs.radius_km:g} km and {hours}"
+    text = f"Each measurement is compared with {which} within {reach}. "
+    return text + _SMOOTHING[found.pairs.smoothing] + _FILL * (found.pairs.smoothing != "none")
+
+
+def _information(found: Findings) -> dict[str, Floats]:
+    values = found.pairs.values if found.pairs else {}
+    titles = {"dfs": "degrees of freedom", "mqq_per_km": "measurement quality quantifier, per km"}
+    known = (name for name in titles if name in values and np.isfinite(values[name]).any())
+    return {titles[name]: retrieval_figures.quantiles(values[name])[:, 0] for name in known}
+
+
+def _product(found: Findings, options: ValidateOptions) -> dict[str, Any]:
+    everywhere = found.group("global")
     shown, tables = _shown_levels(found), []
     reasons = {
         f"{check.indicator}: {found.why_none(check.indicator, everywhere[level].n)}"
@@ -88,9 +145,10 @@ def _product(found: Findings) -> dict[str, Any]:
     return {
         "found": found,
         "name": found.product.name,
-        "pairing": _PAIRING[found.product.method],
-        "span": " to ".join(iso(record.steps[end].time)[:7] for end in (0, -1)),
-        "files": list(dict.fromkeys(piece.name.rsplit("/", 1)[-1] for piece in record.pieces)),
+        "pairing": _pairing(found, options),
+        "span": " to ".join(dict.fromkeys(iso(time)[:7] for time in found.product.span)),
+        "files": [name.rsplit("/", 1)[-1] for name in found.product.files],
+        "information": _information(found),
         "levels": [
             (
                 found.label(z),
@@ -117,28 +175,51 @@ def _shown_levels(found: Findings) -> list[int]:
     )
 
 
-def _figures(found: Findings, shown: list[int]) -> list[tuple[str, Figure]]:
-    if not shown:
-        return []
-    drawn = [(f"The stations that have pairs: {len(found.stations)}.", figures.station_map(found))]
-    if found.product.record.layout.axis:
-        drawn.append(
-            ("Bias, spread and drift by band of latitude.", figures.profiles_by_band(found))
+def _figures(found: Findings, shown: list[int]) -> Iterator[tuple[str, Figure]]:
+    if found.pairs and found.pairs.content:
+        yield (
+            "The share of all pixels that screening removes. Grey has none.",
+            retrieval_figures.data_content(found.pairs),
         )
-        drawn.append(("Bias and spread by band and season.", figures.profiles_by_season(found)))
-    level = shown[len(shown) // 2] if len(shown) == 3 else shown[0]
-    return [
-        *drawn,
-        (
-            "Each station, from pole to pole. Green marks a requirement.",
-            figures.pole_to_pole(found, shown),
-        ),
-        (
-            f"Monthly mean differences, {found.label(level)}. Those beyond the scale are "
-            "drawn on its edge.",
+    if not shown:
+        return
+    if found.times is None:
+        yield f"The stations that have pairs: {len(found.stations)}.", figures.station_map(found)
+    else:
+        yield (
+            "The difference by latitude and time.",
+            retrieval_figures.difference_by_latitude(found, shown),
+        )
+    if found.product.axis:
+        yield "Bias, spread and drift by band of latitude.", figures.profiles_by_band(found)
+        yield "Bias and spread by band and season.", figures.profiles_by_season(found)
+    caption = f"Each {found.stations[0].kind}, from pole to pole."
+    yield (
+        caption + " Green marks a requirement." * bool(found.limits),
+        figures.pole_to_pole(found, shown),
+    )
+    if found.pairs:
+        yield from _retrieval_figures(found, shown)
+    if found.times is None:
+        level = shown[len(shown) // 2] if len(shown) == 3 else shown[0]
+        caption = f"Monthly mean differences, {found.label(level)}."
+        yield (
+            f"{caption} Those beyond the scale are drawn on its edge.",
             figures.time_series(found, level),
-        ),
-    ]
+        )
+
+
+def _retrieval_figures(found: Findings, shown: list[int]) -> Iterator[tuple[str, Figure]]:
+    if figure := retrieval_figures.by_influence(found, shown):
+        yield "Bias by the quantities that may influence it.", figure
+    if found.product.axis:
+        yield (
+            "The product's own uncertainty against the spread.",
+            retrieval_figures.reported_and_observed(found),
+        )
+    if found.pairs and "sensitivity" in found.pairs.values:
+        caption = "What the pairs' fractional kernels say: medians, and 16 to 84 %."
+        yield caption, retrieval_figures.information_content(found)
 
 
 def _png(figure: Figure) -> str:

@@ -23,6 +23,7 @@ from o3cdr.validate.method.series import means_by
 from o3cdr.validate.method.statistics import Statistics
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.pairing.measurements import Measurement
+from o3cdr.validate.report import pairs
 
 _NUMBERS = (*(each.name for each in fields(Statistics)[1:]), "uncertainty_percent")
 
@@ -54,10 +55,11 @@ def statistics_csv(findings: Sequence[Findings], simulated: bool) -> bytes:
             row.group,
             *found.heights(level),
             *(getattr(row, name) for name in _NUMBERS),
-            overall(found.checks(level, row)),
+            overall(found.checks(level, row)) if found.limits else "",
             found.product.name,
-            QUANTITIES[found.product.record.layout.variable].units,
+            QUANTITIES[found.product.variable].units,
             int(simulated),
+            found.label(level),
         )
         for found in findings
         for level, own in found.rows.items()
@@ -72,8 +74,13 @@ def statistics_csv(findings: Sequence[Findings], simulated: bool) -> bytes:
         "product",
         "absolute_unit",
         "simulated",
+        "level",
     )
     return _csv(names, rows)
+
+
+def pairs_csv(findings: Sequence[Findings], simulated: bool) -> bytes:
+    return _csv(*pairs.table(findings, simulated))
 
 
 def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated: bool) -> bytes:
@@ -85,12 +92,12 @@ def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated
     months = np.unique(
         np.concatenate([np.empty(0, int), *(s.months for f in findings for s in f.stations)])
     )
-    levels = max(found.product.record.layout.shape[0] for found in findings)
+    levels = max(found.product.levels for found in findings)
     numbers = np.full((len(_NUMBERS), len(findings), len(groups), levels), np.nan)
     series = np.full((3, len(findings), len(places), len(months), levels), np.nan, np.float32)
     heights = np.full((2, len(findings), levels), np.nan)
     for p, found in enumerate(findings):
-        own = found.product.record.layout.shape[0]
+        own = found.product.levels
         heights[:, p, :own] = np.transpose([found.heights(level) for level in range(own)])
         for level, rows in found.rows.items():
             for row in rows:
@@ -111,6 +118,8 @@ def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated
     }
     for name, values in zip(("satellite", "ground", "difference_percent"), series, strict=True):
         variables[name] = ("product", "station", "time", "level"), values
+    if any(found.pairs for found in findings):
+        variables |= pairs.arrays(findings, levels)
     latitude, longitude = np.reshape(list(places.values()), (-1, 2)).T
     coordinates: dict[str, Any] = {
         "product": [found.product.name for found in findings],
@@ -121,14 +130,18 @@ def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated
         "longitude": ("station", longitude, {"units": "degrees_east"}),
         "pressure_hpa": (("product", "level"), heights[0]),
         "altitude_km": (("product", "level"), heights[1]),
-        "unit": ("product", [QUANTITIES[f.product.record.layout.variable].units for f in findings]),
+        "unit": ("product", [QUANTITIES[f.product.variable].units for f in findings]),
         "verdict": ("product", [found.verdict for found in findings]),
     }
     settings = options.model_dump_json(exclude={"workers", "scheduler"})
     about = {"software_version": __version__, "simulated": int(simulated), "settings": settings}
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "results.nc")
-        packed = {name: {"zlib": True} for name in variables if groups}
+        packed = {
+            name: {"zlib": True}
+            for name, each in variables.items()
+            if groups and each[1].dtype.kind in "fi"
+        }
         xr.Dataset(variables, coordinates, about).to_netcdf(path, engine="netcdf4", encoding=packed)
         return path.read_bytes()
 

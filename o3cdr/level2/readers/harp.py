@@ -15,6 +15,7 @@ from o3cdr.level2.orbit import UNKNOWN, Field, Orbit, Origin
 from o3cdr.level2.readers._corners import in_ring_order
 from o3cdr.level2.readers._metadata import digits, origin_from_name
 from o3cdr.level2.screening import Criterion
+from o3cdr.physics import sphere
 from o3cdr.physics.times import time_scale
 
 _COLUMN, _VMR, _DENSITY = "O3_column_number_density", "O3_volume_mixing_ratio", "O3_number_density"
@@ -40,8 +41,17 @@ class Harp(Orbit):
             f"{name}_uncertainty": Field(f"{path}_uncertainty_random", f"{path}_uncertainty")
             for name, path in _OZONE.items()
         },
-        "vmr_covariance": Field(f"{_VMR}_covariance"),
-        "number_density_covariance": Field(f"{_DENSITY}_covariance"),
+        **{
+            f"{name}_{part}": Field(f"{path}_{suffix}", unit="" if part == "kernel" else None)
+            for name, path in list(_OZONE.items())[1:]
+            for part, suffix in (("covariance",) * 2, ("prior", "apriori"), ("kernel", "avk"))
+        },
+        "temperature": Field("temperature"),
+        "viewing_zenith_angle": Field("viewing_zenith_angle", "sensor_zenith_angle", unit="degree"),
+        "scan_position": Field("scan_subindex"),
+        "effective_temperature": Field("O3_effective_temperature"),
+        "cloud_pressure": Field("cloud_top_pressure", "cloud_pressure"),
+        "cloud_albedo": Field("cloud_top_albedo", "cloud_albedo", unit=""),
         "solar_zenith_angle": Field("solar_zenith_angle", unit="degree"),
         "cloud_fraction": Field("cloud_fraction", unit=""),
         "validity": Field(*(f"{path}_validity" for path in (_COLUMN, _VMR, _DENSITY)), "validity"),
@@ -146,9 +156,5 @@ class Harp(Orbit):
         return self.file.read("datetime_length") * step
 
     def _centre(self, name: str) -> Floats:
-        lat, lon = (np.radians(corners, dtype=np.float64) for corners in self._stored_corners)
-        x, y = (np.cos(lat) * np.cos(lon)).sum(axis=1), (np.cos(lat) * np.sin(lon)).sum(axis=1)
-        up = np.sin(lat).sum(axis=1)
-        angle = np.arctan2(up, np.hypot(x, y)) if name == "latitude" else np.arctan2(y, x)
-        centre: Floats = np.degrees(angle)
-        return centre
+        middle = sphere.vectors(*self._stored_corners).sum(axis=1)
+        return sphere.degrees(middle)[name == "longitude"]

@@ -1,4 +1,4 @@
-"""Sentinel-5P TROPOMI total ozone."""
+"""Sentinel-5P TROPOMI total ozone and profiles."""
 
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
@@ -19,7 +19,6 @@ _RESULTS = "PRODUCT/SUPPORT_DATA/DETAILED_RESULTS"
 _INPUT = "PRODUCT/SUPPORT_DATA/INPUT_DATA"
 _OTHER_PRODUCTS = {
     "L2__O3_TCL": "tropospheric ozone, which is already gridded",
-    "L2__O3__PR": "ozone profiles",
     "L2__CH4___": "methane",
     "L2__CO____": "carbon monoxide",
     "L2__HCHO__": "formaldehyde",
@@ -35,47 +34,40 @@ _RANGES = {
 }
 
 
-class S5pColumn(Orbit):
-    format = "s5p-o3"
-    title = "Sentinel-5P total ozone (L2__O3____)"
-    fields: ClassVar[Mapping[str, Field]] = {
-        "time": Field("PRODUCT/time", unit="seconds since 2010-01-01"),
-        "delta_time": Field("PRODUCT/delta_time", unit="milliseconds"),
-        "latitude": Field("PRODUCT/latitude", unit="degree"),
-        "longitude": Field("PRODUCT/longitude", unit="degree"),
-        "latitude_bounds": Field(f"{_GEO}/latitude_bounds", unit="degree"),
-        "longitude_bounds": Field(f"{_GEO}/longitude_bounds", unit="degree"),
-        "column": Field("PRODUCT/ozone_total_vertical_column"),
-        "column_uncertainty": Field("PRODUCT/ozone_total_vertical_column_precision"),
-        "qa_value": Field("PRODUCT/qa_value"),
-        "solar_zenith_angle": Field(f"{_GEO}/solar_zenith_angle", unit="degree"),
-        "cloud_fraction": Field(
-            f"{_INPUT}/cloud_fraction_crb", f"{_INPUT}/cloud_fraction", unit=""
-        ),
-        "effective_temperature": Field(f"{_RESULTS}/ozone_effective_temperature"),
-        "ring_scale_factor": Field(f"{_RESULTS}/ring_scale_factor"),
-        "effective_albedo": Field(f"{_RESULTS}/effective_albedo"),
-    }
-    criteria = (
-        Criterion("qa_value", ">", 0.5),
-        *(Criterion(field, ">") for field in _RANGES),
-        *(Criterion(field, "<") for field in _RANGES),
-    )
+_COMMON = {
+    "time": Field("PRODUCT/time", unit="seconds since 2010-01-01"),
+    "delta_time": Field("PRODUCT/delta_time", unit="milliseconds"),
+    "latitude": Field("PRODUCT/latitude", unit="degree"),
+    "longitude": Field("PRODUCT/longitude", unit="degree"),
+    "latitude_bounds": Field(f"{_GEO}/latitude_bounds", unit="degree"),
+    "longitude_bounds": Field(f"{_GEO}/longitude_bounds", unit="degree"),
+    "qa_value": Field("PRODUCT/qa_value"),
+    "solar_zenith_angle": Field(f"{_GEO}/solar_zenith_angle", unit="degree"),
+    "viewing_zenith_angle": Field(f"{_GEO}/viewing_zenith_angle", unit="degree"),
+    "cloud_fraction": Field(
+        f"{_INPUT}/cloud_fraction_crb",
+        f"{_RESULTS}/cloud_fraction_crb",
+        f"{_INPUT}/cloud_fraction",
+        unit="",
+    ),
+}
+
+
+class _S5p(Orbit):
+    product: ClassVar[str]
 
     @classmethod
     def recognises(cls, file: Container) -> bool:
         if file.text(_GRANULE, "MissionShortName") != "S5P":
             return False
         product = file.text(_GRANULE, "ProductShortName") or "unnamed"
-        if product != "L2__O3____":
+        if product not in (S5pColumn.product, S5pProfile.product):
             kind = _OTHER_PRODUCTS.get(product, "data")
             raise InputError(
-                f"holds Sentinel-5P {kind} ({product}), not total ozone. {SEE_FORMATS}"
+                f"holds Sentinel-5P {kind} ({product}), not total ozone or ozone "
+                f"profiles. {SEE_FORMATS}"
             )
-        return True
-
-    def required(self) -> Sequence[str]:
-        return ("column", "column_uncertainty", "delta_time", *super().required())
+        return product == cls.product
 
     def origin(self) -> Origin:
         text = self.file.text
@@ -90,21 +82,6 @@ class S5pColumn(Orbit):
             named.created or digits(text("", "date_created")),
             named.near_real_time or mode.startswith(("nrt", "near")),
             self.says_simulated(),
-        )
-
-    def screening(self) -> Sequence[Criterion]:
-        origin = self.origin()
-        if origin.version[:1] != (1,) or origin.near_real_time:
-            return self.criteria
-        if not all(map(self.has, _RANGES)):
-            self.notes.append(
-                "processor-1 files lack variables for the range checks: using qa_value"
-            )
-            return self.criteria
-        return (
-            Criterion("qa_value", ">"),
-            *(Criterion(field, ">", low) for field, (low, _) in _RANGES.items()),
-            *(Criterion(field, "<", high) for field, (_, high) in _RANGES.items()),
         )
 
     def load(self, name: str) -> Floats:
@@ -127,3 +104,63 @@ class S5pColumn(Orbit):
         if seconds.shape == self.shape[:-1]:
             seconds = np.repeat(seconds[..., np.newaxis], self.shape[-1], axis=-1)
         return self.per_pixel(seconds, "delta_time", 0)
+
+
+class S5pColumn(_S5p):
+    format, product = "s5p-o3", "L2__O3____"
+    title = "Sentinel-5P total ozone (L2__O3____)"
+    fields: ClassVar[Mapping[str, Field]] = _COMMON | {
+        "column": Field("PRODUCT/ozone_total_vertical_column"),
+        "column_uncertainty": Field("PRODUCT/ozone_total_vertical_column_precision"),
+        "ghost_column": Field(f"{_RESULTS}/ozone_ghost_column"),
+        "cloud_pressure": Field(f"{_INPUT}/cloud_pressure_crb", f"{_INPUT}/cloud_top_pressure"),
+        "cloud_albedo": Field(f"{_INPUT}/cloud_albedo_crb", unit=""),
+        "effective_temperature": Field(f"{_RESULTS}/ozone_effective_temperature"),
+        "ring_scale_factor": Field(f"{_RESULTS}/ring_scale_factor"),
+        "effective_albedo": Field(f"{_RESULTS}/effective_albedo"),
+    }
+    criteria = (
+        Criterion("qa_value", ">", 0.5),
+        *(Criterion(field, ">") for field in _RANGES),
+        *(Criterion(field, "<") for field in _RANGES),
+    )
+
+    def required(self) -> Sequence[str]:
+        return ("column", "column_uncertainty", "delta_time", *super().required())
+
+    def screening(self) -> Sequence[Criterion]:
+        origin = self.origin()
+        if origin.version[:1] != (1,) or origin.near_real_time:
+            return self.criteria
+        if not all(map(self.has, _RANGES)):
+            self.notes.append(
+                "processor-1 files lack variables for the range checks: using qa_value"
+            )
+            return self.criteria
+        return (
+            Criterion("qa_value", ">"),
+            *(Criterion(field, ">", low) for field, (low, _) in _RANGES.items()),
+            *(Criterion(field, "<", high) for field, (_, high) in _RANGES.items()),
+        )
+
+
+class S5pProfile(_S5p):
+    format, product = "s5p-o3-pr", "L2__O3__PR"
+    title = "Sentinel-5P ozone profiles (L2__O3__PR)"
+    fields: ClassVar[Mapping[str, Field]] = _COMMON | {
+        "pressure": Field("PRODUCT/pressure", f"{_INPUT}/pressure"),
+        "altitude": Field("PRODUCT/altitude", f"{_INPUT}/altitude"),
+        "temperature": Field(f"{_INPUT}/temperature"),
+        "number_density": Field("PRODUCT/ozone_profile"),
+        "number_density_uncertainty": Field("PRODUCT/ozone_profile_precision"),
+        "number_density_prior": Field(f"{_INPUT}/ozone_profile_apriori"),
+        "number_density_kernel": Field(f"{_RESULTS}/averaging_kernel", unit=""),
+        "number_density_covariance": Field(f"{_RESULTS}/ozone_profile_error_covariance_matrix"),
+        "column": Field("PRODUCT/ozone_total_column"),
+        "column_uncertainty": Field("PRODUCT/ozone_total_column_precision"),
+    }
+    criteria = (Criterion("qa_value", ">", 0.5),)
+
+    def required(self) -> Sequence[str]:
+        ozone = "number_density", "number_density_uncertainty"
+        return (*ozone, "pressure", "delta_time", *super().required())

@@ -11,7 +11,7 @@ from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
 from o3cdr.level2.orbit import UNKNOWN, Field, Orbit, Origin
 from o3cdr.level2.readers._metadata import cci_origin
-from o3cdr.level2.screening import Criterion
+from o3cdr.level2.screening import Criterion, lowest
 from o3cdr.physics.times import parse_date
 
 # `ll` interleaves latitudes and longitudes, and its last two corners are swapped.
@@ -41,9 +41,12 @@ class CciProfile(Orbit):
         "number_density": Field("o3_nd"),
         "number_density_uncertainty": Field("o3_error"),
         "number_density_covariance": Field("sx"),
+        "number_density_kernel": Field("ak", unit=""),
+        "vmr_prior": Field("o3_ap"),
         "partial_column": Field("o3_sub_col"),
         "partial_column_uncertainty": Field("o3_sub_col_error", "o3_sub_col_err"),
         "solar_zenith_angle": Field("sza", unit="degree"),
+        "viewing_zenith_angle": Field("lza", unit="degree"),
         "cloud_fraction": Field("cloudf", unit=""),
         "scan_position": Field("scp"),
         "converged": Field("aconv"),
@@ -109,12 +112,8 @@ class CciProfile(Orbit):
         if name in _RING:
             pairs = self._corner_pairs
             return pairs.take(_RING[name], axis=1) * self.conversion(name, "degree")
-        if name == "lowest_ozone":  # a missing level does not count against the others
-            negative = self["vmr" if self.has("vmr") else "number_density"]
-            lowest = np.zeros(self.size)
-            rows = np.flatnonzero(negative < 0) // negative.shape[1]
-            lowest[rows] = np.nanmin(negative[rows], axis=1)
-            return lowest
+        if name == "lowest_ozone":
+            return lowest(self["vmr" if self.has("vmr") else "number_density"])
         if name == "swath_margin":
             position = self["scan_position"]
             first, last = np.fmin.reduce(position), np.fmax.reduce(position)

@@ -6,17 +6,15 @@ from typing import ClassVar
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
-from o3cdr.level2.orbit import SEE_FORMATS, Field, Orbit, Origin
+from o3cdr.level2.orbit import SEE_FORMATS, Field, Origin
 from o3cdr.level2.readers._metadata import numbers, origin_from_name
+from o3cdr.level2.readers.aura._swaths import ATTRIBUTES, AuraSwath, groups
 from o3cdr.level2.screening import Criterion
-from o3cdr.physics.times import parse_date, utc_from_tai93
 
-_FILE = "HDFEOS/ADDITIONAL/FILE_ATTRIBUTES"
-_DATA = "HDFEOS/SWATHS/O3/Data Fields"
-_GEO = "HDFEOS/SWATHS/O3/Geolocation Fields"
+_DATA, _GEO = groups("O3")
 
 
-class Mls(Orbit):
+class Mls(AuraSwath):
     format = "mls-o3"
     title = "Aura MLS ozone profiles (L2GP-O3)"
     fields: ClassVar[Mapping[str, Field]] = {
@@ -43,7 +41,7 @@ class Mls(Orbit):
 
     @classmethod
     def recognises(cls, file: Container) -> bool:
-        if not (file.text(_FILE, "InstrumentName") or "").startswith("MLS"):
+        if not (file.text(ATTRIBUTES, "InstrumentName") or "").startswith("MLS"):
             return False
         if file.shape(f"{_DATA}/L2gpValue") is None:
             raise InputError(f"holds Aura MLS data, but no Level-2 ozone swath. {SEE_FORMATS}")
@@ -57,11 +55,14 @@ class Mls(Orbit):
         named = origin_from_name(self.name)
         cycle = named.version[2:] if named else ()
         # Standard files cover whole days; near-real-time ones say so only by being short.
-        start, end = text(_FILE, "StartUTC") or "T00:00", text(_FILE, "EndUTC") or "T23:59"
+        start, end = (
+            text(ATTRIBUTES, "StartUTC") or "T00:00",
+            text(ATTRIBUTES, "EndUTC") or "T23:59",
+        )
         return Origin(
             "MLS",
             ("MLS",),
-            numbers(text(_FILE, "PGEVersion")) + cycle,
+            numbers(text(ATTRIBUTES, "PGEVersion")) + cycle,
             near_real_time="T00:00" not in start or "T23:59" not in end,
             simulated=self.says_simulated(),
         )
@@ -77,12 +78,6 @@ class Mls(Orbit):
             return (*self.criteria, Criterion("pressure", ">", 0.02))
         return self.criteria
 
-    def epoch(self) -> float:
-        return 0.0
-
     def load(self, name: str) -> Floats:
         values = super().load(name)
-        if name == "time":
-            stated_epoch = "since" in self.unit(name)
-            return utc_from_tai93(values - (parse_date("1993-01-01") if stated_epoch else 0))
         return values % 2 if name == "status_error" else values

@@ -27,6 +27,11 @@ class CciColumn(Orbit):
         "column_uncertainty": Field("total_ozone_column_random_error"),
         "solar_zenith_angle": Field("solar_zenith_angle", unit="degree"),
         "cloud_fraction": Field("cloud_fraction", unit=""),
+        "cloud_pressure": Field("cloud_top_pressure"),
+        "cloud_albedo": Field("cloud_albedo", unit=""),
+        "viewing_zenith_angle": Field("viewing_zenith_angle", unit="degree"),
+        "effective_temperature": Field("effective_temperature"),
+        "scan_position": Field("pixel_number"),
         "processing_flags": Field("processing_flags"),
     }
     criteria = (Criterion("processing_flags", "<=", 0),)

@@ -1,0 +1,48 @@
+"""The options of every command that reads Level-2 files."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from o3cdr.level2.mapping import MappingFile
+from o3cdr.level2.screening import by_name
+from o3cdr.options import ClusterOptions, Options, pairs
+
+
+class ReadingOptions(Options):
+    mapping: MappingFile = Field(
+        None, description="A TOML file that names the variables of a Level-2 product of your own."
+    )
+
+
+class OrbitOptions(ClusterOptions, ReadingOptions):
+    illumination: Literal["all", "day", "night"] = Field(
+        "all", description="Keep only pixels with the Sun above, or below, the horizon."
+    )
+    screen: dict[str, float | None] = Field(
+        default_factory=dict,
+        description="Change a screening limit: min_qa_value=0.7, max_cloud_fraction=off. "
+        "`inspect --formats` lists them.",
+    )
+
+    @field_validator("screen", mode="before")
+    @classmethod
+    def _limits(cls, value: Any) -> Any:
+        value = pairs(value)
+        if isinstance(value, dict):
+            return {name: None if limit == "off" else limit for name, limit in value.items()}
+        return value
+
+    @model_validator(mode="after")
+    def _known_limits(self) -> Self:
+        """Refuse a screening limit that no reader knows, rather than ignore it."""
+        if self.screen:
+            from o3cdr.level2.formats import readers
+
+            known = {name for reader in readers(self.mapping) for name in by_name(reader.criteria)}
+            if unknown := sorted(set(self.screen) - known):
+                raise ValueError(
+                    f"screen: no limit is called {unknown[0]}. There are: "
+                    f"{', '.join(sorted(known))}."
+                )
+        return self

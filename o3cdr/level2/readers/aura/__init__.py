@@ -1,0 +1,1 @@
+"""The HDF-EOS5 products of Aura."""

@@ -1,0 +1,137 @@
+"""The Ozone Monitoring Instrument's total columns and profiles, of collection 3."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.files.containers import Container
+from o3cdr.level2.orbit import Field, Origin
+from o3cdr.level2.readers._corners import from_centres
+from o3cdr.level2.readers._metadata import numbers, origin_from_name
+from o3cdr.level2.readers.aura._swaths import ATTRIBUTES, AuraSwath, groups
+from o3cdr.level2.screening import Criterion, bits
+
+_CORNERS = ("latitude_bounds", "longitude_bounds")
+
+
+def _fields(swath: str, **own: str) -> dict[str, Field]:
+    """The fields of every swath, and its `own`. Products differ in the group that holds one."""
+    data, geo = groups(swath)
+    known_units = {
+        "time": ("Time", "s"),
+        "latitude": ("Latitude", "degree"),
+        "longitude": ("Longitude", "degree"),
+        "solar_zenith_angle": ("SolarZenithAngle", "degree"),
+        "viewing_zenith_angle": ("ViewingZenithAngle", "degree"),
+    }
+    names = {"cloud_pressure": "CloudPressure", "row_anomaly": "XTrackQualityFlags"} | own
+    plain = ("cloud_fraction", "partial_column_kernel")
+    return {
+        name: Field(f"{geo}/{path}", unit=unit) for name, (path, unit) in known_units.items()
+    } | {
+        name: Field(
+            *(f"{group}/{each}" for each in paths.split() for group in (data, geo)),
+            unit="" if name in plain else None,
+        )
+        for name, paths in names.items()
+    }
+
+
+class _Omi(AuraSwath):
+    ozone: ClassVar[str]
+
+    @classmethod
+    def recognises(cls, file: Container) -> bool:
+        level = (file.text(ATTRIBUTES, "ProcessLevel") or "").removeprefix("L")
+        is_omi = file.text(ATTRIBUTES, "InstrumentName") == "OMI" and level.startswith("2")
+        return is_omi and file.shape(cls.fields["latitude"].paths[0]) is not None
+
+    def required(self) -> Sequence[str]:
+        return (self.ozone, *super().required())
+
+    def origin(self) -> Origin:
+        named = origin_from_name(self.name) or Origin(
+            "OMI", (), numbers(self.file.text(ATTRIBUTES, "PGEVERSION"))
+        )
+        return replace(named, identities=("OMI",), simulated=self.says_simulated())
+
+    def has(self, name: str) -> bool:
+        if name in _CORNERS:
+            return len(self.shape) == 2 and min(self.shape) > 1
+        return super().has(name)
+
+    def per_pixel(self, values: Floats, name: str, rank: int) -> Floats:
+        if name == "time" and values.shape == self.shape[:1]:
+            values = np.broadcast_to(values[:, np.newaxis], self.shape)
+        return super().per_pixel(values, name, rank)
+
+    def load(self, name: str) -> Floats:
+        return self._corners[_CORNERS.index(name)] if name in _CORNERS else super().load(name)
+
+    @cached_property
+    def _corners(self) -> tuple[Floats, Floats]:
+        return from_centres(*(self[name].reshape(self.shape) for name in ("latitude", "longitude")))
+
+
+class OmiToms(_Omi):
+    format, title, ozone = "omi-omto3", "OMI total ozone, TOMS-like (OMTO3)", "column"
+    fields: ClassVar[Mapping[str, Field]] = _fields(
+        "OMI Column Amount O3",
+        column="ColumnAmountO3",
+        cloud_fraction="fc CloudFraction",
+        error_code="QualityFlags",
+        error_bits="QualityFlags",
+        bad_algorithm="AlgorithmFlags",
+    )
+    criteria = (
+        Criterion("error_code", "<=", 1),  # 1 is corrected for glint
+        Criterion("error_bits", "<=", 0),
+        Criterion("bad_algorithm", "<=", 0),
+        Criterion("row_anomaly", "<="),  # which is among the error bits
+    )
+
+    def load(self, name: str) -> Floats:
+        values = super().load(name)
+        if name in ("error_code", "error_bits"):
+            return bits(values, 0b1111 if name == "error_code" else 0b11_0100_0000)
+        if name == "bad_algorithm":  # skipped, or at the longest wavelengths; snow adds 10
+            return np.where(np.isnan(values), np.nan, np.isin(values % 10, (0, 3)))
+        return values
+
+
+class OmiDoas(_Omi):
+    format, title, ozone = "omi-omdoao3", "OMI total ozone, DOAS (OMDOAO3)", "column"
+    fields: ClassVar[Mapping[str, Field]] = _fields(
+        "ColumnAmountO3",
+        column="ColumnAmountO3",
+        column_uncertainty="ColumnAmountO3Precision",
+        cloud_fraction="CloudFraction",
+        processing_flags="ProcessingQualityFlags",
+    )
+    criteria = (Criterion("row_anomaly", "<=", 0), Criterion("processing_flags", "<="))
+
+
+class OmiProfile(_Omi):
+    format, title, ozone = "omi-omo3pr", "OMI ozone profiles (OMO3PR)", "partial_column"
+    fields: ClassVar[Mapping[str, Field]] = _fields(
+        "O3Profile",
+        pressure="Pressure",
+        partial_column="O3",
+        partial_column_uncertainty="O3Precision",
+        partial_column_prior="O3Apriori O3APriori",
+        partial_column_kernel="AveragingKernel",
+        cost="ReflectanceCostFunction",
+        processing_flags="ProcessingQualityFlags",
+    )
+    criteria = (
+        Criterion("row_anomaly", "<=", 0),
+        Criterion("cost", "<", 30),
+        Criterion("processing_flags", "<="),
+    )
+
+    def required(self) -> Sequence[str]:
+        return ("pressure", *super().required())

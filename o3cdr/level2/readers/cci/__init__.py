@@ -1,0 +1,1 @@
+"""The Level-2 products of Ozone_cci."""

@@ -1,0 +1,110 @@
+"""An invented layout, read through a mapping and screened as FORLI is."""
+
+import json
+
+import numpy as np
+import pytest
+
+from o3cdr import UsageError
+from o3cdr.gridder import GridOptions, grid
+from tests.support.files import DU, write_netcdf
+from tests.support.stores import load
+
+MAPPING = """\
+sensor = "IASI-A"
+preset = "forli"
+
+[variables]
+time = "t"
+latitude = "y"
+longitude = "x"
+altitude = { values = [0, 6, 20, 60], unit = "km" }
+partial_column = "o3"
+partial_column_uncertainty = { path = "error", unit = "relative" }
+partial_column_prior = "prior"
+partial_column_kernel = "avk"
+fit_rms = "rms"
+fit_bias = "bias"
+diverged = "flag"
+"""
+
+
+@pytest.fixture
+def orbit(tmp_path):
+    """The first two pixels are good, and each of the others fails one rule."""
+    ozone, kernel = np.tile([20.0, 100, 180], (9, 1)), np.tile(0.7 * np.eye(3), (9, 1, 1))
+    rms, bias, flag = np.full(9, 3.5e-8), np.zeros(9), np.zeros(9, int)
+    rms[2], bias[3], bias[4], ozone[5, 1], flag[6], ozone[7, 0] = (
+        3.6e-8,
+        -8e-10,
+        1.3e-9,
+        -1,
+        1,
+        26.1,
+    )
+    kernel[8] *= 0.9
+    variables = {"t": (np.arange(9.0), "seconds since 2010-01-05"), "y": (np.full(9, 10.5), None)}
+    variables |= {
+        "x": (np.full(9, 20.5), None),
+        "error": (0 * ozone + 0.1, "1"),
+        "avk": (kernel, None),
+    }
+    variables |= dict.fromkeys(("o3", "prior"), (ozone * 2.6868e16, "molecules cm-2"))
+    variables |= {"rms": (rms, "W"), "bias": (bias, "W"), "flag": (flag, None)}
+    return write_netcdf(tmp_path / "iasi.nc", variables)
+
+
+def mapping(folder, old="", new=""):
+    assert old in MAPPING
+    (folder / "iasi.toml").write_text(MAPPING.replace(old, new) if old else MAPPING + new)
+    return folder / "iasi.toml"
+
+
+def test_the_forli_preset_rejects_what_boynard_et_al_do(tmp_path, orbit, store, cluster):
+    result = grid(orbit, store, mapping=mapping(tmp_path))
+    assert result.pixels == 2
+    assert [rule for rule, count in result.rejected.items() if count == 1] == [
+        *("max_fit_rms=3.5e-08", "min_fit_bias=-7.5e-10", "max_fit_bias=1.25e-09"),
+        *("min_lowest_ozone=0", "max_diverged=0", "max_low_ozone_share=0.085", "min_dfs=2"),
+    ]
+    assert any(
+        "max_abnormal_kernel, max_ill_conditioned, max_cloud" in note for note in result.notes
+    )
+    cell = load(store).sel(latitude=10.5, longitude=20.5).isel(time=0)
+    assert cell.attrs["sensor"] == "IASI-A"
+    np.testing.assert_allclose(cell.ozone * DU, [20, 100, 180], 1e-4)
+    np.testing.assert_allclose(cell.ozone_uncertainty / cell.ozone, 0.1 / np.sqrt(2), 1e-4)
+
+
+def test_a_store_keeps_to_its_mapping(tmp_path, orbit, store, cluster):
+    assert (
+        grid(orbit, store, mapping=mapping(tmp_path, new='[screen]\nmin_dfs = "off"')).pixels == 3
+    )
+    for other in (None, mapping(tmp_path)):
+        with pytest.raises(UsageError, match="other settings: mapping"):
+            grid(orbit, store, mapping=other)
+
+
+def test_inspect_tries_a_mapping_and_names_what_the_file_lacks(tmp_path, orbit, cli):
+    status, out, _ = cli("inspect", orbit, "--json", "--mapping", mapping(tmp_path))
+    assert (status, json.loads(out)["kernels"], json.loads(out)["pixels_kept"]) == (0, True, 2)
+    status, out, _ = cli("inspect", orbit, "--mapping", mapping(tmp_path, '"rms"', '"RMS"'))
+    assert status == 3
+    assert "lacks the variables RMS" in out
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('time = "t"', "", "time must be mapped"),
+        ("partial_column_prior", "partial_column_priori", "did you mean partial_column_prior?"),
+        (', unit = "km"', "", "variables.altitude: give either a path, or values with their unit"),
+        ('"forli"', '"iasi"', "preset: Input should be 'forli'"),
+        ("", "[screen]\nmax_wind = 3", "screen.max_wind"),
+        ("[variables]", "[variables", "is not valid TOML"),
+    ],
+)
+def test_a_mistake_in_a_mapping_is_named(tmp_path, old, new, cause):
+    with pytest.raises(UsageError, match=r"iasi\.toml") as error:
+        GridOptions.checked(mapping=mapping(tmp_path, old, new))
+    assert cause in str(error.value)

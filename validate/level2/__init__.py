@@ -1,0 +1,1 @@
+"""Level-2 pixels against the ground: co-location, and comparison through the kernels."""

@@ -1,0 +1,165 @@
+"""Stream a product's orbits past the measurements, keeping one row for each measurement.
+
+A first pass finds the pixels, across files. Profiles need a second, which reads the kernels of
+those pixels alone.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from distributed import Client
+from numpy.typing import NDArray
+
+from o3cdr.arrays import Floats, Integers, Mask
+from o3cdr.cluster.mapping import map_files
+from o3cdr.errors import InputError
+from o3cdr.files.sources import Source
+from o3cdr.level2.granules import Granule
+from o3cdr.validate.level2.products import Orbits
+from o3cdr.validate.level2.visits import CLOSEST, Request, Visit, Yield, visit
+from o3cdr.validate.method.neighbours import EVENT
+from o3cdr.validate.pairing.measurements import Measurement
+
+_FILES_AT_ONCE = 2048
+
+
+@dataclass
+class Colocations:
+    """Arrays have a row for each measurement."""
+
+    measurements: Sequence[Measurement]  # in order of time
+    closest: NDArray[Any]
+    files: list[str]  # of the closest pixel; empty if there is none
+    sums: dict[str, Floats] = field(default_factory=dict)
+    counts: dict[str, Integers] = field(default_factory=dict)
+    unpaired: dict[int, str] = field(default_factory=dict)
+    content: dict[int, Integers] = field(default_factory=dict)
+    rejected: Counter[str] = field(default_factory=Counter)
+    notes: set[str] = field(default_factory=set)
+
+    @property
+    def paired(self) -> Mask:
+        return self.counts.get("pixels", np.zeros(len(self.files))) > 0
+
+    def mean(self, name: str) -> Floats:
+        return self.sums[name] / np.where(self.counts[name], self.counts[name], np.nan)
+
+    def add(self, name: str, found: Yield, all_pixels: bool) -> None:
+        events = found.closest["event"]
+        closer = found.closest["separation"] < self.closest["separation"][events]
+        self.closest[events[closer]] = found.closest[closer]
+        for event in events[closer].tolist():
+            self.files[event] = name
+        for ours, theirs in ((self.sums, found.sums), (self.counts, found.counts)):
+            for key, values in theirs.items():
+                if key not in ours:
+                    ours[key] = np.zeros((len(self.files), *values.shape[1:]), values.dtype)
+            for key, total in ours.items():
+                if not all_pixels:
+                    total[events[closer]] = theirs[key][closer] if key in theirs else 0
+                elif key in theirs:
+                    total[events] += theirs[key]
+        for month, counts in found.content.items():
+            self.content[month] = self.content.get(month, 0) + counts
+        self.unpaired |= found.unpaired
+        self.rejected.update(found.rejected)
+        self.notes.update(found.notes)
+
+
+def colocate(
+    client: Client,
+    product: Orbits,
+    measurements: Sequence[Measurement],
+    ground: Mapping[str, Source],
+    window_hours: float | None,
+    reject: Callable[[InputError], None],
+) -> Colocations:
+    measurements = sorted(measurements, key=lambda each: each.time)
+    events = np.array(
+        [
+            (k, m.time, 3600 * window(m, window_hours), m.site.latitude, m.site.longitude)
+            for k, m in enumerate(measurements)
+        ],
+        EVENT,
+    )
+    request, granules = product.request, list(product.granules)
+    while True:
+        found, wanted, faults = _start(measurements), {}, list[InputError]()
+        for name, each in _stream(client, request, _near(granules, events), "search", faults):
+            found.add(name, each, request.all_pixels)
+            if request.comparison and len(each.closest):
+                wanted[name] = each.closest["event"]
+        late = list[InputError]()
+        if request.comparison:
+            visits = _matched(granules, wanted, found, request, events, ground)
+            compared = _start(measurements)
+            compared.content, compared.rejected, compared.notes = (
+                found.content,
+                found.rejected,
+                found.notes,
+            )
+            for name, each in _stream(client, request, visits, "compare", late):
+                compared.add(name, each, request.all_pixels)
+            found = compared
+        for fault in (*faults, *late):
+            reject(fault)
+        if not late:
+            return found
+        # Those files' pixels have displaced others: start again without them.
+        bad = {fault.path for fault in (*faults, *late)}
+        granules = [granule for granule in granules if granule.name not in bad]
+
+
+def window(measurement: Measurement, hours: float | None) -> float:
+    return hours or (12 if measurement.kind == "lidar" else 6)
+
+
+def _start(measurements: Sequence[Measurement]) -> Colocations:
+    closest = np.zeros(len(measurements), CLOSEST)
+    closest["separation"] = np.inf
+    return Colocations(measurements, closest, [""] * len(measurements))
+
+
+def _near(granules: Sequence[Granule], events: NDArray[Any]) -> Iterator[Visit]:
+    reach, times = events["window"].max(initial=0), np.ascontiguousarray(events["time"])
+    for granule in granules:
+        first = np.searchsorted(times, granule.start - reach)
+        yield Visit(
+            granule.source, events[first : np.searchsorted(times, granule.end + reach, "right")]
+        )
+
+
+def _matched(
+    granules: Sequence[Granule],
+    wanted: Mapping[str, Integers],
+    found: Colocations,
+    request: Request,
+    events: NDArray[Any],
+    ground: Mapping[str, Source],
+) -> Iterator[Visit]:
+    for granule in granules:
+        near = wanted[granule.name].tolist() if granule.name in wanted else []
+        own = [k for k in near if request.all_pixels or found.files[k] == granule.name]
+        if own:
+            profiles = [
+                (ground[found.measurements[k].path], found.measurements[k].number) for k in own
+            ]
+            yield Visit(granule.source, events[own], profiles)
+
+
+def _stream(
+    client: Client, request: Request, visits: Iterator[Visit], label: str, faults: list[InputError]
+) -> Iterator[tuple[str, Yield]]:
+    """In the files' own order, so that sums are rounded alike on any cluster."""
+    while some := [each for _, each in zip(range(_FILES_AT_ONCE), visits, strict=False)]:
+        outcomes = map_files(client, partial(visit, request), some, label)
+        for each in some:
+            outcome = outcomes[each.name]
+            if isinstance(outcome, InputError):
+                faults.append(outcome)
+            else:
+                yield each.name, outcome

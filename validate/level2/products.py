@@ -1,0 +1,170 @@
+"""Sort what the user gave into Level-2 products, and what is left for the gridded methods."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from distributed import Client
+
+from o3cdr.cluster.mapping import map_files
+from o3cdr.errors import InputError, UnknownFormatError, UsageError
+from o3cdr.files.discovery import Inputs, discover
+from o3cdr.level2.contents import Contents, Selection, Variable, usual_axis
+from o3cdr.level2.granules import Granule, survey
+from o3cdr.level2.repeats import find_repeats
+from o3cdr.physics.grids import Axis, nominal_km
+from o3cdr.records.collection import Entry
+from o3cdr.results import some
+from o3cdr.validate.level2.profiles import Comparison
+from o3cdr.validate.level2.visits import Request
+from o3cdr.validate.options import ValidateOptions
+from o3cdr.validate.product import Target
+
+_RADIUS_KM = {"OMI": 50.0, "IASI": 10.0}  # else 100 (Keppens et al. 2018, section 3.3)
+_Files = list[tuple[Granule, Contents]]
+
+
+@dataclass(frozen=True)
+class Orbits:
+    name: str
+    granules: list[Granule]  # in order of time
+    request: Request
+
+    @property
+    def axis(self) -> Axis | None:
+        return self.request.comparison.axis if self.request.comparison else None
+
+    @property
+    def target(self) -> Target | None:
+        return Target(self.request.selection.variable, None) if self.axis else None
+
+
+def sort_out(
+    client: Callable[[], Client],
+    entries: Sequence[Entry],
+    options: ValidateOptions,
+    output: str,
+    reject: Callable[[InputError], None],
+    note: Callable[[str], None],
+) -> tuple[list[Orbits], list[Entry], dict[str, InputError]]:
+    """The products of orbits; the other entries; and what the Level-2 readers said of those."""
+    found = [
+        discover(item, output) if isinstance(item, str | os.PathLike) else Inputs()
+        for _, item in entries
+    ]
+    sources = list({name: s for each in found for name, s in each.files.items()}.values())
+    look = partial(survey, options.variable, options.mapping)
+    seen = map_files(client(), look, sources, "survey") if sources else {}
+    groups: dict[str, _Files] = {}
+    others: list[Entry] = []
+    faults: dict[str, InputError] = {}
+    for (name, item), inputs in zip(entries, found, strict=True):
+        own = [seen[path] for path in inputs.files]
+        files: _Files = [each for each in own if isinstance(each, tuple)]
+        bad = [each for each in own if isinstance(each, InputError)]
+        if not files:
+            others.append((name, item))
+            faults |= {f.path: f for f in bad if not isinstance(f, UnknownFormatError)}
+            continue
+        for fault in (*inputs.faults, *bad):
+            if not inputs.is_companion(fault):
+                reject(fault)
+        if inputs.stores:
+            note(f"passed over, as stores among orbits: {some(inputs.stores)}")
+        place = "" if inputs.named.issuperset(inputs.files) else str(item)
+        _join(groups, files, name, place)
+    products = [_product(name, groups[name], options, reject, note) for name in sorted(groups)]
+    return products, others, faults
+
+
+def _join(groups: dict[str, _Files], files: _Files, name: str | None, folder: str) -> None:
+    """A sensor's files of one format are one product, unless two folders hold the same orbits."""
+    kinds: dict[tuple[str, ...], _Files] = defaultdict(list)
+    for granule, contents in files:
+        kinds[() if name else _kind(granule, contents)].append((granule, contents))
+    for kind, own in sorted(kinds.items()):
+        names = (
+            [name]
+            if name
+            else [kind[0], f"{kind[0]} ({kind[1]})", f"{kind[0]} ({kind[1]}, {kind[2]})"]
+        )
+        chosen = next(
+            (n for n in names if n not in groups or _kind(*groups[n][0]) == kind), names[-1]
+        )
+        if folder and not name and _same_orbits(groups.get(chosen, []), own):
+            label = f"{chosen} in {folder.rstrip('/').rsplit('/', 1)[-1]}"
+            chosen = label if label not in groups else f"{chosen} in {folder}"
+        known = (
+            {granule.name for granule, _ in groups.setdefault(chosen, [])} if len(own) > 1 else ()
+        )
+        groups.setdefault(chosen, []).extend(each for each in own if each[0].name not in known)
+
+
+def _kind(granule: Granule, contents: Contents) -> tuple[str, ...]:
+    return granule.origin.sensor, granule.format, contents.variable
+
+
+def _same_orbits(one: _Files, other: _Files) -> bool:
+    names = {granule.name for granule, _ in one}
+    starts = {granule.start // 60 for granule, _ in one}
+    shared = sum(g.start // 60 in starts and g.name not in names for g, _ in other)
+    return bool(one) and 2 * shared >= min(len(one), len(other))
+
+
+def _product(
+    name: str,
+    files: _Files,
+    options: ValidateOptions,
+    reject: Callable[[InputError], None],
+    note: Callable[[str], None],
+) -> Orbits:
+    variables: Counter[Variable] = Counter(contents.variable for _, contents in files)
+    if len(variables) > 1:
+        raise UsageError(f"{name} mixes {' and '.join(variables)}. Choose one with --variable.")
+    [variable], axis = variables, usual_axis(contents for _, contents in files)
+    kernels = any(contents.has_kernels for _, contents in files)
+    smoothing = options.smoothing or ("coarse" if kernels else "none")
+    if axis and not kernels and smoothing != "none":
+        raise UsageError(
+            f"{name} has no averaging kernels with a prior, so it cannot be compared with "
+            f"{smoothing} smoothing. Use --smoothing none."
+        )
+    if axis and not kernels and not options.smoothing:
+        note(f"{name} has no averaging kernels with a prior: it is compared unsmoothed")
+    if not axis and smoothing != "none":
+        note(f"{name} has total columns, to which smoothing does not apply")
+    usable = {}
+    for granule, contents in files:
+        if axis and smoothing != "none" and not contents.has_kernels:
+            reject(
+                InputError(f"lacks the kernels that the other files of {name} have", granule.name)
+            )
+        elif axis and axis.name not in (each.name for each in contents.axes):
+            reject(
+                InputError(
+                    f"has no {axis.name} axis, unlike the other files of {name}", granule.name
+                )
+            )
+        else:
+            usable[granule.name] = granule
+    repeats = find_repeats(usable.values())
+    if repeats.replaced:
+        note(
+            f"{name}: left out, as newer or fuller files hold their orbits: "
+            f"{some(sorted(repeats.replaced))}. "
+            "To compare retrievals, name them: NAME=PATH."
+        )
+    kept = [granule for path, granule in usable.items() if path not in repeats.replaced]
+    from_the_ground = kernels and axis and nominal_km(axis.name, axis.points[0]) < 1
+    limb = all(contents.is_limb for _, contents in files) and not from_the_ground
+    sensor = files[0][0].origin.sensor.upper()
+    radius = next((km for start, km in _RADIUS_KM.items() if sensor.startswith(start)), 100.0)
+    request = Request(
+        Selection(variable, None, options.screen, options.illumination, options.mapping),
+        options.radius_km or radius,
+        options.pixels == "mean",
+        Comparison(variable, axis, smoothing, limb) if axis else None,
+    )
+    return Orbits(name, sorted(kept, key=lambda g: (g.start, g.end, g.name)), request)

@@ -1,0 +1,72 @@
+"""The difference of two gridded records by latitude and time (Boynard et al. 2018, section 4)."""
+
+import math
+from functools import partial
+
+import numpy as np
+from distributed import Client
+
+from o3cdr.arrays import Floats
+from o3cdr.cluster.mapping import in_order
+from o3cdr.errors import O3cdrError, UsageError
+from o3cdr.records.plausibility import without_impossible
+from o3cdr.records.record import Record, layout_difference
+from o3cdr.validate.findings import Findings, Subject
+from o3cdr.validate.method.series import Series, month_of
+from o3cdr.validate.options import ValidateOptions
+from o3cdr.validate.plan.description import describe
+
+_ZONE_DEGREES = 5
+_VALUES_A_TASK, _MOST_STEPS_A_TASK = 1 << 23, 24
+
+
+def compare_records(
+    client: Client, record: Record, other: Record, options: ValidateOptions
+) -> Findings:
+    unlike = layout_difference(record.layout, other.layout)
+    if unlike or record.period != other.period:
+        raise UsageError(
+            f"{record.sensor} and {other.sensor} differ in their {unlike or 'period'}. "
+            "Grid both with the same options."
+        )
+    times = sorted({step.time for step in record.steps} & {step.time for step in other.steps})
+    if not times:
+        raise O3cdrError(f"{record.sensor} and {other.sensor} have no {record.period} in common")
+    size = max(1, min(_MOST_STEPS_A_TASK, _VALUES_A_TASK // math.prod(record.layout.shape)))
+    batches = (times[at : at + size] for at in range(0, len(times), size))
+    jobs = [partial(zonal_means, record.only(batch), other.only(batch)) for batch in batches]
+    ours, theirs = np.concatenate(in_order(client, jobs, "Compare batches of steps"), axis=1)
+    months, centres = month_of(np.array(times)), np.array(record.layout.latitude.centres)
+    series = []
+    for zone, weights in enumerate(_zones(record)):
+        middle = float(centres[weights > 0].mean())
+        name = f"{abs(middle):g}{'S' if middle < 0 else 'N'}"
+        series.append(
+            Series(name, middle, 0, months, ours[..., zone], theirs[..., zone], kind="zone")
+        )
+    series = [each for each in series if np.isfinite(each.difference).any()]
+    subject = Subject.of(record, f"difference from {other.sensor}", other.simulated)
+    rows = describe(client, series, series, options.seed)
+    limits = {str(name): limit for name, limit in options.require.items()}
+    return Findings(subject, series, rows, limits, len(times), [], times=np.array(times))
+
+
+def zonal_means(record: Record, other: Record) -> Floats:
+    """(record, step, level, zone), over the cells that both have, weighted by area."""
+    fields = []
+    for each in (record, other):
+        with each.reader(each.steps) as reader:
+            fields.append(without_impossible(reader["ozone"], each.layout.variable)[0])
+    both, zones = np.isfinite(fields[0] + fields[1]), _zones(record).T
+    area = both.sum(axis=-1) @ zones
+    sums = np.array([np.where(both, each, 0).sum(axis=-1, dtype=float) @ zones for each in fields])
+    means: Floats = sums / np.where(area > 0, area, np.nan)
+    return means
+
+
+def _zones(record: Record) -> Floats:
+    """(zone, row): the area of each row in its own zone."""
+    cells = record.layout.latitude
+    zone = (np.array(cells.centres) + 90) // _ZONE_DEGREES
+    area: Floats = np.diff(np.sin(np.radians(cells.edges)))
+    return np.where(zone == np.unique(zone)[:, np.newaxis], area, 0)

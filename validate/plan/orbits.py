@@ -1,0 +1,154 @@
+"""Compare Level-2 products with the stations: each on its own, or several on common ground."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from distributed import Client
+
+from o3cdr.arrays import Floats, Mask
+from o3cdr.errors import InputError
+from o3cdr.files.sources import Source
+from o3cdr.validate.findings import Findings, Pairs, Subject
+from o3cdr.validate.level2.colocation import Colocations, colocate, window
+from o3cdr.validate.level2.products import Orbits
+from o3cdr.validate.level2.profiles import COLUMNS
+from o3cdr.validate.method.compliance import requirements
+from o3cdr.validate.method.influences import INFLUENCES
+from o3cdr.validate.method.series import Series, month_of
+from o3cdr.validate.options import ValidateOptions
+from o3cdr.validate.pairing.measurements import Measurement
+from o3cdr.validate.pairing.stations import Station
+from o3cdr.validate.plan.description import describe
+
+
+def compare_orbits(
+    client: Client,
+    products: Sequence[Orbits],
+    stations: Sequence[Station],
+    ground: Mapping[str, Source],
+    options: ValidateOptions,
+    reject: Callable[[InputError], None],
+    note: Callable[[str], None],
+) -> list[Findings]:
+    """The products are the run's first, in this order."""
+    rivals: dict[str, list[tuple[int, Orbits, Colocations]]] = defaultdict(list)
+    for number, product in enumerate(products):
+        serving = [
+            m for s in stations if (s.kind == "total") != bool(product.axis) for m in s.measurements
+        ]
+        found = colocate(client, product, serving, ground, options.window_hours, reject)
+        for text in sorted(found.notes):
+            note(f"{product.name}: {text}")
+        rivals[_method(product)].append((number, product, found))
+    findings = []
+    for group in rivals.values():
+        common = np.logical_and.reduce([found.paired for *_, found in group])
+        together = len(group) > 1 and bool(common.any())
+        if len(group) > 1 and not together:
+            names = " and ".join(product.name for _, product, _ in group)
+            note(f"{names} have no co-location in common, so each is validated on its own")
+        for number, product, found in group:
+            pairs = _pairs(number, product, found, common if together else found.paired, together)
+            unpaired = _unpaired(product, found, common if together else found.paired, options)
+            findings.append(_findings(client, product, pairs, stations, unpaired, options))
+    return findings
+
+
+def _method(product: Orbits) -> str:
+    comparison = product.request.comparison
+    kind = (
+        "total column" if not comparison else "limb profile" if comparison.limb else "nadir profile"
+    )
+    return f"Level-2 {kind}"
+
+
+def _pairs(number: int, product: Orbits, found: Colocations, kept: Mask, together: bool) -> Pairs:
+    rows = np.flatnonzero(kept)
+    measurements = [found.measurements[k] for k in rows.tolist()]
+    values: dict[str, Floats] = {name: found.mean(name)[rows] for name in found.sums}
+    if rows.size:
+        values["pixels"] = found.sums["pixels"][rows]
+        count = np.maximum(found.counts["variance"][rows], 1)
+        values["uncertainty"] = np.sqrt(np.maximum(values.pop("variance"), 0) / count)
+        if not product.axis:
+            values["ground"] = np.array([each.values[number] for each in measurements], float)
+    comparison = product.request.comparison
+    return Pairs(
+        measurements,
+        [found.files[k] for k in rows],
+        found.closest[rows],
+        values,
+        found.content,
+        found.rejected,
+        product.request.radius_km,
+        comparison.smoothing if comparison else "none",
+        together,
+    )
+
+
+def _unpaired(
+    product: Orbits, found: Colocations, kept: Mask, options: ValidateOptions
+) -> list[tuple[Measurement, str]]:
+    losses, paired = [], found.paired
+    for k in np.flatnonzero(~kept).tolist():
+        each = found.measurements[k]
+        reach = f"{product.request.radius_km:g} km and {window(each, options.window_hours):g} hours"
+        reason = found.unpaired.get(
+            k, f"no screened pixel within {reach} (--radius-km, --window-hours)"
+        )
+        losses.append((each, "not co-located with every retrieval" if paired[k] else reason))
+    return losses
+
+
+def _findings(
+    client: Client,
+    product: Orbits,
+    pairs: Pairs,
+    stations: Sequence[Station],
+    unpaired: list[tuple[Measurement, str]],
+    options: ValidateOptions,
+) -> Findings:
+    granules, levels = product.granules, len(product.axis) if product.axis else 1
+    subject = Subject(
+        product.name,
+        _method(product),
+        product.request.selection.variable,
+        product.axis,
+        any(granule.origin.simulated for granule in granules),
+        (granules[0].start, max(granule.end for granule in granules)),
+        [granule.name for granule in granules],
+    )
+
+    def found(subject: Subject, part: slice, limits: dict[str, float]) -> Findings:
+        series = _series(pairs, stations, part)
+        rows = describe(client, series, series, options.seed)
+        return Findings(subject, series, rows, limits, len(pairs.files) + len(unpaired), unpaired)
+
+    main = found(subject, slice(levels), requirements(not product.axis, options.require))
+    if not product.axis:
+        return replace(main, pairs=pairs)
+    columns = replace(subject, variable="partial-column", axis=None, labels=tuple(COLUMNS))
+    return replace(main, pairs=pairs, columns=found(columns, slice(levels, None), {}))
+
+
+def _series(pairs: Pairs, stations: Sequence[Station], part: slice) -> list[Series]:
+    rows = defaultdict(list)
+    for row, each in enumerate(pairs.measurements):
+        rows[each.station, each.kind].append(row)
+    found = []
+    for station in stations:
+        if own := rows.get((station.name, station.kind)):
+            months = month_of(np.array([pairs.measurements[row].time for row in own]))
+            satellite, ground, sigma = (
+                pairs.values[n][own, part] for n in ("satellite", "ground", "uncertainty")
+            )
+            series = Series(
+                station.name, station.latitude, station.longitude, months, satellite, ground
+            )
+            influences = {
+                name: pairs.values[name][own] for name in INFLUENCES if name in pairs.values
+            }
+            found.append(replace(series, uncertainty=sigma, influences=influences))
+    return [each for each in found if np.isfinite(each.difference).any()]
