@@ -25,6 +25,7 @@ benchmark: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.gridding
 	$(BIN)/python -m benchmarks.merging
 	$(BIN)/python -m benchmarks.validation
+	$(BIN)/python -m benchmarks.colocation
 
 # Needs root, buildah and debootstrap.
 image: $(VENV)/.product

@@ -37,7 +37,9 @@ def write_ground(folder: Path, every: int) -> None:
     hpa = np.geomspace(1000, 7, 40 if every == 1 else 1000)
     for time, site in events:
         [vmr] = mixing_ratio(*np.array([[time], [site.latitude], [site.longitude]]))
-        write_sonde(folder / "ground", site, time, hpa, np.interp(hpa, LEVELS[::-1], vmr[::-1]), 300)
+        write_sonde(
+            folder / "ground", site, time, hpa, np.interp(hpa, LEVELS[::-1], vmr[::-1]), 300
+        )
     (folder / "harp").mkdir()
     for day in range(-1, DAYS + 1):  # a file a day lets HARP pass over the others
         own = [(t, s.latitude, s.longitude) for t, s in events if (t - START) // DAY == day]
@@ -57,22 +59,43 @@ def _write_for_harp(path: Path, events: np.ndarray) -> None:
             variable.units, variable[:] = unit, values
 
 
-def run(title: str, folder: Path, write: Callable[[Path, float], Path], every: int, km: int) -> None:
+def run(
+    title: str, folder: Path, write: Callable[[Path, float], Path], every: int, km: int
+) -> None:
     with ProcessPoolExecutor() as pool:
         starts = START + ORBIT_S * np.arange(ORBITS)
         orbits = list(pool.map(partial(write, folder / "orbits"), starts))
     write_ground(folder, every)
-    ours = [O3CDR, "validate", "--radius-km", str(km), "--reference", folder / "ground", "-o", folder / "out"]
-    theirs: list[str | Path] = ["harpcollocate", "-d", "datetime 6 [h]", "-d", f"point_distance {km} [km]"]
+    ours = [
+        O3CDR,
+        "validate",
+        "--radius-km",
+        str(km),
+        "--reference",
+        folder / "ground",
+        "-o",
+        folder / "out",
+    ]
+    theirs: list[str | Path] = [
+        "harpcollocate",
+        "-d",
+        "datetime 6 [h]",
+        "-d",
+        f"point_distance {km} [km]",
+    ]
     theirs += ["-aa", "keep(datetime,latitude,longitude,index)", "-ny", "point_distance"]
     theirs += [folder / "orbits", folder / "harp", folder / "harp.csv"]
     peaks = [measure([*ours, *orbits[: ORBITS // share]]).peak_mb for share in (4, 4, 2)][1:]
     print(f"\n{title}")
-    costs = compare({"o3cdr": lambda: measure([*ours, *orbits]), "HARP": lambda: measure(theirs)}, 1)
+    costs = compare(
+        {"o3cdr": lambda: measure([*ours, *orbits]), "HARP": lambda: measure(theirs)}, 1
+    )
     verdict("times as fast", costs["HARP"].wall_s / costs["o3cdr"].wall_s, 5)
     listed = ", ".join(f"{each:.0f}" for each in (*peaks, costs["o3cdr"].peak_mb))
     print(f"peak MB for a quarter, half and all of the orbits: {listed}")
-    counts = (len((folder / name).read_text().splitlines()) - 1 for name in ("out/pairs.csv", "harp.csv"))
+    counts = (
+        len((folder / name).read_text().splitlines()) - 1 for name in ("out/pairs.csv", "harp.csv")
+    )
     print("pairs: {:,} after screening; HARP {:,} without".format(*counts))
 
 

@@ -1,6 +1,7 @@
 """The difference of two gridded records by latitude and time (Boynard et al. 2018, section 4)."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -46,6 +47,7 @@ def compare_records(
         )
     series = [each for each in series if np.isfinite(each.difference).any()]
     subject = Subject.of(record, f"difference from {other.sensor}", other.simulated)
+    subject = replace(subject, span=(times[0], times[-1]))
     rows = describe(client, series, series, options.seed)
     limits = {str(name): limit for name, limit in options.require.items()}
     return Findings(subject, series, rows, limits, len(times), [], times=np.array(times))

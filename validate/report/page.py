@@ -45,7 +45,7 @@ _SMOOTHING = {
 }
 _FILL = (
     " Above a sonde's burst, and outside a lidar's range, the pixel's prior stands in; those "
-    "levels are not compared."
+    "levels are not compared, but the prior's error there biases those near them."
 )
 
 
@@ -200,7 +200,7 @@ def _figures(found: Findings, shown: list[int]) -> Iterator[tuple[str, Figure]]:
     )
     if found.pairs:
         yield from _retrieval_figures(found, shown)
-    if found.times is None:
+    if found.times is None and len({month for each in found.stations for month in each.months}) > 1:
         level = shown[len(shown) // 2] if len(shown) == 3 else shown[0]
         caption = f"Monthly mean differences, {found.label(level)}."
         yield (
