@@ -19,7 +19,8 @@ def grid(inputs: Locations, output: Location, **options: Any) -> GridResult:
     is usable, if the options do not fit the store, or if a period could not be written.
     """
     checked, folder = GridOptions.checked(**options), Folder.to_write(output)
-    prepare_workers(checked, preload=["o3cdr.gridder.plan.preload"])
-    from o3cdr.gridder.plan.run import run  # loads Dask and Zarr while the workers start
+    prepare_workers(checked, preload=["o3cdr.gridder.preload"])
+    from o3cdr.gridder.run import Gridding  # loads Dask and Zarr while the workers start
 
-    return run(inputs, folder, checked)
+    result: GridResult = Gridding.run(inputs, folder, checked)
+    return result

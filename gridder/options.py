@@ -5,15 +5,15 @@ from typing import Any, Literal, Self, TypeAlias
 from pydantic import Field, field_validator, model_validator
 
 from o3cdr.errors import UsageError
-from o3cdr.level2.options import OrbitOptions
 from o3cdr.options import Levels, Quantity, Resolution, split
 from o3cdr.physics.grids import GLOBE, Grid
+from o3cdr.updates.options import UpdateOptions
 
 Method: TypeAlias = Literal["subpixel", "area", "centre"]
 Weights: TypeAlias = Literal["inverse-variance", "equal"]
 
 
-class GridOptions(OrbitOptions):
+class GridOptions(UpdateOptions):
     """An option whose default is None follows the store if there is one, and else the inputs."""
 
     resolution: Resolution = Field(
@@ -39,13 +39,6 @@ class GridOptions(OrbitOptions):
         description="Levels, or layer edges, such as 100,50,10: in hPa, or km for inputs on "
         "altitudes. Default: those of most inputs.",
     )
-    sensor: str | None = Field(
-        None, min_length=1, description="The sensor's name in the store. Default: from the inputs."
-    )
-    replace: bool = Field(
-        False, description="Start the inputs' periods afresh, instead of adding to them."
-    )
-    strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
 
     @property
     def grid(self) -> Grid:

@@ -1,34 +1,38 @@
 """The product that a store holds: every setting decided, and how it is described."""
 
-import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from o3cdr.errors import UsageError
+from numpy.typing import NDArray
+
+from o3cdr.files.sources import Source
 from o3cdr.gridder.options import GridOptions, Method, Weights
-from o3cdr.level2.contents import Contents, Selection, Variable, usual_axis
-from o3cdr.physics.grids import Axis, Grid
-from o3cdr.physics.times import PeriodLength
+from o3cdr.level2.contents import Contents, common_variable, usual_axis
+from o3cdr.level2.formats import open_orbit
+from o3cdr.physics.grids import Axis
+from o3cdr.physics.times import period_bounds
 from o3cdr.store import schema
+from o3cdr.updates.product import Tally
+from o3cdr.updates.summing import Summed
+
+if TYPE_CHECKING:  # kernels are imported where they run, so that the client never loads numba
+    from o3cdr.binning.sums import Accumulator, Sums
 
 KIND = "gridded"
 
 
 @dataclass(frozen=True)
-class Product:
-    grid: Grid
-    period: PeriodLength
+class Product(Summed):
     method: Method
     weights: Weights
-    selection: Selection
 
     @classmethod
     def for_inputs(
         cls, options: GridOptions, inputs: Mapping[str, Contents], note: Callable[[str], None]
     ) -> Self:
         """Fill in the options that were left open from what the inputs, by name, hold."""
-        variable = _common_variable(inputs)
+        variable = common_variable(inputs)
         found = set(inputs.values())
         limb = all(each.is_limb for each in found)
         corners = any(each.has_corners for each in found)
@@ -40,69 +44,31 @@ class Product:
                 "the inputs have no uncertainties: weights are equal, and ozone_uncertainty is NaN"
             )
             weights = "equal"
-        axis = _axis(options, inputs)
+        axis = usual_axis(inputs.values())
+        axis = Axis.chosen(axis, options.levels) if options.levels else axis
         options.grid.check_size(len(axis) if axis else 1)
         method = options.method or ("subpixel" if corners else "centre")
-        selection = Selection(variable, axis, options.screen, options.illumination, options.mapping)
-        return cls(options.grid, options.period, method, weights, selection)
+        return cls(options.grid, options.period, options.selection(variable, axis), method, weights)
 
     @classmethod
-    def of_store(cls, options: GridOptions, stored: Mapping[str, Any], url: str) -> Self:
-        """The store's product, provided that the options ask for no other."""
-        variable, axis = stored["variable"], None
-        if "levels" in stored:
-            axis = Axis(
-                stored["vertical_axis"], tuple(stored["levels"]), variable == "partial-column"
-            )
-        selection = Selection(variable, axis, options.screen, options.illumination, options.mapping)
-        product = cls(options.grid, options.period, stored["method"], stored["weights"], selection)
-        asked = product.settings() | options.model_dump(
-            include={"method", "weights", "variable"}, exclude_none=True
-        )
-        asked.setdefault("mapping", None)
+    def of_store(cls, options: GridOptions, stored: Mapping[str, Any]) -> Self:
+        """What the options leave open follows the store."""
+        axis = schema.stored_axis(stored)
         if options.levels:
-            asked["levels"] = (
-                list(Axis.chosen(axis, options.levels).points) if axis else options.levels
-            )
-        schema.refuse_other_settings(url, stored, asked, "choose another output")
-        return product
-
-    @property
-    def levels(self) -> int:
-        return len(self.selection.axis) if self.selection.axis else 1
+            axis = Axis.chosen(axis or Axis("pressure", (), False), options.levels)
+        selection = options.selection(options.variable or stored["variable"], axis)
+        method, weights = options.method or stored["method"], options.weights or stored["weights"]
+        return cls(options.grid, options.period, selection, method, weights)
 
     def misfit(self, contents: Contents) -> str | None:
-        """Why an input cannot go into this product, if it cannot."""
-        axis = self.selection.axis
-        if axis and axis.name not in (each.name for each in contents.axes):
-            return f"has no {axis.name} axis, which the product is on"
         if self.method != "centre" and not contents.has_corners:
             return f"has no pixel corners, which method {self.method} needs, unlike centre"
         if self.weights != "equal" and not contents.has_uncertainty:
             return "has no uncertainties, which inverse-variance weights need, unlike equal ones"
-        return None
+        return super().misfit(contents)
 
     def settings(self) -> dict[str, Any]:
-        grid, selection = self.grid, self.selection
-        corners = [cells.edges[end] for cells in grid.cells for end in (0, -1)]
-        settings = {
-            "resolution": [round(grid.lat_step, 10), round(grid.lon_step, 10)],
-            "region": corners,
-            "period": self.period,
-            "method": self.method,
-            "weights": self.weights,
-            "variable": selection.variable,
-            "illumination": selection.illumination,
-            "screen": json.dumps(selection.limits, sort_keys=True),
-        }
-        if selection.mapping:
-            settings["mapping"] = selection.mapping.model_dump_json(exclude_defaults=True)
-        if selection.axis:
-            settings |= {
-                "vertical_axis": selection.axis.name,
-                "levels": list(selection.axis.points),
-            }
-        return settings
+        return super().settings() | {"method": self.method, "weights": self.weights}
 
     def attributes(self, sensor: str, simulated: bool) -> dict[str, Any]:
         often = "Monthly" if self.period == "month" else "Daily"
@@ -110,8 +76,7 @@ class Product:
         return schema.common_attributes(KIND, title, sensor, simulated) | self.settings()
 
     def fields(self) -> dict[str, schema.Variable]:
-        axis = self.selection.axis
-        dimensions = ("time", *((axis.name,) if axis else ()), "latitude", "longitude")
+        dimensions = self.dimensions
         ozone = schema.ozone_attributes(self.selection.variable)
         ozone["ozone"]["cell_methods"] = "time: mean area: mean"
         for name, meaning in {
@@ -131,15 +96,30 @@ class Product:
             "effective_time": schema.Variable(dimensions, "f8", time),
         }
 
+    def accumulator(self) -> "Accumulator":
+        from o3cdr.binning.sums import Accumulator
 
-def _common_variable(inputs: Mapping[str, Contents]) -> Variable:
-    examples = {contents.variable: name for name, contents in inputs.items()}
-    if len(examples) > 1:
-        kinds = " and ".join(f"{variable} ({name})" for variable, name in sorted(examples.items()))
-        raise UsageError(f"the inputs mix {kinds}. Grid them apart, or choose one with --variable.")
-    return next(iter(examples))
+        return Accumulator(self.grid.size, self.levels, self.weights != "equal")
 
+    def add(
+        self, source: Source, window: tuple[int, int], sums: Mapping[str, "Accumulator"]
+    ) -> Tally:
+        from o3cdr.gridder.kernels.area import footprint_areas
+        from o3cdr.gridder.kernels.overlaps import overlaps
+        from o3cdr.level2.pixels import select
 
-def _axis(options: GridOptions, inputs: Mapping[str, Contents]) -> Axis | None:
-    axis = usual_axis(inputs.values())
-    return Axis.chosen(axis, options.levels) if options.levels else axis
+        with open_orbit(source, self.selection.mapping) as orbit:
+            pixels = select(orbit, self.selection, self.method != "centre", window)
+        places = pixels.latitude, pixels.longitude, pixels.keep
+        sizes = (
+            footprint_areas(*places) if (self.method, self.weights) == ("area", "equal") else None
+        )
+        where = overlaps(self.grid, self.method, *places)
+        used = sums["all"].add(where, pixels.value, pixels.sigma, pixels.time - window[0], sizes)
+        pixels.rejected["outside the region"] = pixels.count - used
+        return Tally(used, pixels.rejected, set(pixels.notes))
+
+    def finish(
+        self, period: str, sums: Mapping[str, "Sums"], tally: Tally
+    ) -> Mapping[str, NDArray[Any]]:
+        return sums["all"].statistics(self.grid.size, float(period_bounds(period)[0]))

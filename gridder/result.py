@@ -1,15 +1,10 @@
 """What a gridding run reports."""
 
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from o3cdr.results import StoreResult
+from o3cdr.updates.options import UpdateResult
 
 
 @dataclass
-class GridResult(StoreResult):
+class GridResult(UpdateResult):
     """Counts cover the periods that were written."""
-
-    held_back: list[str] = field(default_factory=list)  # not updated: a recorded input has gone
-    pixels: int = 0
-    rejected: Counter[str] = field(default_factory=Counter)  # pixels, by screening rule

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from o3cdr.binning.sums import Accumulator
 from o3cdr.files.hdf5 import unshuffle
 from o3cdr.gridder.kernels.area import footprint_areas
 from o3cdr.gridder.kernels.overlaps import overlaps
-from o3cdr.gridder.kernels.sums import Accumulator
 from o3cdr.merge.method import anomalies, averages
 from o3cdr.merge.method.overlaps import add_overlaps, empty_sums
 from o3cdr.physics import vertical

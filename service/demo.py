@@ -49,7 +49,7 @@ def run_demo(out: Path, cluster: ClusterOptions) -> Iterator[str]:
     )
     reference = min(scenario.SENSORS, key=lambda name: abs(scenario.SENSORS[name].bias))
     (out / "campaign.toml").write_text(_CAMPAIGN.format(sensors=sensors, reference=reference))
-    prepare_workers(cluster, preload=["o3cdr.gridder.plan.preload"])
+    prepare_workers(cluster, preload=["o3cdr.gridder.preload"])
     with connect(cluster) as client:
         if not (out / _SIMULATED).exists():
             jobs = {

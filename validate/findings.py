@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, Integers
+from o3cdr.ground.measurements import Measurement
 from o3cdr.physics.grids import AXIS_UNITS, SCALE_HEIGHT_KM, SEA_LEVEL_HPA, Axis, nominal_km
 from o3cdr.records.record import Record
 from o3cdr.store.schema import QUANTITIES
@@ -25,7 +26,6 @@ from o3cdr.validate.method.compliance import (
 )
 from o3cdr.validate.method.series import Series
 from o3cdr.validate.method.statistics import Statistics
-from o3cdr.validate.pairing.measurements import Measurement
 
 
 @dataclass(frozen=True)

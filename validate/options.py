@@ -1,21 +1,15 @@
 """The options of `validate`."""
 
 import re
-from datetime import date
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
+from o3cdr.ground.exclusions import Exclusions
 from o3cdr.level2.options import OrbitOptions
 from o3cdr.options import Quantity, Years, pairs
 
 Requirement = Literal["bias", "spread", "drift", "uncertainty_below_20km", "uncertainty_above_20km"]
-
-
-class Exclusion(NamedTuple):
-    station: str
-    first: date
-    last: date
 
 
 class Top(NamedTuple):
@@ -67,11 +61,7 @@ class ValidateOptions(OrbitOptions):
     variable: Quantity | None = Field(
         None, description="The quantity to take from files that hold several."
     )
-    exclude: list[Exclusion] = Field(
-        default_factory=list,
-        description="Leave out a station, by name or WOUDC number: Hilo, Hilo=2014-06-01.. or "
-        "Hilo=2014-06-01..2015-01-31. May be repeated.",
-    )
+    exclude: Exclusions
     require: Annotated[dict[Requirement, PositiveFloat], BeforeValidator(pairs)] = Field(
         default_factory=dict,
         description="Change a requirement, in percent: bias=2, spread=4, drift=1, "
@@ -88,20 +78,3 @@ class ValidateOptions(OrbitOptions):
         if not (match := re.fullmatch(r"\s*([\d.]+)\s*(hpa|km)\s*", value.lower())):
             raise ValueError("give a pressure or a height, such as 270hPa or 6km")
         return match[1], match[2].replace("hpa", "hPa")
-
-    @field_validator("exclude", mode="before")
-    @classmethod
-    def _stations_and_dates(cls, value: Any) -> Any:
-        def one(text: str) -> tuple[str, Any, Any]:
-            station, _, span = text.partition("=")
-            first, dots, last = (part.strip() for part in span.partition(".."))
-            if span and not dots:
-                raise ValueError(
-                    f"write a span of dates, such as {station}={first}.. for all later ones"
-                )
-            if first and last and first > last:
-                raise ValueError(f"{first} is after {last}")
-            return station.strip(), first or date.min, last or date.max
-
-        items = [value] if isinstance(value, str) else value
-        return [one(item) if isinstance(item, str) else item for item in items]

@@ -5,10 +5,8 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from o3cdr.arrays import Floats
 from o3cdr.errors import UsageError
-from o3cdr.ground import regridding
-from o3cdr.ground.screening import Profile
+from o3cdr.ground.measurements import Target
 from o3cdr.physics.grids import SURFACE_HPA, Axis
 from o3cdr.records.record import Record
 from o3cdr.validate.options import ValidateOptions
@@ -19,22 +17,6 @@ Method: TypeAlias = Literal[
 
 # Where the tropopause varies, a sonde is kept as columns from the ground to each of these.
 TROPOPAUSES = Axis("pressure", (SURFACE_HPA, *np.geomspace(550, 60, 90).tolist()), layered=True)
-
-
-@dataclass(frozen=True)
-class Target:
-    """What a ground profile is turned into. Small, as it travels with every batch of files."""
-
-    variable: str
-    axis: Axis | None  # none for Level 2, where each pixel has its own
-    limb: bool = False
-
-    def values(self, profile: Profile) -> Floats:
-        if self.axis is None:
-            return np.empty(0)
-        if not self.axis.layered:
-            return regridding.on_levels(profile, self.axis, self.variable, fit=self.limb)
-        return regridding.on_layers(profile, self.axis)
 
 
 @dataclass(frozen=True)

@@ -31,4 +31,6 @@ class ValidationResult:
 
         content = Folder(self.folder).read("results.nc") or b""
         with netCDF4.Dataset("results.nc", memory=content) as file:
-            return xr.open_dataset(xr.backends.NetCDF4DataStore(file)).load()
+            dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file)).load()
+        dataset.set_close(None)
+        return dataset

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from distributed import Client
 
 from o3cdr.cluster.connection import on_demand
@@ -20,7 +19,7 @@ from o3cdr.merge.plan import graph, remarks, revision
 from o3cdr.merge.plan.writing import Inputs
 from o3cdr.merge.product import KIND, Product
 from o3cdr.merge.result import MergeResult
-from o3cdr.physics.times import period_bounds
+from o3cdr.physics.times import period_bounds, periods_between
 from o3cdr.records.collection import Givens
 from o3cdr.records.record import Record
 from o3cdr.results import note, some
@@ -156,7 +155,7 @@ class _Run:
             changed -= published
             self._tell(map(str, self.result.unreadable))
         ends = sorted({*store.periods(), *given})
-        every = np.arange(np.datetime64(ends[0]), np.datetime64(ends[-1]) + 1).astype(str).tolist()
+        every = periods_between(ends[0], ends[-1])
         gaps = set(every) - set(store.periods())
         due = (set(given) - set(records)) | (changed - published) | gaps
         if due:

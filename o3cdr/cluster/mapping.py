@@ -94,7 +94,9 @@ def in_order(client: Client, jobs: Sequence[_Job] | Mapping[str, _Job], label: s
         raise O3cdrError("workers kept dying, perhaps for want of memory") from error
 
 
-def task(function: partial[Any], token: str, index: tuple[int, ...], *parts: Delayed) -> Delayed:
+def task(
+    function: partial[Any], token: str, index: tuple[int, ...], *parts: "Delayed | Future[Any]"
+) -> Delayed:
     """A task named after its function, whose bound arguments Dask does not look into."""
     key = (f"{_PREFIX.get()}{function.func.__name__}-{token}", *index)
     made: Delayed = delayed(function, name=key[0], traverse=False)(*parts, dask_key_name=key)

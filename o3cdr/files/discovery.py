@@ -31,6 +31,7 @@ class Inputs:
     stores: list[str] = field(default_factory=list)  # Zarr folders, which are not searched
     faults: list[InputError] = field(default_factory=list)
     named: set[str] = field(default_factory=set)  # typed in full, not found by a search
+    sensors: dict[str, str] = field(default_factory=dict)  # of files, where the user named them
     searched: dict[str, int] = field(default_factory=dict)  # folders, with what each gave
 
     def is_companion(self, fault: InputError) -> bool:

@@ -1,14 +1,15 @@
 """What an orbit can give, and what is asked of it: quantity, axis, corners, uncertainties."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from o3cdr.arrays import Floats
-from o3cdr.errors import InputError
+from o3cdr.errors import InputError, UsageError
 from o3cdr.level2.mapping import VariableMapping
 from o3cdr.level2.orbit import OZONE, Orbit
 from o3cdr.physics.grids import (
@@ -18,9 +19,11 @@ from o3cdr.physics.grids import (
     SURFACE_HPA,
     Axis,
     AxisName,
+    nominal_km,
 )
 
 Variable: TypeAlias = Literal["column", "partial-column", "vmr", "number-density"]
+CLOUDS = ("cloud_fraction", "cloud_albedo", "cloud_pressure", "ghost_column")
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +33,8 @@ class Contents:
     has_corners: bool
     has_uncertainty: bool
     has_kernels: bool
+    near_the_ground: bool  # whether most profiles that lack corners have values there
+    clouds: tuple[str, ...]  # those of `CLOUDS` that it has
 
     @property
     def is_limb(self) -> bool:
@@ -45,6 +50,19 @@ class Selection:
     limits: Mapping[str, float | None]
     illumination: Literal["all", "day", "night"] = "all"
     mapping: VariableMapping | None = None
+
+    def settings(self) -> dict[str, Any]:
+        """As a store's attributes."""
+        settings: dict[str, Any] = {
+            "variable": self.variable,
+            "illumination": self.illumination,
+            "screen": json.dumps(self.limits, sort_keys=True),
+        }
+        if self.mapping:
+            settings["mapping"] = self.mapping.model_dump_json(exclude_defaults=True)
+        if self.axis:
+            settings |= {"vertical_axis": self.axis.name, "levels": list(self.axis.points)}
+        return settings
 
 
 def contents(orbit: Orbit, variable: Variable | None) -> Contents:
@@ -64,12 +82,33 @@ def contents(orbit: Orbit, variable: Variable | None) -> Contents:
         orbit.has(f"{field}_uncertainty")
         or (field != "column" and _errors_from_vmr(orbit, variable)),
         variable != "column" and kernel_field(orbit) is not None,
+        field in ("vmr", "number_density")
+        and not _has_corners(orbit)
+        and _near_the_ground(orbit, field),
+        tuple(filter(orbit.has, CLOUDS)),
     )
 
 
+def common_variable(inputs: Mapping[str, Contents]) -> Variable:
+    examples = {contents.variable: name for name, contents in inputs.items()}
+    if len(examples) > 1:
+        kinds = " and ".join(f"{variable} ({name})" for variable, name in sorted(examples.items()))
+        raise UsageError(f"the inputs mix {kinds}. Take them apart, or choose one with --variable.")
+    return next(iter(examples))
+
+
 def usual_axis(files: Iterable[Contents]) -> Axis | None:
-    votes = Counter(contents.axes[0] for contents in files if contents.axes)
-    return max(votes, key=lambda axis: (votes[axis], len(axis), axis), default=None)
+    """The most common. A lowest edge that differs from file to file is the ground."""
+
+    def shape(axis: Axis) -> Axis:
+        low = axis.layered and axis.name == "pressure" and len(axis) > 1 and axis.points[0] > 500
+        return replace(axis, points=(SEA_LEVEL_HPA, *axis.points[1:])) if low else axis
+
+    axes = [contents.axes[0] for contents in files if contents.axes]
+    votes = Counter(map(shape, axes))
+    best = max(votes, key=lambda axis: (votes[axis], len(axis), axis), default=None)
+    alike = {axis for axis in axes if shape(axis) == best}
+    return alike.pop() if len(alike) == 1 else best
 
 
 def variables(orbit: Orbit) -> list[Variable]:
@@ -122,6 +161,16 @@ def layer_field(orbit: Orbit, name: AxisName) -> str | None:
 
 def _has_corners(orbit: Orbit) -> bool:
     return orbit.has("latitude_bounds") and orbit.has("longitude_bounds")
+
+
+def _near_the_ground(orbit: Orbit, field: str) -> bool:
+    name: AxisName = "pressure" if orbit.has("pressure") else "altitude"
+    km, valid = nominal_km(name, orbit[name]), np.isfinite(orbit[field])
+    if orbit.has(f"{field}_uncertainty") and orbit[f"{field}_uncertainty"].shape == valid.shape:
+        valid &= orbit[f"{field}_uncertainty"] > 0
+    return (
+        km.shape[1] == valid.shape[1] and 2 * int((valid & (km < 4)).any(axis=1).sum()) > orbit.size
+    )
 
 
 def _errors_from_vmr(orbit: Orbit, variable: Variable) -> bool:

@@ -54,19 +54,21 @@ class Granule:
         return {minute for first, after in self.runs for minute in range(first, after)}
 
     def minutes_by_day(self) -> Counter[int]:
-        counts: Counter[int] = Counter()
-        for first, after in self.runs:
-            for day in range(first // _MINUTES_A_DAY, (after - 1) // _MINUTES_A_DAY + 1):
-                counts[day] += min(after, (day + 1) * _MINUTES_A_DAY) - max(
-                    first, day * _MINUTES_A_DAY
-                )
-        return counts
+        return self._minutes_by(_MINUTES_A_DAY)
 
     def periods(self, length: times.PeriodLength) -> Counter[str]:
         """The periods that have pixels, each with its number of minutes that do."""
         counts: Counter[str] = Counter()
-        for day, minutes in self.minutes_by_day().items():
-            counts[times.period_of_day(day, length)] += minutes
+        size = 180 if length == "6h" else _MINUTES_A_DAY
+        for block, minutes in self._minutes_by(size).items():
+            counts[times.period_at(60 * size * block, length)] += minutes
+        return counts
+
+    def _minutes_by(self, size: int) -> Counter[int]:
+        counts: Counter[int] = Counter()
+        for first, after in self.runs:
+            for block in range(first // size, (after - 1) // size + 1):
+                counts[block] += min(after, (block + 1) * size) - max(first, block * size)
         return counts
 
     def to_json(self) -> dict[str, Any]:

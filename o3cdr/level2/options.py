@@ -4,9 +4,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from o3cdr.level2.contents import Selection, Variable
 from o3cdr.level2.mapping import MappingFile
 from o3cdr.level2.screening import by_name
 from o3cdr.options import ClusterOptions, Options, pairs
+from o3cdr.physics.grids import Axis
 
 
 class ReadingOptions(Options):
@@ -24,6 +26,9 @@ class OrbitOptions(ClusterOptions, ReadingOptions):
         description="Change a screening limit: min_qa_value=0.7, max_cloud_fraction=off. "
         "`inspect --formats` lists them.",
     )
+
+    def selection(self, variable: Variable, axis: Axis | None) -> Selection:
+        return Selection(variable, axis, self.screen, self.illumination, self.mapping)
 
     @field_validator("screen", mode="before")
     @classmethod

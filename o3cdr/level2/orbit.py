@@ -32,6 +32,7 @@ FIELDS: dict[str, tuple[str, int]] = {
     "effective_temperature": ("K", 0),
     "thermal_contrast": ("K", 0),
     "surface_pressure": ("hPa", 0),
+    "surface_altitude": ("km", 0),
     "pressure": ("hPa", 1),
     "altitude": ("km", 1),
     "temperature": ("K", 1),

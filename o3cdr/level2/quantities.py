@@ -9,10 +9,11 @@ from o3cdr.errors import InputError
 from o3cdr.level2.contents import Variable, layer_field, source_field
 from o3cdr.level2.orbit import Orbit
 from o3cdr.physics import vertical
-from o3cdr.physics.grids import AXIS_UNITS, Axis, AxisName
+from o3cdr.physics.grids import AXIS_UNITS, Axis, AxisName, nominal_km
 
 Measured: TypeAlias = tuple[Floats, Floats]  # values and errors, (pixel, level); NaN if unknown
 _SPANS = {"pressure": (10, 500), "altitude": (5, 30)}  # the least that a total column needs
+_HIGHEST_GROUND_KM = 5
 
 
 class Quantities:
@@ -107,12 +108,18 @@ class Quantities:
         return np.sum(weights * vmr, axis=1, keepdims=True), np.sqrt(np.maximum(variance, 0))
 
     def _total_of_layers(self) -> Measured:
-        edges = self.edges(next(name for name in AXIS_UNITS if layer_field(self.orbit, name)))
-        value, sigma = self._layers(edges)
-        if edges.ndim == 2:
-            return _sum(value, sigma)
-        padding = np.isnan(edges).all(axis=-1) & np.isfinite(value).any(axis=1, keepdims=True)
-        return _sum(np.where(padding, 0, value), np.where(padding, 0, sigma))
+        name = next(name for name in AXIS_UNITS if layer_field(self.orbit, name))
+        value, sigma = self._layers(edges := self.edges(name))
+        there = np.isfinite(value)
+        if edges.ndim == 3:
+            absent = np.isnan(edges).all(axis=-1)
+        else:  # fixed layers may lie under the ground
+            km = nominal_km(name, edges)
+            top = np.maximum(km[:, :-1], km[:, 1:])
+            lowest = np.where(there, top, np.inf).min(axis=1, keepdims=True)
+            absent = ~there & (top < lowest) & (top <= _HIGHEST_GROUND_KM)
+        absent &= there.any(axis=1, keepdims=True)
+        return _sum(np.where(absent, 0, value), np.where(absent, 0, sigma))
 
     def _vmr_covariance(self, vmr_sigma: Floats) -> Floats | None:
         """The file's covariance in mixing ratio (Keppens et al. 2015, eq. B1), if it has one."""
@@ -142,13 +149,15 @@ class Quantities:
     def edges(self, name: AxisName) -> Floats:
         """Bounds (pixel, layer, 2), or levels (pixel, level) with the lowest at the ground."""
         edges = _doubles(self.orbit[self._layer_field(name)])
-        return self.from_the_ground(edges) if name == "pressure" and edges.ndim == 2 else edges
+        return self.from_the_ground(name, edges) if edges.ndim == 2 else edges
 
-    def from_the_ground(self, edges: Floats) -> Floats:
-        """Pressures with the lowest at the ground, and none under it."""
-        if not self.orbit.has("surface_pressure"):
+    def from_the_ground(self, name: AxisName, edges: Floats) -> Floats:
+        """The edges with none under the ground, and the lowest pressure at it."""
+        if not self.orbit.has(f"surface_{name}"):
             return edges
-        ground = self.orbit["surface_pressure"][:, np.newaxis]
+        ground = self.orbit[f"surface_{name}"][:, np.newaxis]
+        if name == "altitude":
+            return np.maximum(edges, ground)
         lowest = edges == np.fmax.reduce(edges, axis=1, keepdims=True)
         return np.where(lowest, ground, np.minimum(edges, ground))
 

@@ -33,10 +33,12 @@ class Retrievals:
     relative_to_prior: bool = False
 
     @classmethod
-    def read(cls, quantities: Quantities, pixels: Integers, variable: Variable) -> Self:
-        """`pixels` ascend."""
+    def read(
+        cls, quantities: Quantities, pixels: Integers, variable: Variable, kernels: bool = True
+    ) -> Self:
+        """`pixels` ascend. Without `kernels`, the profiles are those that give `variable` best."""
         orbit = quantities.orbit
-        with_kernels = kernel_field(orbit)
+        with_kernels = kernel_field(orbit) if kernels else None
         field = with_kernels or source_field(orbit, variable)
         value, sigma = (_rows(each, pixels) for each in quantities.stored(field))
         covariance = _covariance(orbit, field, pixels, sigma)
@@ -171,8 +173,10 @@ def _places(
             found[name] = np.where(rising, bounds, bounds[..., ::-1])
         elif field != "partial_column" and orbit.has(name):
             levels = orbit[name]
-            nadir = name == "pressure" and len(levels) == 1 and (levels > LOWEST_GROUND_HPA).any()
-            found[name] = _rows(quantities.from_the_ground(levels) if nadir else levels, pixels)
+            nadir = name == "pressure" and (levels > LOWEST_GROUND_HPA).any()
+            found[name] = _rows(
+                quantities.from_the_ground(name, levels) if nadir else levels, pixels
+            )
     if not found or any(places.shape[1] != size for places in found.values()):
         raise InputError(f"lacks the pressures or altitudes of its {size} levels")
     return found

@@ -1,6 +1,7 @@
 """Times, held as UTC seconds since 1970 without leap seconds, and the periods that they fall in.
 
-A period is named by its ISO date, `2020-03` or `2020-03-01`, so names sort in time.
+A period is named by its ISO date, `2020-03` or `2020-03-01`, so names sort in time. An analysis
+such as `2020-03-01T06` stands for the six hours around it.
 """
 
 import re
@@ -9,12 +10,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, Integers
 from o3cdr.errors import InputError
 
-PeriodLength: TypeAlias = Literal["month", "day"]
+PeriodLength: TypeAlias = Literal["month", "day", "6h"]
 
-DAY = 86400
+DAY, HOUR = 86400, 3600
+UNITS = {"month": "M", "day": "D", "6h": "h"}  # NumPy's, in which a period is named
 EARLIEST, LATEST = 1.0, 4102444800.0  # 1970 to 2100; anything else is a fill value or damage
 
 _STEPS = {
@@ -63,17 +65,33 @@ def utc_from_tai93(seconds: Floats) -> Floats:
     return atomic - np.searchsorted(leap_starts, atomic, side="right")
 
 
-def period_of_day(day: int, length: PeriodLength) -> str:
-    """The period that holds a day, counted from 1970."""
-    date = str(np.datetime64(day, "D"))
-    return date[:7] if length == "month" else date
+def period_at(seconds: int, length: PeriodLength) -> str:
+    if length == "6h":
+        seconds = (seconds + 3 * HOUR) // (6 * HOUR) * 6 * HOUR
+    return str(np.datetime64(seconds, "s").astype(f"datetime64[{UNITS[length]}]"))
+
+
+def period_time(period: str) -> int:
+    """The time that a store gives the period: its start, or the moment of an analysis."""
+    return int(np.datetime64(period, "s").astype(np.int64))
 
 
 def period_bounds(period: str) -> tuple[int, int]:
     """The period's first second, and the first second after it."""
-    start = np.datetime64(period)
-    first, after = np.array([start, start + 1]).astype("datetime64[s]").astype(np.int64)
-    return int(first), int(after)
+    if "T" in period:
+        return period_time(period) - 3 * HOUR, period_time(period) + 3 * HOUR
+    return period_time(period), period_time(str(np.datetime64(period) + 1))
+
+
+def periods_between(first: str, last: str) -> list[str]:
+    """With both ends."""
+    every = np.arange(np.datetime64(first), np.datetime64(last) + 1, 6 if "T" in first else 1)
+    return [str(period) for period in every]
+
+
+def month_of(seconds: Floats) -> Integers:
+    """Counted from 1970."""
+    return np.asarray(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
 
 
 def iso(seconds: float) -> str:

@@ -16,8 +16,8 @@ _LONGEST_STEP_S = 32 * times.DAY
 
 
 def read_times(file: Container, path: str | None, name: str) -> tuple[Floats, str | None]:
-    """Seconds since 1970 of each step, and `month` or `day` if the file says what a step is."""
-    period = file.text("", "period")
+    """Seconds since 1970 of each step, and `month`, `day` or `moment` if the file says."""
+    period = file.text("", "period") or file.text("", "o3cdr_period")
     period = period or {"P1M": "month", "P1D": "day"}.get(
         file.text("", "time_coverage_duration") or ""
     )
@@ -41,7 +41,7 @@ def read_times(file: Container, path: str | None, name: str) -> tuple[Floats, st
             period = "month" if days >= 27 else "day" if days == 1 else period
     if not seconds.size:
         raise InputError("has no time steps")
-    return seconds, period if period in ("month", "day") else None
+    return seconds, {"month": "month", "day": "day", "6h": "moment"}.get(period or "")
 
 
 def mean_of_listed_days(file: Container) -> float:

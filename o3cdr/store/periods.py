@@ -55,6 +55,8 @@ class PeriodStore:
                 folder, name, variable, (0, *shape), (1, *period_chunk(shape)), (1, *shape)
             )
         time = Variable(("time",), "i4", TIME | {"axis": "T", "bounds": "time_bounds"})
+        if self.length == "6h":
+            time.attributes["units"] = "hours since 1970-01-01"
         bounds = replace(time, dimensions=("time", "bounds"), attributes={})
         create_array(folder, "time", time, (0,), (_TIME_CHUNK,))
         create_array(folder, "time_bounds", bounds, (0, 2), (_TIME_CHUNK, 2))
@@ -98,8 +100,12 @@ class PeriodStore:
         return [*self.constants, *self.fields, "time", "time_bounds", "complete"]
 
     def periods(self) -> list[str]:
-        days = with_array(self.permit.folder, "time", lambda array: array[...])
-        return [times.period_of_day(int(day), self.length) for day in days]
+        ticks = with_array(self.permit.folder, "time", lambda array: array[...])
+        return [times.period_at(int(tick) * self._tick, self.length) for tick in ticks]
+
+    @property
+    def _tick(self) -> int:
+        return times.HOUR if self.length == "6h" else times.DAY
 
     def finished(self) -> set[str]:
         flags = set(self.permit.folder.names("complete"))  # a flag of 0 has no file
@@ -123,6 +129,9 @@ class PeriodStore:
             self.permit.folder.write_json(_JOURNAL, journal)
             self._carry_out(journal, attributes)
         return new
+
+    def read(self, index: int, name: str) -> NDArray[Any]:
+        return with_array(self.permit.folder, name, lambda array: np.asarray(array[index]))
 
     def writer(self) -> Callable[[int, str, Mapping[str, NDArray[Any]], Any], None]:
         """A function that replaces a period, given its index, name, values and record.
@@ -168,9 +177,12 @@ class PeriodStore:
             folder.delete(f"{RECORDS}/{period}.json")
         for name in (*slotted, "time", "time_bounds"):
             with_array(folder, name, lambda array: array.resize((len(new), *array.shape[1:])))
-        days = np.array([times.period_bounds(period) for period in new]).reshape(-1, 2) // times.DAY
-        with_array(folder, "time", lambda array: array.set_basic_selection(..., days[:, 0]))
-        with_array(folder, "time_bounds", lambda array: array.set_basic_selection(..., days))
+        ticks = np.array([times.period_time(period) for period in new], int) // self._tick
+        bounds = (
+            np.array([times.period_bounds(period) for period in new]).reshape(-1, 2) // self._tick
+        )
+        with_array(folder, "time", lambda array: array.set_basic_selection(..., ticks))
+        with_array(folder, "time_bounds", lambda array: array.set_basic_selection(..., bounds))
         self.publish(attributes)
         folder.delete(_JOURNAL)
 

@@ -7,6 +7,7 @@ import xarray as xr
 from o3cdr.errors import StoreError
 from o3cdr.files.storage import absolute
 from o3cdr.files.zarr_group import zarr_store
+from o3cdr.physics.times import UNITS
 from o3cdr.store import root
 from o3cdr.store.folder import Folder
 from o3cdr.store.schema import FORMAT_KEY
@@ -29,7 +30,7 @@ def open_store(location: str | os.PathLike[str], on_dask: bool = True) -> xr.Dat
 
 
 def period_names(dataset: xr.Dataset) -> list[str]:
-    unit = "D" if dataset.attrs.get("period") == "day" else "M"
+    unit = UNITS[dataset.attrs.get("period", "month")]
     return [str(time) for time in dataset.time.values.astype(f"datetime64[{unit}]")]
 
 

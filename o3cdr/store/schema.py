@@ -66,6 +66,13 @@ def common_attributes(kind: str, title: str, sensor: str, simulated: bool) -> di
     }
 
 
+def stored_axis(stored: Mapping[str, Any]) -> Axis | None:
+    if "levels" not in stored:
+        return None
+    layered = stored["variable"] == "partial-column"
+    return Axis(stored["vertical_axis"], tuple(stored["levels"]), layered)
+
+
 def refuse_other_settings(
     url: str, stored: Mapping[str, Any], asked: Mapping[str, Any], remedy: str
 ) -> None:

@@ -39,7 +39,7 @@ def run(campaign: Location, **options: Any) -> CampaignResult:
     Raises an `O3cdrError` if a step fails. A record that the quality gate withholds is no error.
     """
     cluster, loaded = ClusterOptions.checked(**options), load(campaign)
-    prepare_workers(cluster, preload=["o3cdr.gridder.plan.preload"])
+    prepare_workers(cluster, preload=["o3cdr.gridder.preload"])
     from o3cdr.service.campaign.runner import run_steps  # loads Dask while the workers start
 
     return run_steps(loaded, cluster)

@@ -7,7 +7,7 @@ from distributed import Client
 from o3cdr.cluster.connection import on_demand
 from o3cdr.errors import O3cdrError, OtherSettingsError, StorageError, StoreError
 from o3cdr.gridder import GridOptions
-from o3cdr.gridder.plan.run import preview
+from o3cdr.gridder.run import Gridding
 from o3cdr.merge import MergeOptions
 from o3cdr.merge.plan.run import check_settings
 from o3cdr.options import ClusterOptions
@@ -84,7 +84,9 @@ def _look_at_grid(campaign: Campaign, step: StepStatus, client: Callable[[], Cli
     section = campaign.orbits[sensor]
     options = GridOptions.checked(sensor=sensor, **section.options)
     folder = Folder(campaign.gridded(sensor))
-    step.done, step.pending, step.failed = preview(section.places, folder, options, client)
+    step.done, step.pending, step.failed = Gridding.looking(
+        section.places, folder, options, client
+    ).preview()
     step.reason = "its inputs are new or have changed" if step.pending else ""
 
 

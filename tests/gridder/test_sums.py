@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from o3cdr.binning.sums import Accumulator, Sums
 from o3cdr.gridder.kernels.overlaps import overlaps
-from o3cdr.gridder.kernels.sums import Accumulator, Sums
 from o3cdr.physics.grids import GLOBE, Grid
 from tests.support import plain_gridding as plain
 from tests.support.files import boxes

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from o3cdr.ground.observations import Site
+from o3cdr.pairing.neighbours import EVENT, neighbours
 from o3cdr.service.simulation.orbits import write_omi, write_s5p
 from o3cdr.service.simulation.swath import ORBIT_S
 from o3cdr.validate import validate
-from o3cdr.validate.method.neighbours import EVENT, neighbours
 from tests.support.files import COLUMN, DU, damage_ozone, harp_convert, read, seconds
 from tests.support.retrievals import NOON, sonde, table, write_for_harp
 

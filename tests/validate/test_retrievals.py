@@ -1,11 +1,14 @@
 """Level-2 profiles against ground profiles, through their kernels."""
 
+import re
 import subprocess
 
 import netCDF4
 import numpy as np
 import pytest
 
+from benchmarks.merge_accuracy import observe
+from benchmarks.merge_accuracy import truth as gridded_truth
 from o3cdr import UsageError
 from o3cdr.ground.observations import Site
 from o3cdr.physics.vertical import partial_columns
@@ -16,6 +19,7 @@ from o3cdr.service.simulation.retrieval import Retrieval
 from o3cdr.service.simulation.sondes import write_sonde
 from o3cdr.service.simulation.swath import swath
 from o3cdr.validate import report, validate
+from tests.support import files
 from tests.support.files import COLUMN, DU, VMR, harp_convert, read, seconds
 from tests.support.retrievals import (
     EDGES,
@@ -291,3 +295,77 @@ def test_real_mls_profiles_meet_a_sonde_made_from_one(real_data, tmp_path, run):
     np.testing.assert_allclose(difference[np.isfinite(difference)], 5, atol=0.5)
     assert np.isfinite(difference).sum() == 20
     assert any("unsmoothed" in note for note in result.notes)
+
+
+def write_perfect_ral(path, **changes):
+    """It holds the truth, in air 3 % denser than the sonde's."""
+    density = truth(LEVELS) * LEVELS * 1.03e-4 / (1.380649e-23 * 230)
+    fields = {"time": ([12.0], "hours"), "o3_nd": ([density], "cm-3"), "ak": ([np.eye(9)], "1")}
+    fields |= {"o3_ap": ([1.3 * truth(LEVELS)], "1"), "o3_sub_col": ([layer_columns(LEVELS)], "DU")}
+    return files.write_ral(path, [truth(LEVELS)], LEVELS, **fields | changes)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"smoothing": "none"}, {"smoothing": "none", "variable": "vmr"}]
+)
+def test_a_perfect_retrieval_has_no_bias_however_it_is_compared(tmp_path, run, options):
+    sonde(tmp_path)
+    with run(write_perfect_ral(tmp_path / "a.nc"), **options).open() as results:
+        assert abs(overall(results, "bias_percent")[:6]).max() < 0.05
+    [pair] = table(tmp_path / "out", "pairs.csv")
+    if "variable" not in options:  # else it is integrated from the levels
+        assert float(pair["total_column_du"]) == pytest.approx(layer_columns(LEVELS).sum(), 1e-4)
+    assert float(pair["dfs"]) == 9
+
+
+def test_a_nadir_profile_is_known_without_corners_or_kernels(tmp_path, run):
+    sonde(tmp_path)
+    pixel = write_retrieval(tmp_path / "a.nc", kernel=np.eye(9), **{f"{VMR}_avk": None})
+    assert abs(overall(run(pixel).open(), "bias_percent")[:7]).max() < 0.05
+
+
+def test_measured_ozone_is_not_lost_with_the_temperatures(tmp_path, run):
+    path = sonde(tmp_path)
+    head, tail = path.read_text().split(f"\n{FINE[110]:.6g},")
+    path.write_text(f"{head}\n{FINE[110]:.6g}," + tail.replace("-43.15", ""))
+    pixel = write_perfect_ral(tmp_path / "a.nc")
+    assert abs(overall(run(pixel).open(), "bias_percent")[:6]).max() < 0.05
+    run(pixel, variable="number-density")
+    assert "its temperatures end below its burst" in outcome(tmp_path)[0]
+
+
+def test_fixed_altitude_layers_start_at_the_station(tmp_path, run):
+    hpa, km = FINE[FINE < 820], np.array([0.0, 1, 2, 8, 20, 30, 60])
+    path = sonde(tmp_path, hpa)
+    path.write_text(
+        re.sub(r"(-43.15,)(\d+)", lambda m: f"{m[1]}{int(m[2]) + 1400}", path.read_text())
+    )
+    geopotential = np.maximum(km * 6356.766 / (6356.766 + km), 1.4)
+    du = layer_columns(hpa[0] * np.exp(-(geopotential - 1.4) / 6.7323)) * [np.nan, 1, 1, 1, 1, 1]
+    fields = {COLUMN: (du, "DU"), f"{COLUMN}_apriori": (du, "DU"), "altitude": (km, "km")}
+    fields = {name: ([values], unit) for name, (values, unit) in fields.items()}
+    fields[f"{COLUMN}_avk"], fields["altitude"] = ([np.eye(6)], ""), (km, "km")
+    pixel = files.write_harp(tmp_path / "a.nc", 1, "2020-03-10T12:00", 10, 20, **fields)
+    assert abs(overall(run(pixel).open(), "bias_percent")[1:4]).max() < 1
+    assert read(pixel, "column").value[0, 0] * DU == pytest.approx(np.nansum(du))
+
+
+def test_overpass_files_of_a_mountain_do_not_set_the_ground_for_all(tmp_path, run):
+    sonde(tmp_path)
+    pixels = [write_retrieval(tmp_path / "sea.nc", True, kernel=np.eye(9))]
+    for k in range(2):
+        bounds = np.minimum(np.column_stack([EDGES[:-1], EDGES[1:]]), 680), "hPa"
+        pixels.append(
+            write_retrieval(
+                tmp_path / f"{k}.nc", True, NOON + 1e5 * (k + 1), pressure_bounds=bounds
+            )
+        )
+    assert run(pixels).open().pair_satellite[0, 0] * DU == pytest.approx(layer_columns()[0], 1e-5)
+
+
+def test_ground_data_beside_a_gridded_reference_is_not_dropped(tmp_path, run):
+    sonde(tmp_path)
+    observe(gridded_truth(), "B").to_netcdf(tmp_path / "ground/0.nc")
+    [fault] = run(write_retrieval(tmp_path / "a.nc")).unreadable
+    assert fault.path.endswith("0.nc")
+    assert len(table(tmp_path / "out", "pairs.csv")) == 1

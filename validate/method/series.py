@@ -44,10 +44,6 @@ class Series:
         return self.difference if self.anomaly_difference is None else self.anomaly_difference
 
 
-def month_of(seconds: Floats) -> Integers:
-    return np.asarray(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
-
-
 def means_by(keys: Integers, values: Floats) -> tuple[Integers, Floats, Integers]:
     """The distinct keys, and for each the mean and number of its rows' finite values."""
     distinct, group = np.unique(keys, return_inverse=True)

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, Mask
-from o3cdr.physics.times import DAY
-from o3cdr.validate.method.series import Series, anomalies, means_by, month_of
+from o3cdr.ground.measurements import Measurement
+from o3cdr.ground.stations import Station, local_day
+from o3cdr.physics.times import DAY, month_of
+from o3cdr.validate.method.series import Series, anomalies, means_by
 from o3cdr.validate.options import ValidateOptions
-from o3cdr.validate.pairing.measurements import Measurement
 from o3cdr.validate.pairing.sampling import Cell, Samples, cell_over, steps_at
-from o3cdr.validate.pairing.stations import Station, local_day
 from o3cdr.validate.product import TROPOPAUSES, Product
 
 _TROPICS, _ANALYSIS_HOURS = 20, 3

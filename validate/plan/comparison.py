@@ -10,13 +10,13 @@ from distributed import Client
 
 from o3cdr.arrays import Floats, Integers
 from o3cdr.cluster.mapping import in_order
+from o3cdr.ground.stations import Station
 from o3cdr.records.record import Record
 from o3cdr.validate.findings import Findings, Subject
 from o3cdr.validate.method.compliance import requirements
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.pairing import methods
 from o3cdr.validate.pairing.sampling import Cell, Samples, field_names, sample
-from o3cdr.validate.pairing.stations import Station
 from o3cdr.validate.plan.description import describe
 from o3cdr.validate.product import Product
 

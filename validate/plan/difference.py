@@ -10,10 +10,11 @@ from distributed import Client
 from o3cdr.arrays import Floats
 from o3cdr.cluster.mapping import in_order
 from o3cdr.errors import O3cdrError, UsageError
+from o3cdr.physics.times import month_of
 from o3cdr.records.plausibility import without_impossible
 from o3cdr.records.record import Record, layout_difference
 from o3cdr.validate.findings import Findings, Subject
-from o3cdr.validate.method.series import Series, month_of
+from o3cdr.validate.method.series import Series
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.plan.description import describe
 
@@ -30,6 +31,10 @@ def compare_records(
             f"{record.sensor} and {other.sensor} differ in their {unlike or 'period'}. "
             "Grid both with the same options."
         )
+    if record.layout.axis is None and any(
+        name.startswith("uncertainty") for name in options.require
+    ):
+        raise UsageError("require: columns are judged by bias, spread and drift")
     times = sorted({step.time for step in record.steps} & {step.time for step in other.steps})
     if not times:
         raise O3cdrError(f"{record.sensor} and {other.sensor} have no {record.period} in common")

@@ -10,17 +10,18 @@ from distributed import Client
 from o3cdr.arrays import Floats, Mask
 from o3cdr.errors import InputError
 from o3cdr.files.sources import Source
+from o3cdr.ground.measurements import Measurement
+from o3cdr.ground.stations import Station
+from o3cdr.pairing.colocation import Colocations, colocate, window
+from o3cdr.pairing.profiles import COLUMNS
+from o3cdr.physics.times import month_of
 from o3cdr.validate.findings import Findings, Pairs, Subject
-from o3cdr.validate.level2.colocation import Colocations, colocate, window
-from o3cdr.validate.level2.products import Orbits
-from o3cdr.validate.level2.profiles import COLUMNS
 from o3cdr.validate.method.compliance import requirements
 from o3cdr.validate.method.influences import INFLUENCES
-from o3cdr.validate.method.series import Series, month_of
+from o3cdr.validate.method.series import Series
 from o3cdr.validate.options import ValidateOptions
-from o3cdr.validate.pairing.measurements import Measurement
-from o3cdr.validate.pairing.stations import Station
 from o3cdr.validate.plan.description import describe
+from o3cdr.validate.plan.sorting import Orbits
 
 
 def compare_orbits(
@@ -38,7 +39,9 @@ def compare_orbits(
         serving = [
             m for s in stations if (s.kind == "total") != bool(product.axis) for m in s.measurements
         ]
-        found = colocate(client, product, serving, ground, options.window_hours, reject)
+        found = colocate(
+            client, product.granules, product.request, serving, ground, options.window_hours, reject
+        )
         for text in sorted(found.notes):
             note(f"{product.name}: {text}")
         rivals[_method(product)].append((number, product, found))

@@ -3,10 +3,10 @@
 from o3cdr.cluster.connection import preloading
 
 with preloading(
-    "validate.pairing.measurements",
+    "ground.measurements",
     "validate.pairing.sampling",
     "validate.method.drift",
-    "validate.level2.visits",
+    "pairing.visits",
     "files.hdf5",
     "files.netcdf3",
 ):

@@ -9,20 +9,21 @@ from distributed import Client
 
 from o3cdr.cluster.connection import on_demand
 from o3cdr.errors import InputError, O3cdrError, StoreError, UsageError
+from o3cdr.ground.archive import read_measurements
+from o3cdr.ground.measurements import Measurement
+from o3cdr.ground.stations import Station, stations
 from o3cdr.records.collection import Collection, Entry, Givens, as_list, collect
 from o3cdr.records.record import Record
 from o3cdr.results import note
 from o3cdr.store.folder import Folder
 from o3cdr.store.root import ROOT
 from o3cdr.validate.findings import Findings
-from o3cdr.validate.level2.products import sort_out
 from o3cdr.validate.options import ValidateOptions
-from o3cdr.validate.pairing.measurements import Measurement
-from o3cdr.validate.pairing.stations import Station, stations
 from o3cdr.validate.plan.comparison import compare
 from o3cdr.validate.plan.difference import compare_records
 from o3cdr.validate.plan.orbits import compare_orbits
-from o3cdr.validate.plan.references import ground_files, read_measurements
+from o3cdr.validate.plan.references import ground_files
+from o3cdr.validate.plan.sorting import sort_out
 from o3cdr.validate.product import Product
 from o3cdr.validate.result import ValidationResult
 

@@ -192,6 +192,8 @@ def vertical_axis(axes: Axes, name: AxisName) -> None:
     axes.axvline(0, color="0.4", linewidth=0.8)
     axes.grid(alpha=0.3)
     if name == "pressure":
+        if not any(np.isfinite(line.get_xydata()).all(axis=1).any() for line in axes.lines[:-1]):
+            axes.update_datalim([(0, 100)])  # an empty axis cannot be logarithmic
         axes.set_yscale("log")
         axes.yaxis.set(
             inverted=True, major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter()

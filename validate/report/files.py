@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from o3cdr.ground.measurements import Measurement
 from o3cdr.store.folder import Folder
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.options import ValidateOptions
-from o3cdr.validate.pairing.measurements import Measurement
 from o3cdr.validate.report import page, tables
 from o3cdr.validate.result import ValidationResult
 

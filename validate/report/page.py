@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 
 from o3cdr import __version__
 from o3cdr.arrays import Floats
+from o3cdr.ground.measurements import Measurement
 from o3cdr.physics.times import iso
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.method.compliance import MIN_PAIRS, NO_RESULT, overall
 from o3cdr.validate.options import ValidateOptions
-from o3cdr.validate.pairing.measurements import Measurement
 from o3cdr.validate.report import figures, retrieval_figures
 from o3cdr.validate.result import ValidationResult
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from o3cdr.pairing.information import MEASURES
+from o3cdr.pairing.profiles import COLUMNS
 from o3cdr.physics.times import iso
 from o3cdr.physics.units import DU_PER_MOL_M2
 from o3cdr.validate.findings import Findings
-from o3cdr.validate.level2.profiles import COLUMNS
 from o3cdr.validate.method.influences import INFLUENCES
-from o3cdr.validate.method.information import MEASURES
 
 _SIDES = ("satellite", "ground", "uncertainty")
 _SCALARS = (*INFLUENCES, "mqq_per_km", "tropopause_hpa", "ground_top_hpa", "ground_continued_km")

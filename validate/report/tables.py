@@ -15,6 +15,7 @@ import xarray as xr
 
 from o3cdr import __version__
 from o3cdr.errors import InputError
+from o3cdr.ground.measurements import Measurement
 from o3cdr.physics.times import iso
 from o3cdr.store.schema import QUANTITIES
 from o3cdr.validate.findings import Findings
@@ -22,7 +23,6 @@ from o3cdr.validate.method.compliance import overall
 from o3cdr.validate.method.series import means_by
 from o3cdr.validate.method.statistics import Statistics
 from o3cdr.validate.options import ValidateOptions
-from o3cdr.validate.pairing.measurements import Measurement
 from o3cdr.validate.report import pairs
 
 _NUMBERS = (*(each.name for each in fields(Statistics)[1:]), "uncertainty_percent")

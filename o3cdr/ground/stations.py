@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from o3cdr.ground.exclusions import Exclusion
+from o3cdr.ground.measurements import Measurement
 from o3cdr.ground.observations import Site
 from o3cdr.physics import sphere
 from o3cdr.physics.times import DAY
-from o3cdr.validate.options import Exclusion
-from o3cdr.validate.pairing.measurements import Measurement
 
 _SAME_PLACE_KM, _SAME_NUMBER_KM = 20, 100
 _SAME_TIME_S = {"sonde": 3600, "lidar": 60, "FTIR": 1}

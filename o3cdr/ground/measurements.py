@@ -7,11 +7,28 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.files.sources import Source
+from o3cdr.ground import regridding
 from o3cdr.ground.observations import KINDS, Site
 from o3cdr.ground.reading import read_ground
-from o3cdr.ground.screening import screen, screen_total
+from o3cdr.ground.screening import Profile, screen, screen_total
+from o3cdr.physics.grids import Axis
 from o3cdr.physics.units import DU_PER_MOL_M2
-from o3cdr.validate.product import Target
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a ground profile is turned into. Small, as it travels with every batch of files."""
+
+    variable: str
+    axis: Axis | None  # none for Level 2, where each pixel has its own
+    limb: bool = False
+
+    def values(self, profile: Profile) -> Floats:
+        if self.axis is None:
+            return np.empty(0)
+        if not self.axis.layered:
+            return regridding.on_levels(profile, self.axis, self.variable, fit=self.limb)
+        return regridding.on_layers(profile, self.axis)
 
 
 @dataclass(slots=True)

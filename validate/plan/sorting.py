@@ -11,18 +11,18 @@ from distributed import Client
 from o3cdr.cluster.mapping import map_files
 from o3cdr.errors import InputError, UnknownFormatError, UsageError
 from o3cdr.files.discovery import Inputs, discover
-from o3cdr.level2.contents import Contents, Selection, Variable, usual_axis
+from o3cdr.ground.measurements import Target
+from o3cdr.level2.contents import Contents, Variable, usual_axis
 from o3cdr.level2.granules import Granule, survey
 from o3cdr.level2.repeats import find_repeats
-from o3cdr.physics.grids import Axis, nominal_km
+from o3cdr.pairing.neighbours import usual_radius_km
+from o3cdr.pairing.profiles import Comparison
+from o3cdr.pairing.visits import Request
+from o3cdr.physics.grids import Axis
 from o3cdr.records.collection import Entry
 from o3cdr.results import some
-from o3cdr.validate.level2.profiles import Comparison
-from o3cdr.validate.level2.visits import Request
 from o3cdr.validate.options import ValidateOptions
-from o3cdr.validate.product import Target
 
-_RADIUS_KM = {"OMI": 50.0, "IASI": 10.0}  # else 100 (Keppens et al. 2018, section 3.3)
 _Files = list[tuple[Granule, Contents]]
 
 
@@ -94,7 +94,8 @@ def _join(groups: dict[str, _Files], files: _Files, name: str | None, folder: st
             (n for n in names if n not in groups or _kind(*groups[n][0]) == kind), names[-1]
         )
         if folder and not name and _same_orbits(groups.get(chosen, []), own):
-            label = f"{chosen} in {folder.rstrip('/').rsplit('/', 1)[-1]}"
+            plain = [part for part in folder.split("/") if part and not set(part) & set("*?[")]
+            label = f"{chosen} in {(plain or [folder])[-1]}"
             chosen = label if label not in groups else f"{chosen} in {folder}"
         known = (
             {granule.name for granule, _ in groups.setdefault(chosen, [])} if len(own) > 1 else ()
@@ -157,13 +158,15 @@ def _product(
             "To compare retrievals, name them: NAME=PATH."
         )
     kept = [granule for path, granule in usable.items() if path not in repeats.replaced]
-    from_the_ground = kernels and axis and nominal_km(axis.name, axis.points[0]) < 1
-    limb = all(contents.is_limb for _, contents in files) and not from_the_ground
-    sensor = files[0][0].origin.sensor.upper()
-    radius = next((km for start, km in _RADIUS_KM.items() if sensor.startswith(start)), 100.0)
+    for one, other in repeats.doubtful[:3]:
+        note(
+            f"{one.name} and {other.name} may be one orbit, and both count as {name}. To "
+            "compare retrievals, name them: NAME=PATH."
+        )
+    limb = all(contents.is_limb and not contents.near_the_ground for _, contents in files)
     request = Request(
-        Selection(variable, None, options.screen, options.illumination, options.mapping),
-        options.radius_km or radius,
+        options.selection(variable, None),
+        options.radius_km or usual_radius_km(files[0][0].origin.sensor),
         options.pixels == "mean",
         Comparison(variable, axis, smoothing, limb) if axis else None,
     )

@@ -16,6 +16,10 @@ EVENT = np.dtype(
 KM_AN_HOUR = 100.0  # the wind that sets time against distance
 
 
+def usual_radius_km(sensor: str) -> float:
+    return 50 if sensor.upper().startswith("OMI") else 10 if "IASI" in sensor.upper() else 100
+
+
 class Neighbours(NamedTuple):
     event: int  # a row of the events
     pixels: Integers  # ascending

@@ -11,22 +11,28 @@ class Record:
     inputs: list[Granule]  # in the order in which they are added up
     repeats: list[Granule]  # passed over, because one of the inputs is the same orbit
     outcome: dict[str, Any] = field(default_factory=dict)  # pixel counts, notes, software version
+    basis: str = ""  # a digest of whatever else the period depends on
 
     def has_inputs_of(self, other: Self) -> bool:
         def stamps(record: Record) -> set[tuple[str, str]]:
             return {(granule.name, granule.source.stamp) for granule in record.inputs}
 
-        return stamps(self) == stamps(other)
+        return stamps(self) == stamps(other) and self.basis == other.basis
 
     def to_json(self) -> dict[str, Any]:
-        return self.outcome | {
-            "inputs": [granule.to_json() for granule in self.inputs],
-            "repeats": [granule.to_json() for granule in self.repeats],
-        }
+        return (
+            self.outcome
+            | ({"basis": self.basis} if self.basis else {})
+            | {
+                "inputs": [granule.to_json() for granule in self.inputs],
+                "repeats": [granule.to_json() for granule in self.repeats],
+            }
+        )
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
         inputs, repeats = (
             list(map(Granule.from_json, fields.pop(k))) for k in ("inputs", "repeats")
         )
-        return cls(inputs, repeats, fields)
+        basis = fields.pop("basis", "")
+        return cls(inputs, repeats, fields, basis)

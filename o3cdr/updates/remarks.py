@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from o3cdr.errors import InputError
-from o3cdr.gridder.plan.changes import Changes
-from o3cdr.gridder.plan.records import Record
 from o3cdr.level2.granules import Granule
 from o3cdr.results import some
+from o3cdr.updates.changes import Changes
+from o3cdr.updates.records import Record
 
 
 def on_repeats(repeats: Mapping[str, Granule], changes: Changes) -> Iterator[str]:
@@ -32,8 +32,9 @@ def on_replacing(
             yield f"{period} starts afresh, without its earlier inputs {some(sorted(dropped))}"
 
 
-def on_gone(changes: Changes) -> Iterator[str]:
-    for period, names in changes.gone.items():
+def on_gone(changes: Changes, periods: Collection[str]) -> Iterator[str]:
+    for period in periods:
+        names = changes.gone[period]
         yield (
             f"{period} stays as it is, because recorded inputs have gone, been "
             "overwritten or become "
@@ -63,6 +64,8 @@ def why_due(stored: Record | None, wanted: Record) -> str:
     before = {granule.name: granule.source.stamp for granule in stored.inputs} if stored else {}
     new = [granule for granule in wanted.inputs if before.get(granule.name) != granule.source.stamp]
     if not new:
+        if stored and stored.basis != wanted.basis:
+            return "what it follows from has changed"
         return "it is unfinished" if len(before) == len(wanted.inputs) else "it has fewer inputs"
     more = f" and {len(new) - 1:,} more" if len(new) > 1 else ""
     return f"new or changed: {new[0].name.rsplit('/', 1)[-1]}{more}"

@@ -3,6 +3,9 @@
 Rows and columns are whole numbers held as floats, which keeps loops over them in vector registers.
 """
 
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, Mask, double, inlined, kernel
@@ -71,3 +74,33 @@ def list_centres(
             pixels[count], cells[count], parts[count] = pixel, cell, 1.0
             count += 1
     return len(keep), count
+
+
+class Overlaps(NamedTuple):
+    """A row for each pixel and cell that meet."""
+
+    pixels: Integers
+    cells: Integers
+    parts: Floats  # n: the sub-pixels in the cell
+
+
+def in_blocks(
+    grid: Grid,
+    latitude: Floats,
+    longitude: Floats,
+    keep: Mask,
+    lister: Callable[..., tuple[int, int]] = list_centres,
+    spare: int = 0,
+) -> Iterator[Overlaps]:
+    """Yield blocks of overlaps, each valid until the next. Kept pixels need valid positions.
+
+    `spare` is how far the `lister` may run over a block.
+    """
+    room = BLOCK + spare
+    pixels, cells, parts = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    dtype = np.result_type(latitude, longitude)
+    latitude, longitude = (np.ascontiguousarray(each, dtype) for each in (latitude, longitude))
+    start = 0
+    while start < len(keep):
+        start, count = lister(grid, latitude, longitude, keep, start, pixels, cells, parts)
+        yield Overlaps(pixels[:count], cells[:count], parts[:count])

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from o3cdr.gridder.plan.records import Record
 from o3cdr.level2.granules import Granule
 from o3cdr.level2.repeats import find_repeats
 from o3cdr.physics.times import PeriodLength
+from o3cdr.updates.records import Record
 
 _LONGEST_ORBIT_S = 3 * 3600
 
@@ -36,8 +36,12 @@ def plan_changes(
     missing: Collection[str],
     afresh: Collection[str],
     length: PeriodLength,
+    everything: bool,
 ) -> Changes:
-    """Join the `given` files to the recorded ones, of which some may be `missing`."""
+    """Join the `given` files to the recorded ones, of which some may be `missing`.
+
+    Periods that they do not touch are left out, unless `everything` is wanted.
+    """
     kept = {period: record for period, record in records.items() if period not in afresh}
     recorded = {granule.name: granule for record in kept.values() for granule in record.inputs}
     pool = recorded | dict(given)
@@ -59,7 +63,7 @@ def plan_changes(
         touched = (
             name in given or name in overall.replaced for name in names - overwritten[period]
         )
-        if period in members or any(touched):
+        if everything or period in members or any(touched):
             members[period] |= names
 
     changes = Changes(

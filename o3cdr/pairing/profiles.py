@@ -10,12 +10,13 @@ from o3cdr.ground.observations import GroundProfile
 from o3cdr.ground.screening import Profile
 from o3cdr.ground.tropopause import tropopause_hpa
 from o3cdr.level2.contents import Variable
+from o3cdr.level2.quantities import Quantities
 from o3cdr.level2.retrievals import Retrievals
+from o3cdr.pairing import information
+from o3cdr.pairing.reference import Reference, Smoothing, UnpairedError, reference
 from o3cdr.physics import operators
 from o3cdr.physics.grids import Axis, AxisName, heights, nominal_km
 from o3cdr.physics.units import DU_PER_MOL_M2
-from o3cdr.validate.level2.reference import Reference, Smoothing, UnpairedError, reference
-from o3cdr.validate.method import information
 
 # After the product's own levels come these, in hPa: the tropospheric column, those of Boynard et
 # al. 2018, and their top one cut to a sonde's reach.
@@ -41,20 +42,33 @@ class Comparison:
         return len(self.axis) + len(COLUMNS)
 
     def of(
-        self, found: Retrievals, rows: Integers, ground: Sequence[tuple[GroundProfile, Profile]]
+        self,
+        quantities: Quantities,
+        pixels: Integers,
+        ground: Sequence[tuple[GroundProfile, Profile]],
     ) -> list[dict[str, Floats] | str]:
-        """For each row of `found` and its ground profile, their values or why there are none."""
+        """For each pixel and its ground profile, their values or why there are none."""
+        distinct, rows = np.unique(pixels, return_inverse=True)
+        own, seen = (
+            Retrievals.read(quantities, distinct, self.variable, kernels)
+            for kernels in (False, True)
+        )
+        found = own if self.smoothing == "none" else seen
         matrices, outcomes = (
             found.operator(self.variable, self.axis),
             list[dict[str, Floats] | str](),
         )
         for row, (measured, profile) in zip(rows.tolist(), ground, strict=True):
             try:
-                theirs = reference(measured, profile, found, row, self.smoothing, self.limb)
+                theirs = reference(
+                    measured, profile, found, row, self.smoothing, self.limb, self.variable
+                )
             except UnpairedError as error:
                 outcomes.append(str(error))
                 continue
             values = self._values(found.only(row), matrices[row], theirs, profile)
+            values["total_column_du"] = np.array(np.nan if self.limb else _total(own.only(row)))
+            values |= self._information(seen.only(row))
             paired = np.isfinite(values["satellite"]).any()
             outcomes.append(values if paired else "spans none of the product's levels or layers")
         return outcomes
@@ -70,27 +84,20 @@ class Comparison:
         satellite, ground = (
             operators.profile(matrix, x)[0] for x in (one.value, theirs.values[None])
         )
-        if self.smoothing == "none" and not one.layered:
-            if name:
-                ground[len(self.axis) :] = theirs.columns(name, bounds)
-            if self.axis.layered:
-                ground[: len(self.axis)] = theirs.columns(self.axis.name, one.layers(self.axis)[0])
         both = 0 * (satellite + ground)
         span = profile.pressure[np.isfinite(profile.pressure)]
         return {
             "satellite": satellite + both,
             "ground": ground + both,
             "variance": np.diagonal(operators.covariance(matrix, one.covariance)[0]) + both,
-            "total_column_du": np.array(np.nan if self.limb or not name else _total(one, name)),
             "tropopause_hpa": np.array(tropopause),
             "ground_top_hpa": np.array(span[-1] if span.size else np.nan),
             "ground_continued_km": np.array(theirs.continued_km),
-            **self._information(one),
         }
 
     def _information(self, one: Retrievals) -> dict[str, Floats]:
         """The measures are taken on the pixel's own levels, and then interpolated."""
-        if one.kernel is None:
+        if one.kernel is None or self.axis.name not in one.places:
             return {}
         name: AxisName = "altitude" if "altitude" in one.places else "pressure"
         km, at = (
@@ -136,7 +143,9 @@ def _bounds(one: Retrievals, name: AxisName, hpa: Floats, profile: Profile) -> F
     return np.where(np.isinf(hpa), ground, km)
 
 
-def _total(one: Retrievals, name: AxisName) -> float:
+def _total(one: Retrievals) -> float:
+    if (name := one.column_axis()) is None:
+        return np.nan
     places = one.places[name]
     top = np.nanmin(places) if name == "pressure" else np.nanmax(places)
     whole = one.columns(name, np.array([[[one.ground(name)[0], top]]]))

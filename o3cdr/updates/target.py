@@ -1,19 +1,22 @@
 """The store that a run writes to, with its records of what went into it."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
 
-from o3cdr.gridder.plan.records import Record
-from o3cdr.gridder.product import Product
 from o3cdr.store import schema
 from o3cdr.store.lock import Permit
 from o3cdr.store.periods import PeriodStore
 from o3cdr.store.root import UNREADABLE
+from o3cdr.updates.product import Product
+from o3cdr.updates.records import Record
+
+_Product = TypeVar("_Product", bound=Product)
 
 
-class Target:
+class Target(Generic[_Product]):
     def __init__(
-        self, permit: Permit, product: Product, stored: Mapping[str, Any], sensor: str | None
+        self, permit: Permit, product: _Product, stored: Mapping[str, Any], sensor: str | None
     ) -> None:
         """`stored` holds the store's attributes, and is empty if there is no store yet."""
         coordinates = schema.coordinates(*product.grid.cells, product.selection.axis)
@@ -53,9 +56,7 @@ class Target:
     def remember_repeats(self, period: str, wanted: Record) -> None:
         record = self.records[period]
         if [g.to_json() for g in record.repeats] != [g.to_json() for g in wanted.repeats]:
-            self.store.write_record(
-                period, Record(record.inputs, wanted.repeats, record.outcome).to_json()
-            )
+            self.store.write_record(period, replace(record, repeats=wanted.repeats).to_json())
 
     def _attributes(self, records: Iterable[Record]) -> dict[str, Any]:
         origins = [granule.origin for record in records for granule in record.inputs]

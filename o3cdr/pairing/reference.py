@@ -1,7 +1,7 @@
 """A ground profile on one pixel's own levels or layers."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from o3cdr.ground import regridding
 from o3cdr.ground.observations import FtirProfile, GroundProfile, LidarProfile
 from o3cdr.ground.screening import Profile, screen
 from o3cdr.level2.retrievals import Retrievals
+from o3cdr.pairing import smoothing
 from o3cdr.physics.grids import SCALE_HEIGHT_KM, AxisName, heights
 from o3cdr.physics.units import MOL_M2_PER_HPA, air_density
-from o3cdr.validate.method import smoothing
 
 Smoothing: TypeAlias = Literal["none", "coarse", "fine"]
 
@@ -23,19 +23,10 @@ class UnpairedError(Exception):
     """A measurement and a pixel cannot be compared, for the reason given."""
 
 
-@dataclass(frozen=True)
-class Reference:
+class Reference(NamedTuple):
     profile: Profile  # continued down to the pixel's ground
     values: Floats  # in the retrieval's quantity; NaN where they were not measured
-    floor: Floats  # the pressure and altitude from which it is compared
     continued_km: float
-
-    def columns(self, name: AxisName, bounds: Floats) -> Floats:
-        """The profile's own integrals, which pass through no levels of the retrieval's."""
-        low = (
-            heights(name, bounds[:, 0]) < heights(name, self.floor[int(name == "altitude")]) - 1e-9
-        )
-        return np.where(low, np.nan, regridding.columns(self.profile, name, bounds))
 
 
 def reference(
@@ -45,10 +36,11 @@ def reference(
     row: int,
     how: Smoothing,
     limb: bool,
+    variable: str,
 ) -> Reference:
-    """`profile` is what screening left of `measured`."""
+    """`profile` is what screening left of `measured`, and `variable` what will be reported."""
     name = _shared_axis(profile, found)
-    at = heights(name, found.places[name][row])
+    at = heights(name, found.places[name][row]).copy()
     bottom, top = (at[:, 0], at[:, 1]) if found.layered else (at, at)
     used = top > bottom if found.layered else np.isfinite(at)
     if how != "none":
@@ -59,25 +51,67 @@ def reference(
         profile = _adjusted(measured, found, row, name, used) or profile
     km_a_unit = SCALE_HEIGHT_KM if name == "pressure" else 1
     start = np.nanmin(heights(name, getattr(profile, name)))
-    below = max(0.0, (start - bottom[used].min()) * km_a_unit) * profile.from_the_ground
-    floor = _lowered(profile, min(below, _TRUSTED_KM))
+    lowest = np.flatnonzero(used)[0]
+    if (
+        found.layered
+        and profile.from_the_ground
+        and _is_fixed_edge(name, found.places[name][row, lowest, 0])
+    ):
+        bottom[lowest] = start if bottom[lowest] < start < top[lowest] else bottom[lowest]
+    below = max(0.0, (start - bottom[lowest]) * km_a_unit) * profile.from_the_ground
     profile = _lowered(profile, below)
+    in_own_air = (
+        variable != "number-density"
+        and name == "pressure"
+        and not isinstance(measured, LidarProfile)
+    )
+    if found.quantity == "number_density" and found.air is not None and in_own_air:
+        profile = _in_air(profile, at, found.air[row])
     values = np.full(len(at), np.nan)
     if how == "none" and found.layered:
-        values[used] = regridding.columns(profile, name, found.places[name][row][used])
+        values[used] = regridding.columns(
+            profile, name, np.exp(-at[used]) if name == "pressure" else at[used]
+        )
     elif how == "none":
         values[used] = regridding.at_levels(profile, name, at[used], found.quantity, fit=limb)
     else:
         x, y, gap = regridding.curve(profile, name, found.quantity)
-        _require_whole(x, gap, bottom[used].min(), top[used].max(), measured)
+        _require_whole(x, gap, bottom[lowest], top[used].max(), measured)
+        if (
+            x[-1]
+            < min(top[used].max(), np.nanmax(heights(name, getattr(profile, name))))
+            - 0.5 / km_a_unit
+        ):
+            raise UnpairedError(
+                "its temperatures end below its burst, where the prior would stand in"
+            )
         assert found.prior is not None
         assert found.kernel is not None
         state = at[used], found.prior[row][used], found.kernel[row][np.ix_(used, used)]
         smooth = smoothing.on_layers if found.layered else smoothing.on_levels
         values[used] = smooth(x, y, *state, fine=how == "fine")
         values[~((bottom >= x[0]) & (top <= x[-1] + 1e-9))] = np.nan
-    values[bottom < np.nanmin(heights(name, getattr(floor, name)))] = np.nan
-    return Reference(profile, values, np.array([floor.pressure[0], floor.altitude[0]]), below)
+    values[bottom < start - _TRUSTED_KM / km_a_unit] = np.nan
+    return Reference(profile, values, below)
+
+
+def _is_fixed_edge(name: AxisName, edge: float) -> bool:
+    """Whole kilometres are a grid's edges and not the ground, which then lies within the layer."""
+    return name == "altitude" and edge == round(edge)
+
+
+def _in_air(profile: Profile, levels: Floats, air: Floats) -> Profile:
+    """With the concentrations that its mixing ratios have in the pixel's air.
+
+    The result is converted back with that air, so no difference of temperatures enters.
+    """
+    known = np.isfinite(levels) & (air > 0)
+    if len(set(levels[known])) < 2:
+        return profile
+    there = np.exp(
+        _continued(heights("pressure", profile.pressure), levels[known], np.log(air[known]))
+    )
+    return replace(profile, density=profile.ozone * 1e-5 / profile.pressure * there)
 
 
 def _shared_axis(profile: Profile, found: Retrievals) -> AxisName:

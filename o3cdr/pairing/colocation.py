@@ -16,13 +16,12 @@ from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, Integers, Mask
 from o3cdr.cluster.mapping import map_files
-from o3cdr.errors import InputError
+from o3cdr.errors import InputError, O3cdrError
 from o3cdr.files.sources import Source
+from o3cdr.ground.measurements import Measurement
 from o3cdr.level2.granules import Granule
-from o3cdr.validate.level2.products import Orbits
-from o3cdr.validate.level2.visits import CLOSEST, Request, Visit, Yield, visit
-from o3cdr.validate.method.neighbours import EVENT
-from o3cdr.validate.pairing.measurements import Measurement
+from o3cdr.pairing.neighbours import EVENT
+from o3cdr.pairing.visits import CLOSEST, Request, Visit, Yield, visit
 
 _FILES_AT_ONCE = 2048
 
@@ -72,7 +71,8 @@ class Colocations:
 
 def colocate(
     client: Client,
-    product: Orbits,
+    granules: Sequence[Granule],
+    request: Request,
     measurements: Sequence[Measurement],
     ground: Mapping[str, Source],
     window_hours: float | None,
@@ -86,7 +86,6 @@ def colocate(
         ],
         EVENT,
     )
-    request, granules = product.request, list(product.granules)
     while True:
         found, wanted, faults = _start(measurements), {}, list[InputError]()
         for name, each in _stream(client, request, _near(granules, events), "search", faults):
@@ -107,6 +106,10 @@ def colocate(
             found = compared
         for fault in (*faults, *late):
             reject(fault)
+        if len(faults) + len(late) == len(granules):
+            raise O3cdrError(
+                f"No usable orbit is left, so nothing was written. {(faults + late)[0]}"
+            )
         if not late:
             return found
         # Those files' pixels have displaced others: start again without them.

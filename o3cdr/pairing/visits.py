@@ -19,19 +19,25 @@ from o3cdr.level2.contents import Selection
 from o3cdr.level2.formats import open_orbit
 from o3cdr.level2.orbit import Orbit
 from o3cdr.level2.pixels import Pixels, select
-from o3cdr.level2.retrievals import Retrievals
+from o3cdr.pairing.neighbours import Neighbours, neighbours
+from o3cdr.pairing.profiles import Comparison
 from o3cdr.physics import times
+from o3cdr.physics.times import month_of
 from o3cdr.physics.units import DU_PER_MOL_M2
-from o3cdr.validate.level2.profiles import Comparison
-from o3cdr.validate.method.neighbours import Neighbours, neighbours
-from o3cdr.validate.method.series import month_of
 
 ZONES = 18  # of latitude, for the share of pixels that is screened out
 CLOSEST = np.dtype(
     [("event", "i8"), ("pixel", "i8")]
     + [(name, "f8") for name in ("separation", "km", "hours", "latitude", "longitude")]
 )
-_READ_AS_THEY_ARE = ("solar_zenith_angle", "cloud_fraction", "thermal_contrast", "scan_position")
+_READ_AS_THEY_ARE = (
+    "solar_zenith_angle",
+    "cloud_fraction",
+    "thermal_contrast",
+    "scan_position",
+    "viewing_zenith_angle",
+    "effective_temperature",
+)
 
 
 @dataclass(frozen=True)
@@ -140,10 +146,8 @@ def _profiles(
     events: list[int],
     found: Yield,
 ) -> dict[str, Floats]:
-    distinct, rows = np.unique(pixel, return_inverse=True)
-    retrievals = Retrievals.read(pixels.quantities, distinct, comparison.variable)
     ground = {event: _ground(*job.profiles[event]) for event in dict.fromkeys(events)}
-    outcomes = comparison.of(retrievals, rows, [ground[event] for event in events])
+    outcomes = comparison.of(pixels.quantities, pixel, [ground[event] for event in events])
     values: dict[str, Floats] = {}
     for k, (event, outcome) in enumerate(zip(events, outcomes, strict=True)):
         if isinstance(outcome, str):
@@ -179,7 +183,7 @@ def _influences(orbit: Orbit, pixel: Integers) -> Iterator[tuple[str, Floats]]:
             elif name == "scan_position" and len(orbit.shape) > 1:
                 yield name, (pixel % orbit.shape[-1]).astype(np.float64)
         except InputError as error:
-            orbit.notes.append(f"pairs are not sorted by {name}: {error.cause}")
+            orbit.notes.append(f"{name} is left out of the pairs: {error.cause}")
 
 
 def _summed(row: Integers, values: Floats, size: int) -> tuple[Floats, Integers]:

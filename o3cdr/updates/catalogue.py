@@ -12,11 +12,10 @@ from o3cdr.cluster.mapping import map_files
 from o3cdr.errors import InputError, O3cdrError
 from o3cdr.files.discovery import Inputs
 from o3cdr.files.sources import Source
-from o3cdr.gridder.options import GridOptions
-from o3cdr.gridder.plan import tasks
-from o3cdr.gridder.product import Product
 from o3cdr.level2.contents import Contents, Variable
 from o3cdr.level2.granules import Granule, survey
+from o3cdr.updates.options import UpdateOptions
+from o3cdr.updates.product import Product
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +23,7 @@ _Result = TypeVar("_Result")
 
 
 class Catalogue:
-    def __init__(self, found: Inputs, client: Callable[[], Client], options: GridOptions) -> None:
+    def __init__(self, found: Inputs, client: Callable[[], Client], options: UpdateOptions) -> None:
         self._found, self._client, self._options = found, client, options
         self.usable: dict[str, Granule] = {}
         self.faults: dict[str, InputError] = {}
@@ -74,7 +73,7 @@ class Catalogue:
 
     def try_reading(self, sources: Sequence[Source], product: Product) -> bool:
         """Read files through and reject those that fail. Returns whether all passed."""
-        results = self._map(partial(tasks.try_reading, product), sources, "check")
+        results = self._map(product.try_reading, sources, "check")
         faults = [result for result in results.values() if isinstance(result, InputError)]
         for fault in faults:
             self.reject(fault)
@@ -83,7 +82,8 @@ class Catalogue:
     def require_some(self) -> None:
         if not self.usable:
             faults = [str(fault) for fault in self.faults.values()]
-            first = f" {faults[0]}" if len(faults) == 1 else ""
+            same = len({fault.cause for fault in self.faults.values()}) == 1
+            first = f" {faults[0]}" if same else ""
             raise O3cdrError(f"No usable Level-2 input, so nothing was written.{first}")
 
     def _open(self, sources: Sequence[Source], variable: Variable | None) -> dict[str, Contents]:
@@ -92,7 +92,9 @@ class Catalogue:
         results = self._map(partial(survey, variable, self._options.mapping), sources, "survey")
         for name, result in sorted(results.items()):
             if not isinstance(result, InputError):
-                self.usable[name] = result[0]
+                granule = result[0]
+                sensor = self._found.sensors.get(name, granule.origin.sensor)
+                self.usable[name] = replace(granule, origin=replace(granule.origin, sensor=sensor))
                 contents[name] = distinct.setdefault(result[1], result[1])
             elif self._found.is_companion(result):
                 self.passed_over.append(name)

@@ -1,1 +1,0 @@
-"""Deciding what to grid, and running that on Dask."""

@@ -1,0 +1,1 @@
+"""Running sums of pixels in the cells of a grid."""

@@ -1,0 +1,39 @@
+"""The option that leaves out stations."""
+
+from datetime import date
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator, Field
+
+
+class Exclusion(NamedTuple):
+    station: str
+    first: date
+    last: date
+
+
+def _stations_and_dates(value: Any) -> Any:
+    def one(text: str) -> tuple[str, Any, Any]:
+        station, _, span = text.partition("=")
+        first, dots, last = (part.strip() for part in span.partition(".."))
+        if span and not dots:
+            raise ValueError(
+                f"write a span of dates, such as {station}={first}.. for all later ones"
+            )
+        if first and last and first > last:
+            raise ValueError(f"{first} is after {last}")
+        return station.strip(), first or date.min, last or date.max
+
+    items = [value] if isinstance(value, str) else value
+    return [one(item) if isinstance(item, str) else item for item in items]
+
+
+Exclusions = Annotated[
+    list[Exclusion],
+    BeforeValidator(_stations_and_dates),
+    Field(
+        default_factory=list,
+        description="Leave out a station, by name or WOUDC number: Hilo, Hilo=2014-06-01.. or "
+        "Hilo=2014-06-01..2015-01-31. May be repeated.",
+    ),
+]

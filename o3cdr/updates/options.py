@@ -1,0 +1,34 @@
+"""The options and the result that all updates have."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from pydantic import Field
+
+from o3cdr.level2.options import OrbitOptions
+from o3cdr.results import StoreResult
+
+
+class UpdateOptions(OrbitOptions):
+    sensor: str | None = Field(
+        None, min_length=1, description="The sensor's name in the store. Default: from the inputs."
+    )
+    replace: bool = Field(
+        False, description="Start the inputs' periods afresh, instead of adding to them."
+    )
+    strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
+
+
+class ChainOptions(UpdateOptions):
+    longest_gap: int = Field(
+        90, ge=1, description="Days without orbits that are bridged. After more, it starts anew."
+    )
+
+
+@dataclass
+class UpdateResult(StoreResult):
+    """Counts cover the periods that were written."""
+
+    held_back: list[str] = field(default_factory=list)  # not updated: a recorded input has gone
+    pixels: int = 0
+    rejected: Counter[str] = field(default_factory=Counter)  # pixels, by screening rule

@@ -1,0 +1,97 @@
+"""What an update needs to know of its product, and what its tasks report."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from o3cdr import __version__
+from o3cdr.errors import InputError
+from o3cdr.files.sources import Source
+from o3cdr.level2.contents import Contents, Selection
+from o3cdr.physics.grids import Grid
+from o3cdr.physics.times import PeriodLength
+from o3cdr.store.periods import PeriodStore
+from o3cdr.store.schema import Variable
+from o3cdr.updates.records import Record
+
+
+@dataclass(frozen=True)
+class Product(ABC):
+    """Every setting decided. It travels with each task."""
+
+    grid: Grid
+    period: PeriodLength
+    selection: Selection
+
+    @property
+    def levels(self) -> int:
+        return len(self.selection.axis) if self.selection.axis else 1
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        axis = self.selection.axis
+        return ("time", *((axis.name,) if axis else ()), "latitude", "longitude")
+
+    def settings(self) -> dict[str, Any]:
+        grid = self.grid
+        return self.selection.settings() | {
+            "resolution": [round(grid.lat_step, 10), round(grid.lon_step, 10)],
+            "region": [cells.edges[end] for cells in grid.cells for end in (0, -1)],
+            "period": self.period,
+        }
+
+    def misfit(self, contents: Contents) -> str | None:
+        """Why an input cannot go into this product, if it cannot."""
+        axis = self.selection.axis
+        if axis and axis.name not in (each.name for each in contents.axes):
+            return f"has no {axis.name} axis, which the product is on"
+        return None
+
+    @abstractmethod
+    def attributes(self, sensor: str, simulated: bool) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def fields(self) -> dict[str, Variable]: ...
+
+    @abstractmethod
+    def try_reading(self, source: Source) -> None:
+        """Read all of a file that is used, and raise its fault."""
+
+
+@dataclass
+class Tally:
+    pixels: int = 0
+    rejected: Counter[str] = field(default_factory=Counter)
+    notes: set[str] = field(default_factory=set)
+    faults: list[InputError] = field(default_factory=list)
+    figures: dict[str, Any] = field(default_factory=dict)  # of a whole period, for its record
+
+    def __add__(self, other: "Tally") -> "Tally":
+        rejected = Counter(self.rejected)
+        rejected.update(other.rejected)  # unlike `+`, this keeps the rules that rejected nothing
+        notes, faults = self.notes | other.notes, self.faults + other.faults
+        return Tally(self.pixels + other.pixels, rejected, notes, faults)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A period's place in a store, and what it is to be made of."""
+
+    store: PeriodStore
+    index: int
+    period: str
+    record: Record
+
+    def write(self, values: Mapping[str, NDArray[Any]], tally: Tally) -> None:
+        outcome = tally.figures | {
+            "software_version": __version__,
+            "pixels": tally.pixels,
+            "rejected": dict(sorted(tally.rejected.items())),
+            "notes": sorted(tally.notes),
+        }
+        record = replace(self.record, outcome=outcome).to_json()
+        self.store.writer()(self.index, self.period, values, record)
