@@ -26,6 +26,7 @@ benchmark: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.merging
 	$(BIN)/python -m benchmarks.validation
 	$(BIN)/python -m benchmarks.colocation
+	$(BIN)/python -m benchmarks.analysis
 
 # Needs root, buildah and debootstrap.
 image: $(VENV)/.product

@@ -1,15 +1,23 @@
-"""The stage's public function."""
+"""The stage's public functions."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from o3cdr.cluster.connection import prepare_workers
-from o3cdr.files.discovery import Location
+from o3cdr.files.discovery import Location, Locations
+from o3cdr.merge.analysis.options import AnalyseOptions, AnalysisResult
+from o3cdr.merge.gapfree.options import InterpolateOptions
 from o3cdr.merge.options import MergeOptions
 from o3cdr.merge.result import MergeResult
+from o3cdr.merge.troposphere.options import TroposphereOptions
 from o3cdr.store.folder import Folder
+from o3cdr.updates.options import UpdateResult
 
 if TYPE_CHECKING:
     from o3cdr.records.collection import Givens
+
+Sensors: TypeAlias = Locations | Mapping[str, Location]
+_ORBITS = "o3cdr.merge.preload"
 
 
 def merge(records: "Givens", output: Location, **options: Any) -> MergeResult:
@@ -26,3 +34,43 @@ def merge(records: "Givens", output: Location, **options: Any) -> MergeResult:
     from o3cdr.merge.plan.run import run  # loads Dask and Zarr while the workers start
 
     return run(records, folder, checked)
+
+
+def analyse(inputs: Sensors, output: Location, **options: Any) -> AnalysisResult:
+    """Assimilate Level-2 orbits into the six-hourly store `output`, or carry it on with them.
+
+    `inputs` are as for `grid`, or a mapping of sensor names to those. `options` are the fields of
+    `AnalyseOptions`. Monthly means go to the store `monthly` within it.
+    """
+    checked, folder = AnalyseOptions.checked(**options), Folder.to_write(output)
+    prepare_workers(checked, preload=[_ORBITS])
+    from o3cdr.merge.analysis.run import Analysing
+
+    result: AnalysisResult = Analysing.run(inputs, folder, checked)
+    return result
+
+
+def interpolate(inputs: Sensors, output: Location, **options: Any) -> UpdateResult:
+    """Interpolate limb profiles into the daily gap-free store `output`, or carry it on with them.
+
+    `inputs` are as for `analyse`, and `options` are the fields of `InterpolateOptions`.
+    """
+    checked, folder = InterpolateOptions.checked(**options), Folder.to_write(output)
+    prepare_workers(checked, preload=[_ORBITS])
+    from o3cdr.merge.gapfree.run import Interpolating
+
+    result: UpdateResult = Interpolating.run(inputs, folder, checked)
+    return result
+
+
+def tropospheric_columns(inputs: Locations, output: Location, **options: Any) -> UpdateResult:
+    """Make tropospheric columns from orbits of total columns, in the store `output`.
+
+    `options` are the fields of `TroposphereOptions`, whose `limb` decides the method.
+    """
+    checked, folder = TroposphereOptions.checked(**options), Folder.to_write(output)
+    prepare_workers(checked, preload=[_ORBITS])
+    from o3cdr.merge.troposphere.run import Subtracting
+
+    result: UpdateResult = Subtracting.run(inputs, folder, checked)
+    return result

@@ -1,6 +1,7 @@
 """Options, declared once for the command line and the Python functions alike."""
 
 import difflib
+import os
 import re
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
@@ -10,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from o3cdr.errors import UsageError
 
 Quantity = Literal["column", "partial-column", "vmr", "number-density"]
+NO_END = "9999-12"
 MONTH = r"^\d{4}-(0[1-9]|1[0-2])$"
 
 
@@ -91,6 +93,16 @@ def pairs(value: Any) -> Any:
     return dict(items)
 
 
+def _paths(value: Any) -> Any:
+    items = [value] if isinstance(value, str | os.PathLike) else value
+    return (
+        [os.fspath(each) if isinstance(each, os.PathLike) else each for each in items]
+        if isinstance(items, list | tuple)
+        else items
+    )
+
+
+Paths = Annotated[list[str], BeforeValidator(_paths)]
 Years = Annotated[tuple[int, int], BeforeValidator(parse_years)]
 Resolution = Annotated[tuple[float, float], BeforeValidator(_two_steps)]
 Levels = Annotated[tuple[float, ...], BeforeValidator(split), Field(min_length=1, max_length=1000)]

@@ -12,7 +12,7 @@ from o3cdr.physics import vertical
 from o3cdr.physics.grids import GLOBE, Grid
 from o3cdr.validate.method import drift
 
-_USUAL_LEVELS = (1, 19, 20, 55)  # total columns, RAL's layers and levels, and MLS
+_USUAL_LEVELS = (1, 3, 19, 20, 55)  # columns, super-observations, RAL's layers and levels, MLS
 
 
 def main() -> None:

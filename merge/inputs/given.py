@@ -5,6 +5,7 @@ import logging
 from o3cdr.errors import InputError, O3cdrError, UsageError
 from o3cdr.merge.inputs.sensors import check_monthly, month_name
 from o3cdr.merge.options import MergeOptions
+from o3cdr.options import NO_END
 from o3cdr.records.collection import Collection, Givens, as_list, collect
 from o3cdr.records.record import Record
 
@@ -62,7 +63,7 @@ class Given:
         return self._until_the_end(records), totals[0] if totals else None
 
     def _until_the_end(self, records: list[Record]) -> list[Record]:
-        end = self._options.end or "9999"
+        end = self._options.end or NO_END
         cut = (
             r.only(step.time for step in r.steps if month_name(step.time) <= end) for r in records
         )

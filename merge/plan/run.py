@@ -19,6 +19,7 @@ from o3cdr.merge.plan import graph, remarks, revision
 from o3cdr.merge.plan.writing import Inputs
 from o3cdr.merge.product import KIND, Product
 from o3cdr.merge.result import MergeResult
+from o3cdr.options import NO_END
 from o3cdr.physics.times import period_bounds, periods_between
 from o3cdr.records.collection import Givens
 from o3cdr.records.record import Record
@@ -148,7 +149,7 @@ class _Run:
             if not sums.items() <= records[name]["checksums"].items()
         }
         if self.options.revise:
-            end = self.options.end or "9999"
+            end = self.options.end or NO_END
             before = {name: records[name]["checksums"] for name in published if name <= end}
             revision.refuse_reprocessed(before, found)
             published, self.result.unreadable = revision.held_back(before, found)

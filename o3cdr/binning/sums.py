@@ -57,6 +57,10 @@ class Sums:
         names = "ozone", "ozone_uncertainty", "ozone_uncertainty_knmi", "ozone_std", "ozone_sem"
         return dict(zip(names, values, strict=True), observation_count=count, effective_time=time)
 
+    def by_cell(self) -> dict[str, NDArray[Any]]:
+        """The same, for the `cells` alone."""
+        return type(self)(np.arange(len(self.cells)), self.table).statistics(len(self.cells), 0.0)
+
 
 class Accumulator:
     """Sums in the making. A cell takes memory only once a pixel falls in it."""

@@ -11,7 +11,7 @@ from o3cdr.ground.observations import Site
 from o3cdr.physics import sphere
 from o3cdr.physics.times import DAY
 
-_SAME_PLACE_KM, _SAME_NUMBER_KM = 20, 100
+SAME_PLACE_KM, _SAME_NUMBER_KM = 20, 100
 _SAME_TIME_S = {"sonde": 3600, "lidar": 60, "FTIR": 1}
 
 
@@ -80,7 +80,7 @@ def _places(measurements: Sequence[Measurement]) -> list[list[Measurement]]:
         for place in places:
             other = place[0].site
             reach = (
-                _SAME_PLACE_KM
+                SAME_PLACE_KM
                 if site.number is None
                 else _SAME_NUMBER_KM * (site.number == other.number)
             )

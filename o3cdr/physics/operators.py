@@ -55,18 +55,22 @@ def covariance(matrix: Floats, old: Floats) -> Floats:
     return new + known[:, :, np.newaxis] + known[:, np.newaxis]
 
 
-def kernel(matrix: Floats, old: Floats, scale: Floats) -> Floats:
-    """A' = M A M^-1 (eq. B7).
+def kernel(matrix: Floats, old: Floats, inverted: Floats) -> Floats:
+    """A' = M A M^-1 (eq. B7)."""
+    new: Floats = matrix @ np.nan_to_num(old) @ inverted
+    return new
 
-    Where M has no inverse, a change is taken to be the smallest relative to the profile `scale`.
-    """
+
+def inverse(matrix: Floats, scale: Floats) -> Floats:
+    """M^-1. Where there is none, a change is taken to be the smallest relative to `scale`."""
     weights, scale = np.nan_to_num(matrix), np.nan_to_num(abs(scale))
     relative = weights * scale[:, np.newaxis]
     sums = relative.sum(axis=2, keepdims=True)
     sums = np.where(sums > 0, sums, 1)
-    inverse = scale[:, :, np.newaxis] * np.linalg.pinv(relative / sums, 1e-2) / sums.swapaxes(1, 2)
-    new: Floats = matrix @ np.nan_to_num(old) @ inverse
-    return new
+    found: Floats = (
+        scale[:, :, np.newaxis] * np.linalg.pinv(relative / sums, 1e-2) / sums.swapaxes(1, 2)
+    )
+    return found
 
 
 def _overlaps(old: Floats, new: Floats) -> tuple[Floats, Floats, Floats]:

@@ -62,11 +62,12 @@ class Piece:
     levels: Levels | None
     rows: tuple[int, ...]  # the file's, in the layout's order
     columns: tuple[int, ...]
-    simulated: bool
-    inverse_variance: bool  # gridded so by o3cdr
-    nadir: bool  # made of nadir pixels, as far as is known
-    top: tuple[float, str] | None  # of a tropospheric column, in hPa or km
-    effective_time: float  # the mean of the days that were sampled, if a list of them is given
+    simulated: bool = False
+    inverse_variance: bool = False  # gridded so by o3cdr
+    nadir: bool = False  # made of nadir pixels, as far as is known
+    top: tuple[float, str] | None = None  # of a tropospheric column, in hPa or km
+    effective_time: float = np.nan  # the mean of the days that were sampled, if they are listed
+    stations: tuple[tuple[float, float], ...] = ()  # the places of those that corrected it
 
     def read(
         self, file: Container, name: str, steps: Sequence[int], rows: slice, columns: slice

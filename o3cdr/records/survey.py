@@ -1,5 +1,6 @@
 """Work out what a gridded file or store holds, without reading its ozone."""
 
+import json
 import math
 import re
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from o3cdr.records.axes import SURFACE_PRESSURE, Coordinates
 from o3cdr.records.dates import mean_of_listed_days, read_times
 from o3cdr.records.pieces import Layout, Piece, Place, Stored, opened
 from o3cdr.store.root import UNFINISHED, check_version
-from o3cdr.store.schema import FORMAT_KEY, QUANTITIES, TOPS
+from o3cdr.store.schema import FORMAT_KEY, QUANTITIES, STATIONS, TOPS
 
 NOT_A_RECORD = "holds no ozone variable by a name or standard name that is known"
 _PRODUCT_NAMES = (
@@ -74,6 +75,9 @@ def survey(place: Place, name: str, variable: str | None = None) -> Piece:
             or chosen.ozone.startswith("O3_"),
             _top(file, chosen),
             mean_of_listed_days(file) if len(seconds) == 1 else math.nan,
+            tuple(
+                (lat, lon) for _, lat, lon in json.loads(file.text("", prefix + STATIONS) or "[]")
+            ),
         )
 
 

@@ -14,6 +14,7 @@ from o3cdr.physics.grids import AXIS_UNITS, Axis
 
 FORMAT_VERSION = 1
 TOPS = {"hPa": "top_pressure_hpa", "km": "top_altitude_km"}  # attributes of a tropospheric column
+STATIONS = "correction_stations"  # which validation must leave out
 FORMAT_KEY = "o3cdr_format_version"
 TIME = {
     "standard_name": "time",

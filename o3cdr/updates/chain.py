@@ -1,7 +1,7 @@
 """Products in which each period follows from the one before, and none is left out.
 
-A period's record holds a digest of all that came before it. So a change redoes everything after
-it, even if the run that began to do so was killed.
+A period's record holds the number and a digest of all before it. So a change redoes everything
+after it, even if the run that began to do so was killed.
 """
 
 import hashlib
@@ -42,10 +42,10 @@ class Chain(Update[_Product, _Options]):
         """The period's work that does not depend on the periods before it."""
 
     @abstractmethod
-    def advance(self, slot: Slot, follows: bool) -> partial[Tally]:
+    def advance(self, slot: Slot, age: int) -> partial[Tally]:
         """The task that takes the preparations' results, and writes the period.
 
-        If it `follows`, the store holds the period before it at the index before.
+        `age` periods lead up to it, and the store holds them at the indices before its own.
         """
 
     def discover(self, inputs: Any) -> Inputs:
@@ -70,9 +70,10 @@ class Chain(Update[_Product, _Options]):
         held = {p: r for p, r in changes.wanted.items() if r.inputs}
         wanted, digest, stuck = {}, "", []
         for run in self._runs(sorted(held)):
-            digest = ""
-            for period in run:
-                record = replace(held.get(period, Record([], [])), basis=digest)
+            for age, period in enumerate(run):
+                record = replace(
+                    held.get(period, Record([], [])), basis=f"{age} {digest}" if age else ""
+                )
                 if (gone := changes.gone.get(period)) and period in finished:
                     stuck += [period] * (not self.target.records[period].has_inputs_of(record))
                     record = self.target.records[period]
@@ -129,7 +130,12 @@ class Chain(Update[_Product, _Options]):
                 return
             period, token, parts = ahead.popleft()
             slot = Slot(store, indices[period], period, due[period])
-            step = task(self.advance(slot, bool(slot.record.basis)), token, (0,), *parts)
+            step = task(
+                self.advance(slot, int(slot.record.basis.partition(" ")[0] or 0)),
+                token,
+                (0,),
+                *parts,
+            )
             try:
                 outcome: Outcome = client.compute(step, optimize_graph=False, priority=1).result()
             except (O3cdrError, KilledWorker) as error:

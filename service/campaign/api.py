@@ -13,7 +13,7 @@ from o3cdr.service.campaign.file import load
 class StepStatus:
     """Where a step stands. Periods are named `2020-03`."""
 
-    name: str  # `grid:SENSOR`, `merge`, `validate` or `deliver`
+    name: str  # `grid:SENSOR`, or the name of a table, such as `merge`
     reason: str = ""  # why it has work to do; empty if it has none
     done: list[str] = field(default_factory=list)
     pending: dict[str, str] = field(default_factory=dict)  # each with its reason

@@ -11,6 +11,7 @@ import numpy as np
 from o3cdr.files.discovery import discover
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import filesystem, with_retries
+from o3cdr.options import NO_END
 from o3cdr.physics.times import DAY
 from o3cdr.service.campaign.file import Campaign, Section
 from o3cdr.store.folder import Folder
@@ -21,7 +22,7 @@ from o3cdr.store.root import ROOT
 def last_month(campaign: Campaign, section: Section) -> str:
     """A month is left until it has ended, and settled."""
     settled = np.datetime64(int(time.time()) - campaign.settle_days * DAY, "s")
-    return min(str(settled.astype("datetime64[M]") - 1), str(section.options.get("end", "9999")))
+    return min(str(settled.astype("datetime64[M]") - 1), str(section.options.get("end", NO_END)))
 
 
 def merge_options(campaign: Campaign) -> tuple[dict[str, str], dict[str, Any]]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -16,17 +16,29 @@ from o3cdr.files.text import read_toml
 from o3cdr.gridder import GridOptions
 from o3cdr.merge import MergeOptions
 from o3cdr.options import Options, did_you_mean
+from o3cdr.service.campaign.stages import DERIVED, GRID, Making
 from o3cdr.service.delivery import DeliverOptions
 from o3cdr.store.folder import Folder
 from o3cdr.validate import ValidateOptions
 
+MERGED = "merged.zarr"
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,59}")
-_TOP = ("name", "version", "work", "settle_days", "grid", "sensors", "merge", "validate", "deliver")
+_TOP = (
+    "name",
+    "version",
+    "work",
+    "settle_days",
+    "grid",
+    "sensors",
+    *DERIVED,
+    "merge",
+    "validate",
+    "deliver",
+)
 _THE_RUNS_OWN = {"workers", "scheduler", "replace", "revise", "sensor", "version"}
 
 
-@dataclass(frozen=True)
-class Section:
+class Section(NamedTuple):
     """A stage's places, and its options as they were written."""
 
     places: list[str]
@@ -39,23 +51,12 @@ class Campaign:
     version: int
     folder: Folder  # of this version's work
     settle_days: int
-    orbits: dict[str, Section]  # by sensor
-    records: dict[str, str]  # sensors that are gridded already
+    makings: dict[str, Making]  # by step
+    sensors: dict[str, str]  # the store of each, or the record that is gridded already
+    product: str  # the store that is validated and delivered
     merge: Section | None
     validate: Section | None
     deliver: Section | None
-
-    def gridded(self, sensor: str) -> str:
-        return f"{self.folder.url}/gridded/{sensor}.zarr"
-
-    @property
-    def sensors(self) -> dict[str, str]:
-        return {sensor: self.gridded(sensor) for sensor in self.orbits} | self.records
-
-    @property
-    def product(self) -> str:
-        """The store that is validated and delivered."""
-        return f"{self.folder.url}/merged.zarr" if self.merge else next(iter(self.sensors.values()))
 
     @property
     def report(self) -> Folder:
@@ -91,10 +92,12 @@ class _Checker:
             self._count(top, "settle_days", 0, 3650),
         )
         [work] = self._places("work", top.get("work"), one=True, to_write=True)
+        folder = Folder(work) / version_name(version)
         shared, orbits, records = self._table("grid", top.get("grid", {})), {}, {}
         self._options("grid", shared, GridOptions)
         sensors = self._table("sensors", top.get("sensors", {}))
-        self._need(sensors, "sensors", "give at least one, as [sensors.NAME]")
+        makings = self._derived(top, folder)
+        self._need(sensors or makings, "sensors", "give at least one, as [sensors.NAME]")
         for sensor, entry in sensors.items():
             key = f"sensors.{sensor}"
             self._need(_NAME.fullmatch(sensor), key, "a name has A-Z, a-z, 0-9 and -_.+ only")
@@ -122,10 +125,64 @@ class _Checker:
                 f"deliver.{key}",
                 "give yours: it goes into every file",
             )
-        folder = Folder(work) / version_name(version)
+        stores = {sensor: f"{folder.url}/{GRID.store}/{sensor}.zarr" for sensor in orbits}
+        for sensor, (places, options) in orbits.items():
+            makings[f"grid:{sensor}"] = Making(
+                GRID, places, stores[sensor], options | {"sensor": sensor}
+            )
+        last = [making.store for making in makings.values()][-1:] or [""]
+        product = f"{folder.url}/{MERGED}" if merge else last[0]
+        if "analyse" in makings and self._is_monthly(top["analyse"]):
+            product += "/monthly"
         return Campaign(
-            str(name), version, folder, settle, orbits, records, merge, validate, deliver
+            str(name),
+            version,
+            folder,
+            settle,
+            makings,
+            stores | records,
+            product,
+            merge,
+            validate,
+            deliver,
         )
+
+    def _derived(self, top: dict[str, Any], folder: Folder) -> dict[str, Making]:
+        """A campaign makes one record. Only the residual needs two of these steps."""
+        makings: dict[str, Making] = {}
+        for key, stage in DERIVED.items():
+            if key not in top:
+                continue
+            own = {
+                k: v
+                for k, v in self._table(key, top[key]).items()
+                if (key, k) != ("analyse", "monthly")
+            }
+            own |= {
+                name: self._places(f"{key}.{name}", own[name])
+                for name in stage.paths
+                if name in own
+            }
+            if key == "troposphere" and "interpolate" in makings:
+                self._need("limb" not in own, f"{key}.limb", "it is the campaign's [interpolate]")
+                own["limb"] = makings["interpolate"].store
+            named = own.get("inputs") if key != "troposphere" else None
+            own |= {"inputs": list(named.values())} if isinstance(named, dict) else {}
+            places, options = self._section(key, own, stage.options, "inputs", {})
+            if isinstance(named, dict):
+                places = [f"{name}={place}" for name, place in zip(named, places, strict=False)]
+            makings[key] = Making(stage, places, f"{folder.url}/{stage.store}", options)
+        tables = [key for key in ("sensors", "grid", "merge", *DERIVED) if key in top]
+        if makings and len(tables) > 1 and tables != ["interpolate", "troposphere"]:
+            self.mistakes.append(
+                f"{tables[-1]}: cannot go with [{tables[0]}], as a campaign makes one record"
+            )
+        return makings
+
+    def _is_monthly(self, table: Any) -> bool:
+        monthly = table.get("monthly", False) if isinstance(table, dict) else False
+        self._need(isinstance(monthly, bool), "analyse.monthly", "give true or false")
+        return monthly is True
 
     def _check_merge(
         self, options: dict[str, Any], sensors: list[str], orbits: Mapping[str, Section]

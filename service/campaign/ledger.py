@@ -4,7 +4,8 @@ import logging
 from typing import Any
 
 from o3cdr.errors import StoreError
-from o3cdr.service.campaign.file import Campaign
+from o3cdr.service.campaign.file import MERGED, Campaign
+from o3cdr.service.campaign.stages import DERIVED, GRID
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,8 @@ class Ledger:
         except StoreError as error:
             log.warning("%s. Every step is checked anew.", error)
             found = {}
-        ours = {"gridded", "merged.zarr", "validation", "provenance", "performance.html", FROZEN}
+        ours = {MERGED, "validation", "provenance", "performance.html", FROZEN}
+        ours |= {stage.store for stage in (GRID, *DERIVED.values())}
         strangers = [
             name
             for name in self._folder.names()

@@ -6,8 +6,6 @@ from distributed import Client
 
 from o3cdr.cluster.connection import on_demand
 from o3cdr.errors import O3cdrError, OtherSettingsError, StorageError, StoreError
-from o3cdr.gridder import GridOptions
-from o3cdr.gridder.run import Gridding
 from o3cdr.merge import MergeOptions
 from o3cdr.merge.plan.run import check_settings
 from o3cdr.options import ClusterOptions
@@ -15,6 +13,7 @@ from o3cdr.service.campaign import dependencies
 from o3cdr.service.campaign.api import StepStatus
 from o3cdr.service.campaign.file import Campaign
 from o3cdr.service.campaign.ledger import FROZEN, Ledger
+from o3cdr.service.campaign.stages import Making
 from o3cdr.service.delivery.run import delivered_months
 from o3cdr.store.folder import Folder
 from o3cdr.store.reading import open_store, period_names, unfinished_periods
@@ -26,7 +25,7 @@ PASSING = (MET, INCONCLUSIVE)  # the verdicts that the quality gate lets through
 
 def step_names(campaign: Campaign) -> list[str]:
     later = [name for name in ("merge", "validate", "deliver") if getattr(campaign, name)]
-    return [*(f"grid:{sensor}" for sensor in campaign.orbits), *later]
+    return [*campaign.makings, *later]
 
 
 def published_months(campaign: Campaign) -> dict[str, bool]:
@@ -63,8 +62,10 @@ def look(campaign: Campaign, cluster: ClusterOptions) -> list[StepStatus]:
             before = ledger.steps.get(name, {})
             step = StepStatus(name, message=before.get("error") or before.get("message", ""))
             try:
-                if name.startswith("grid:"):
-                    _look_at_grid(campaign, step, client)
+                if name == "troposphere" and steps and steps[-1].reason:
+                    step.reason = f"it follows {steps[-1].name}"
+                elif name in campaign.makings:
+                    _look_at_orbits(campaign.makings[name], step, client)
                 else:
                     _look_at_later(campaign, step, steps, ledger)
             except StorageError:
@@ -79,13 +80,10 @@ def look(campaign: Campaign, cluster: ClusterOptions) -> list[StepStatus]:
     return steps
 
 
-def _look_at_grid(campaign: Campaign, step: StepStatus, client: Callable[[], Client]) -> None:
-    sensor = step.name.removeprefix("grid:")
-    section = campaign.orbits[sensor]
-    options = GridOptions.checked(sensor=sensor, **section.options)
-    folder = Folder(campaign.gridded(sensor))
-    step.done, step.pending, step.failed = Gridding.looking(
-        section.places, folder, options, client
+def _look_at_orbits(making: Making, step: StepStatus, client: Callable[[], Client]) -> None:
+    options, update = making.stage.options.checked(**making.options), making.stage.update_class()
+    step.done, step.pending, step.failed = update.looking(
+        making.inputs, Folder(making.store), options, client
     ).preview()
     step.reason = "its inputs are new or have changed" if step.pending else ""
 
@@ -108,34 +106,38 @@ def _look_at_later(
         if each.reason
         for period in (*each.pending, *each.failed)
     }
-    held = _finished(campaign.product)
     if step.name == "merge":
-        options = MergeOptions.checked(**dependencies.merge_options(campaign)[1])
-        end, frozen = str(options.end), is_frozen(campaign)
-        if frozen:
-            check_settings(Folder(campaign.product), options)
-        coming |= {
-            p: "not merged yet"
-            for each in earlier
-            for p in each.done
-            if p not in held and p not in coming
-        }
-        if step.reason and not frozen:
-            coming = dict.fromkeys(held, "fitted afresh, as nothing is delivered yet") | coming
-        step.pending = {month: why for month, why in sorted(coming.items()) if month <= end}
-        step.done = [month for month in held if month not in step.pending]
-    elif step.name == "deliver" and campaign.deliver:
-        delivered = [month for month, found in published_months(campaign).items() if found]
-        checked, end = (
-            ledger.steps.get("validate", {}),
-            dependencies.last_month(campaign, campaign.deliver),
-        )
-        waiting = [month[:7] for month in held if step.reason and month[:7] not in delivered]
-        coming = dict.fromkeys(waiting, "not delivered yet") | coming
-        step.pending = {month: why for month, why in sorted(coming.items()) if month <= end}
-        step.done = [month for month in delivered if month not in step.pending]
-        if campaign.validate and not earlier[-1].reason and checked.get("verdict") not in PASSING:
+        _look_at_merge(campaign, step, earlier, coming)
+    elif step.name == "deliver":
+        _look_at_delivery(campaign, step, coming)
+        passed = ledger.steps.get("validate", {}).get("verdict") in PASSING
+        if campaign.validate and not earlier[-1].reason and not passed:
             step.reason, step.message = "", "withheld by the quality gate"
+
+
+def _look_at_merge(
+    campaign: Campaign, step: StepStatus, earlier: list[StepStatus], coming: dict[str, str]
+) -> None:
+    options = MergeOptions.checked(**dependencies.merge_options(campaign)[1])
+    held, end, frozen = _finished(campaign.product), str(options.end), is_frozen(campaign)
+    if frozen:
+        check_settings(Folder(campaign.product), options)
+    gridded = (period for each in earlier for period in each.done)
+    coming = {period: "not merged yet" for period in gridded if period not in held} | coming
+    if step.reason and not frozen:
+        coming = dict.fromkeys(held, "fitted afresh, as nothing is delivered yet") | coming
+    step.pending = {month: why for month, why in sorted(coming.items()) if month <= end}
+    step.done = [month for month in held if month not in step.pending]
+
+
+def _look_at_delivery(campaign: Campaign, step: StepStatus, coming: dict[str, str]) -> None:
+    assert campaign.deliver is not None
+    delivered = [month for month, found in published_months(campaign).items() if found]
+    end = dependencies.last_month(campaign, campaign.deliver)
+    held = {period[:7] for period in _finished(campaign.product)} if step.reason else set()
+    coming = dict.fromkeys(held - set(delivered), "not delivered yet") | coming
+    step.pending = {month: why for month, why in sorted(coming.items()) if month <= end}
+    step.done = [month for month in delivered if month not in step.pending]
 
 
 def _finished(url: str) -> list[str]:

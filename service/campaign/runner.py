@@ -10,7 +10,6 @@ from o3cdr.cluster.connection import connect
 from o3cdr.cluster.mapping import named
 from o3cdr.errors import O3cdrError, OtherSettingsError, PeriodsFailedError, UsageError
 from o3cdr.files.manifests import MANIFEST, version_name
-from o3cdr.gridder import grid
 from o3cdr.merge import merge
 from o3cdr.options import ClusterOptions
 from o3cdr.results import note
@@ -20,6 +19,7 @@ from o3cdr.service.campaign.file import Campaign
 from o3cdr.service.campaign.ledger import FROZEN, Ledger
 from o3cdr.service.campaign.monitoring import Monitor, performance_report
 from o3cdr.service.campaign.outlook import PASSING, explained, is_frozen, output_exists, step_names
+from o3cdr.service.campaign.stages import GRID, Making
 from o3cdr.service.delivery import deliver
 from o3cdr.store.lock import locked
 from o3cdr.validate import validate
@@ -47,11 +47,13 @@ class _Runner:
     def run(self) -> None:
         campaign, result = self.campaign, self.result
         failures = []
-        for sensor in campaign.orbits:  # one sensor's failure does not hold up the others
+        for name, making in campaign.makings.items():
             try:
-                self._step(f"grid:{sensor}", partial(self._grid, sensor))
+                self._step(name, partial(self._make, making))
             except O3cdrError as error:
                 failures.append(error)
+                if making.stage is not GRID:  # one sensor's failure does not hold up the others
+                    break
         if failures:
             kind = (
                 UsageError
@@ -77,28 +79,28 @@ class _Runner:
         self.monitor.finish(result.withheld)
 
     def _step(self, name: str, action: Callable[[], Outcome]) -> Outcome:
-        """Gridding knows by itself what is new. The other steps are passed over if nothing is."""
-        before, is_grid, start = (
+        """Steps of orbits know what is new. The others are passed over if nothing is."""
+        before, of_orbits, start = (
             self.ledger.steps.get(name),
-            name.startswith("grid:"),
+            name in self.campaign.makings,
             time.monotonic(),
         )
         self.monitor.begin(name)
         try:
-            inputs = {} if is_grid else dependencies.fingerprints(self.campaign, name)
+            inputs = {} if of_orbits else dependencies.fingerprints(self.campaign, name)
             if (
                 before
-                and not is_grid
+                and not of_orbits
                 and not dependencies.why(before, inputs)
                 and output_exists(self.campaign, name)
             ):
                 outcome: Outcome = {**before, "written": []}
             else:
-                if not is_grid:
+                if not of_orbits:
                     self.ledger.set(name, {})
                 with named(name.removeprefix("grid:")):
                     outcome = action()
-                self.worked |= not is_grid or bool(outcome["written"])
+                self.worked |= not of_orbits or bool(outcome["written"])
                 self.ledger.set(
                     name, {k: v for k, v in outcome.items() if k != "written"} | {"inputs": inputs}
                 )
@@ -121,9 +123,8 @@ class _Runner:
         except O3cdrError:
             log.warning("the failure of %s could not be recorded", name)
 
-    def _grid(self, sensor: str) -> Outcome:
-        section = self.campaign.orbits[sensor]
-        done = grid(section.places, self.campaign.gridded(sensor), sensor=sensor, **section.options)
+    def _make(self, making: Making) -> Outcome:
+        done = making.stage.run(making.inputs, making.store, **making.options)
         return {"written": done.written, "unreadable": len(done.unreadable)}
 
     def _merge(self) -> Outcome:

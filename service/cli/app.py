@@ -17,6 +17,11 @@ from o3cdr.service.cli.console import logging_to_console
 log = logging.getLogger(__name__)
 
 FAILED, WRONG_USAGE = 1, 2
+_LISTS = {
+    "validate": ("--reference",),
+    "analyse": ("--reference", "--winds"),
+    "troposphere": ("--limb", "--tropopause"),
+}
 _ON_ANY_COMMAND = ("--debug", "--json-logs")
 
 app = typer.Typer(
@@ -49,7 +54,7 @@ def run(arguments: Sequence[str]) -> int:
     words = [word for word in arguments if word not in _ON_ANY_COMMAND]
     with logging_to_console(debug, as_json):
         try:
-            app(_with_references_spelt_out(words), prog_name="o3cdr")
+            app(_with_lists_spelt_out(words), prog_name="o3cdr")
         except SystemExit as end:
             return int(end.code or 0)
         except Exception as error:
@@ -65,12 +70,12 @@ def run(arguments: Sequence[str]) -> int:
     return 0
 
 
-def _with_references_spelt_out(words: list[str]) -> list[str]:
-    """Let `validate --reference a b c` take several paths, which the parser itself cannot."""
+def _with_lists_spelt_out(words: list[str]) -> list[str]:
+    """Let `--reference a b c` and its like take several paths, which the parser itself cannot."""
     spelt: list[str] = []
     for word in words:
-        if words[0] == "validate" and spelt[-2:-1] == ["--reference"] and not word.startswith("-"):
-            spelt.append("--reference")
+        if len(spelt) > 1 and spelt[-2] in _LISTS.get(words[0], ()) and not word.startswith("-"):
+            spelt.append(spelt[-2])
         spelt.append(word)
     return spelt
 

@@ -24,6 +24,10 @@ SOME_UNREADABLE, WITHHELD = 3, 4
 
 _WHERE = "Files, folders, globs, zips or URLs."
 CampaignFile = Annotated[str, typer.Argument(metavar="CAMPAIGN.toml", help="The campaign file.")]
+Orbits = Annotated[list[str], typer.Argument(metavar="INPUT...", help=_WHERE)]
+Sensors = Annotated[
+    list[str], typer.Argument(metavar="INPUT...", help=f"{_WHERE} NAME=PATH names a sensor.")
+]
 Store = Annotated[
     str, typer.Option("--output", "-o", metavar="STORE", help="A folder or s3:// URL.")
 ]
@@ -36,14 +40,10 @@ def _conclude(summary: str, unreadable: Sequence[InputError]) -> None:
 
 
 @with_flags(gridder.GridOptions)
-def grid(
-    inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help=_WHERE)],
-    output: Store,
-    **options: Any,
-) -> None:
+def grid(inputs: Orbits, output: Store, **options: Any) -> None:
     """Grid Level-2 orbits into a Zarr store, or add them to one."""
     result = gridder.grid(inputs, output, **options)
-    _conclude(summaries.of_grid(result), result.unreadable)
+    _conclude(summaries.of_update(result), result.unreadable)
 
 
 @with_flags(merging.MergeOptions)
@@ -61,6 +61,27 @@ def merge(
     """Merge sensors' monthly records by their anomalies, or extend a merged record."""
     result = merging.merge(records, output, **options)
     _conclude(summaries.of_merge(result), result.unreadable)
+
+
+@with_flags(merging.AnalyseOptions)
+def analyse(inputs: Sensors, output: Store, **options: Any) -> None:
+    """Assimilate orbits into a six-hourly and monthly Level-4 analysis, or carry one on."""
+    result = merging.analyse(inputs, output, **options)
+    _conclude(summaries.of_analysis(result), result.unreadable)
+
+
+@with_flags(merging.InterpolateOptions)
+def interpolate(inputs: Sensors, output: Store, **options: Any) -> None:
+    """Interpolate limb profiles into daily fields without gaps."""
+    result = merging.interpolate(inputs, output, **options)
+    _conclude(summaries.of_update(result), result.unreadable)
+
+
+@with_flags(merging.TroposphereOptions)
+def troposphere(inputs: Orbits, output: Store, **options: Any) -> None:
+    """Make tropospheric columns, by the cloud differential or the limb-nadir residual."""
+    result = merging.tropospheric_columns(inputs, output, **options)
+    _conclude(summaries.of_update(result), result.unreadable)
 
 
 @with_flags(validation.ValidateOptions)
@@ -178,4 +199,17 @@ def demo(
         print(line, flush=True)
 
 
-ALL = (grid, merge, validate, deliver, run, status, inspect, plot, demo)
+ALL = (
+    grid,
+    merge,
+    analyse,
+    interpolate,
+    troposphere,
+    validate,
+    deliver,
+    run,
+    status,
+    inspect,
+    plot,
+    demo,
+)

@@ -4,8 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from o3cdr.gridder import GridResult
-from o3cdr.merge import MergeResult
+from o3cdr.merge import AnalysisResult, MergeResult, UpdateResult
 from o3cdr.results import StoreResult
 from o3cdr.service.campaign import CampaignResult, StepStatus
 from o3cdr.service.delivery import DeliveryResult
@@ -15,11 +14,25 @@ _VERDICT = ("path", "format", "status", "reason")
 _PERIODS_SHOWN = 6
 
 
-def of_grid(result: GridResult) -> str:
+def of_update(result: UpdateResult) -> str:
     lines = [f"rejected:   {n:,} by {rule}" for rule, n in result.rejected.most_common() if n]
     if result.held_back:
         lines.insert(0, f"held back:  {_periods(result.held_back)}")
     return _of_store(result, f"{result.pixels:,} pixels", lines)
+
+
+def of_analysis(result: AnalysisResult) -> str:
+    lines = [of_update(result), f"monthly:    {result.monthly}"]
+    for sensor, biases in result.biases.items():
+        span = " to ".join(dict.fromkeys(f"{each:+.2f}" for each in (min(biases), max(biases))))
+        lines.append(f"{sensor}: corrected for a mean bias of {span} %")
+    for sensor, own in result.departures.items():
+        lines.append(
+            f"{sensor}: minus forecast {own.forecast_mean:+.2f} % (rms {own.forecast_rms:.2f}), "
+            f"minus analysis {own.analysis_mean:+.2f} % (rms {own.analysis_rms:.2f}), "
+            f"chi-square {own.chi_square:.2f}"
+        )
+    return "\n  ".join(lines)
 
 
 def of_merge(result: MergeResult) -> str:

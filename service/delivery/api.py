@@ -31,7 +31,7 @@ class DeliverOptions(ClusterOptions):
         None, description="The product in file names. Default: from the store."
     )
     platform: Word | None = Field(
-        None, description="The platform in file names. Default: MERGED or SAT."
+        None, description="The platform in file names. Default: MERGED, ASSIM or SAT."
     )
     created: date | None = Field(
         None, description="The date of creation in the files. Default: today."

@@ -19,6 +19,15 @@ _OZONE = {
     "vmr": ("ozone_mixing_ratio", "merged_ozone_vmr"),
     "number-density": ("ozone_concentration", "merged_ozone_concentration"),
 }
+# By the store's kind: the processing level, and how it was made.
+_KINDS = {
+    "gridded": ("L3", "gridded from Level 2"),
+    "merged": ("L3", "merged by deseasonalised anomalies"),
+    "analysis": ("L4", "assimilated by a Kalman filter without a chemistry-transport model"),
+    "gap-free": ("L3", "interpolated from limb profiles"),
+    "tropospheric": ("L3", "as total columns less their stratosphere"),
+}
+_PERIODS = {"month": ("MONTHLY", "P1M"), "day": ("DAILY", "P1D"), "6h": ("6HOURLY", "PT6H")}
 _NOT_SETTINGS = (
     "title",
     "Conventions",
@@ -48,26 +57,26 @@ def product_name(store: xr.Dataset, options: DeliverOptions) -> str:
             "tropospheric-column": "MERGED_TROP",
         }
         product = products.get(stored["variable"], limb)
-    product = options.product or product
+    ending = {"gap-free": "GAPFREE", "tropospheric": stored.get("method", "").upper()}.get(
+        stored["kind"]
+    )
+    product = options.product or (f"{product[:30]}_{ending}" if ending else product)
+    platform = {"merged": "MERGED", "analysis": "ASSIM"}.get(stored["kind"], "SAT")
     label = "SIMULATED_" if stored["simulated"] and "SIMULATED" not in product else ""
-    return f"{label}{product}-{options.platform or ('MERGED' if merged else 'SAT')}"
+    return f"{label}{product}-{options.platform or platform}"
 
 
 def file_name(store: xr.Dataset, options: DeliverOptions, month: str) -> str:
-    often = "MONTHLY" if store.attrs["period"] == "month" else "DAILY"
+    often, level = _PERIODS[store.attrs["period"]][0], _KINDS[store.attrs["kind"]][0]
     product = product_name(store, options)
     date, version = month.replace("-", ""), version_name(options.version)
-    return f"{date}-C3S-L3_OZONE-O3_PRODUCTS-{product}-ALG-{often}-{version}.nc"
+    return f"{date}-C3S-{level}_OZONE-O3_PRODUCTS-{product}-ALG-{often}-{version}.nc"
 
 
 def description(store: xr.Dataset, options: DeliverOptions) -> dict[str, Any]:
     """The attributes that all files of a delivery share, and on which its identity depends."""
     stored, simulated = store.attrs, bool(store.attrs["simulated"])
-    how = (
-        "merged by deseasonalised anomalies"
-        if stored["kind"] == "merged"
-        else "gridded from Level 2"
-    )
+    level, how = _KINDS[stored["kind"]]
     lat, lon = (store[f"{name}_bounds"].values for name in ("latitude", "longitude"))
     steps = [
         float(bounds[len(bounds) // 2, 1] - bounds[len(bounds) // 2, 0]) for bounds in (lat, lon)
@@ -91,13 +100,13 @@ def description(store: xr.Dataset, options: DeliverOptions) -> dict[str, Any]:
         if simulated
         else "Uncertainties cover random error only.",
         "product_version": version_name(options.version),
-        "processing_level": "L3",
+        "processing_level": level,
         "cdm_data_type": "Grid",
         "platform": options.platform or "satellite",
         "sensor": stored["sensor"],
         "spatial_resolution": f"{steps[0]:g} x {steps[1]:g} degrees",
         "time_coverage_duration": "P1M",
-        "time_coverage_resolution": "P1M" if stored["period"] == "month" else "P1D",
+        "time_coverage_resolution": _PERIODS[stored["period"]][1],
         "standard_name_vocabulary": "CF Standard Name Table",
     }
     for axis, bounds, step, unit in (

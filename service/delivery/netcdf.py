@@ -79,6 +79,7 @@ def _month(store: xr.Dataset, options: DeliverOptions, month: str) -> xr.Dataset
             _AUXILIARY,
         ),
         "sensor_count": (f"{ozone}_number_of_sensors", "number_of_observations", _AUXILIARY),
+        "tropopause_pressure": ("tropopause_pressure", "air_pressure", _AUXILIARY),
         "effective_time": ("effective_time", "time", _AUXILIARY),
     }
     fields = {"ozone": (ozone, standard, "physicalMeasurement")}

@@ -20,6 +20,7 @@ from o3cdr.errors import O3cdrError, StoreError
 from o3cdr.files.discovery import Location
 from o3cdr.files.manifests import BATCH, CONTENTS, FORMAT_KEY, MANIFEST, version_name
 from o3cdr.files.storage import absolute
+from o3cdr.options import NO_END
 from o3cdr.results import note, some
 from o3cdr.service.delivery import catalogue, naming, netcdf
 from o3cdr.service.delivery.api import NOT_STATED, DeliverOptions, DeliveryResult
@@ -30,6 +31,7 @@ from o3cdr.store.root import ROOT
 
 _Value = TypeVar("_Value")
 _VERSION = re.compile(r"v\d{4}")
+_GROWING = ("o3cdr_instruments", "o3cdr_corrections", "o3cdr_correction_stations")  # with a sensor
 _MONTHS_A_TASK = 12
 
 
@@ -51,7 +53,7 @@ def run(location: Location, top: Folder, options: DeliverOptions) -> DeliveryRes
             _publish(top, folder, latest)  # in case the last run was killed just before this
         client = stack.enter_context(connect(options))
         stack.enter_context(named("deliver"))
-        end, missing = options.end or "9999", _missing(folder, latest)
+        end, missing = options.end or NO_END, _missing(folder, latest)
         months = dict.fromkeys(name[:7] for name in period_names(store) if name[:7] <= end)
         held = _by_months(
             client, lambda part: partial(netcdf.digests, url, options, list(part)), months, "Check"
@@ -127,9 +129,7 @@ def _check_change(
     now: Mapping[str, Any],
 ) -> None:
     settings = (key for key in now if key.startswith(("o3cdr_", "geospatial_")) or key == "product")
-    if other := [
-        key for key in settings if before.get(key) != now[key] and key != "o3cdr_instruments"
-    ]:
+    if other := [key for key in settings if before.get(key) != now[key] and key not in _GROWING]:
         raise StoreError(
             f"{result.folder} holds another record: its {other[0].removeprefix('o3cdr_')} is "
             f"{before.get(other[0])}, not {now[other[0]]}. Deliver under a new version, "

@@ -13,8 +13,10 @@ from matplotlib.ticker import FuncFormatter
 from o3cdr.arrays import Floats
 from o3cdr.drawing import degree, degree_axis, draw_coastlines
 from o3cdr.errors import UsageError
+from o3cdr.physics.times import periods_between
 from o3cdr.service.plots.api import PlotOptions
 from o3cdr.service.plots.view import View
+from o3cdr.store.reading import period_names
 
 _BANDS = {
     "60°N–90°N": (60, 90),
@@ -85,9 +87,9 @@ def _section(axes: Axes, view: View) -> None:
 
 
 def _series(axes: Axes, view: View) -> None:
-    unit = "D" if view.dataset.attrs.get("period") == "day" else "M"
-    held = view.dataset.time.values.astype(f"datetime64[{unit}]")
-    every = np.arange(held[0], held[-1] + 1).astype("datetime64[ns]")  # so that gaps stay gaps
+    names = period_names(view.dataset)
+    held = np.array(names, "datetime64")
+    every = np.array(periods_between(names[0], names[-1]), "datetime64[ns]")  # gaps stay gaps
     by_latitude = (
         view.at_level.sum("longitude").compute(),
         view.at_level.count("longitude").compute(),

@@ -86,7 +86,7 @@ def _period(dataset: xr.Dataset, wanted: str | None) -> int:
         last = dataset.ozone.isel(time=slice(-_PERIODS_TO_CHOOSE_FROM, None))
         filled = last.count([name for name in last.dims if name != "time"]).values[::-1]
         return len(names) - 1 - int(np.argmax(filled))
-    matches = [index for index, name in enumerate(names) if name == wanted[: len(name)]]
+    matches = [index for index, name in enumerate(names) if name.startswith(wanted[: len(name)])]
     if not matches:
         raise UsageError(
             f"time: {wanted} is not a finished period; they run from {names[0]} to {names[-1]}"

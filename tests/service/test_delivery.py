@@ -4,7 +4,6 @@ import numpy as np
 import pystac
 import pytest
 import xarray as xr
-from compliance_checker.runner import CheckSuite
 
 from o3cdr import StoreError
 from o3cdr.gridder import grid
@@ -13,7 +12,7 @@ from o3cdr.records import open_record
 from o3cdr.service.delivery import catalogue, deliver
 from o3cdr.service.simulation import orbits
 from tests.support import stores
-from tests.support.campaigns import whole_delivery
+from tests.support.campaigns import failures, whole_delivery
 from tests.support.files import seconds, write_columns
 
 OWN = {"institution": "Institut für Ozon", "license": "CC-BY-4.0"}
@@ -24,18 +23,6 @@ KINDS = {
     "ozone_mixing_ratio": {"variable": "vmr"} | ZONAL,
     "ozone_concentration": {"variable": "number-density"},
 }
-
-
-def failures(path, standard, least_weight):
-    suite = CheckSuite()
-    suite.load_all_available_checkers()
-    with suite.load_dataset(str(path)) as dataset:
-        results, errors = suite.run_all(dataset, [standard])[standard]
-    assert results
-    assert not errors
-    return [
-        (r.name, r.msgs) for r in results if r.weight >= least_weight and r.value[0] < r.value[1]
-    ]
 
 
 def check_delivered(store, to, name):

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+from compliance_checker.runner import CheckSuite
 
 from o3cdr.physics.times import DAY, parse_date
 from o3cdr.service.simulation.atmosphere import LEVELS, mixing_ratio
@@ -90,3 +91,15 @@ def whole_delivery(version):
         content = Path(version, entry["path"]).read_bytes()
         assert hashlib.sha256(content).hexdigest() == entry["sha256"]
     return {entry["month"]: Path(version, entry["path"]) for entry in files}
+
+
+def failures(path, standard, least_weight):
+    suite = CheckSuite()
+    suite.load_all_available_checkers()
+    with suite.load_dataset(str(path)) as dataset:
+        results, errors = suite.run_all(dataset, [standard])[standard]
+    assert results
+    assert not errors
+    return [
+        (r.name, r.msgs) for r in results if r.weight >= least_weight and r.value[0] < r.value[1]
+    ]

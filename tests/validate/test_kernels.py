@@ -61,7 +61,7 @@ def test_dfs_and_fractional_kernels_survive_a_change_of_units():
     vmr, air = truth(LEVELS), LEVELS * 3e16
     kernel, matrix = relative_kernel(vmr), np.diag(air)[None]
     [converted], [density] = (
-        operators.kernel(matrix, kernel[None], vmr[None]),
+        operators.kernel(matrix, kernel[None], operators.inverse(matrix, vmr[None])),
         operators.profile(matrix, vmr[None]),
     )
     np.testing.assert_allclose(converted, matrix[0] @ kernel @ np.diag(1 / air), 1e-9)

@@ -8,7 +8,8 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Integers, Mask
 from o3cdr.ground.measurements import Measurement
-from o3cdr.ground.stations import Station, local_day
+from o3cdr.ground.stations import SAME_PLACE_KM, Station, local_day
+from o3cdr.physics import sphere
 from o3cdr.physics.times import DAY, month_of
 from o3cdr.validate.method.series import Series, anomalies, means_by
 from o3cdr.validate.options import ValidateOptions
@@ -55,7 +56,9 @@ def candidates(
     hours = options.window_hours or _ANALYSIS_HOURS
     steps = steps_at(product.record, times, 3600 * hours)
     found = Candidates(station, cell, station.measurements, ground, steps)
-    found.require(np.full(len(steps), cell is not None), "outside the product's grid")
+    independent = not _corrected_with(product, station)
+    found.require(np.full(len(steps), independent), "its station served to correct the product")
+    found.require(np.full(len(found.steps), cell is not None), "outside the product's grid")
     found.require(_any_level(found.ground), "spans none of the product's levels or layers")
     if product.method != "limb profile":  # whose seasonal cycles need every month
         moment = f"within {hours:g} hours (--window-hours)"
@@ -122,6 +125,14 @@ def limb_years(
     }
     usual = len(shared.intersection(range(LIMB_YEARS[0], LIMB_YEARS[1] + 1))) >= 5 or not shared
     return options.reference_period or (LIMB_YEARS if usual else (min(shared), max(shared)))
+
+
+def _corrected_with(product: Product, station: Station) -> bool:
+    places = np.reshape(
+        [*{each for piece in product.record.pieces for each in piece.stations}], (-1, 2)
+    )
+    here = sphere.vectors(station.latitude, station.longitude)
+    return bool((sphere.distance_km(sphere.vectors(*places.T), here) < SAME_PLACE_KM).any())
 
 
 def _any_level(values: Floats) -> Mask:

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 from o3cdr import InputError
+from o3cdr.level2.formats import open_orbit
 from o3cdr.service.simulation.orbits import write_s5p
 from tests.support.files import (
     COLUMN,
@@ -12,6 +13,7 @@ from tests.support.files import (
     harp_convert,
     read,
     seconds,
+    source,
     write_columns,
     write_harp,
     write_netcdf,
@@ -83,6 +85,13 @@ def cci_columns(folder, swath, unit="DU", order=(0, 1, 2, 3)):
         "latitude_corner": (lat_corners, "degrees"),
         "longitude_corner": (lon_corners, "degrees"),
     }
+    for name, profile, units in (
+        ("atmosphere_pressure_grid", [1e5, 5e4, 1e4, 1e3, 1e2, 0], "Pa"),
+        ("apriori_ozone_profile", [20.0, 40, 200, 30, 10], "DU"),
+    ):
+        rows = np.tile(profile, (*shape, 1))
+        fields[name] = np.moveaxis(rows, -1, 0) if swath else rows, units
+    fields["cloud_top_pressure"] = np.full(shape, 2e4), "Pa"
     fields["averaging_kernels"] = np.ones((5, *shape) if swath else (6, 5)), "1"
     return write_netcdf(
         folder / "ESACCI-OZONE-L2P-TC-GOME_ERS2-BIRA_000001-20200310-fv0300.nc", fields
@@ -167,3 +176,8 @@ def test_the_layers_of_a_lone_profile_are_not_taken_for_pixels(tmp_path):
         file.renameDimension("independent_3", "vertical")
     with pytest.raises(InputError, match="no time axis"):
         read(path)
+
+
+def test_a_cci_ghost_column_is_the_prior_below_the_cloud(tmp_path):
+    with open_orbit(source(cci_columns(tmp_path, swath=True))) as orbit:
+        assert orbit["ghost_column"] * DU == pytest.approx(20 + 40 * 3 / 4)

@@ -32,6 +32,8 @@ class CciColumn(Orbit):
         "viewing_zenith_angle": Field("viewing_zenith_angle", unit="degree"),
         "effective_temperature": Field("effective_temperature"),
         "scan_position": Field("pixel_number"),
+        "pressure_grid": Field("atmosphere_pressure_grid"),
+        "prior": Field("apriori_ozone_profile"),
         "processing_flags": Field("processing_flags"),
     }
     criteria = (Criterion("processing_flags", "<=", 0),)
@@ -51,15 +53,35 @@ class CciColumn(Orbit):
     def epoch(self) -> float:
         return parse_date("1995-01-01")
 
+    def has(self, name: str) -> bool:
+        if name == "ghost_column":
+            return all(map(self.has, ("pressure_grid", "prior", "cloud_pressure")))
+        return super().has(name)
+
     def load(self, name: str) -> Floats:
         if name in ("latitude_bounds", "longitude_bounds"):
             stored = super().load("latitude_bounds"), super().load("longitude_bounds")
             return in_ring_order(self, name, *stored)
+        if name == "ghost_column":
+            return self._below_the_cloud()
         values = super().load(name)
         return np.abs(values) if name == "processing_flags" else values
 
+    def _below_the_cloud(self) -> Floats:
+        """The files do not give the ghost column, so it is taken from the prior."""
+        edges, prior = (
+            self.per_pixel(self.file.read(self.need(name)), name, 1) * self.conversion(name, unit)
+            for name, unit in (("pressure_grid", "hPa"), ("prior", "mol m-2"))
+        )
+        bottom, depth = np.maximum(edges[:, :-1], edges[:, 1:]), abs(np.diff(edges))
+        below = (bottom - self["cloud_pressure"][:, np.newaxis]) / np.where(
+            depth > 0, depth, np.inf
+        )
+        ghost: Floats = np.sum(np.where(depth > 0, np.clip(below, 0, 1) * prior, 0), axis=1)
+        return ghost
+
     def per_pixel(self, values: Floats, name: str, rank: int) -> Floats:
-        """The swath layout puts the corner axis first."""
+        """The swath layout puts the axis of corners or levels first."""
         swath = len(self.shape) > 1 or values.shape[:1] != self.shape
         if rank == 1 and swath and values.shape[1:] == self.shape:
             values = np.moveaxis(values, 0, -1)

@@ -1,0 +1,1 @@
+"""Level 4: a Kalman filter on the orbits of several sensors."""

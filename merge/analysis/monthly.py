@@ -1,0 +1,113 @@
+"""Monthly means of the analysis, in a store of their own within its store."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from distributed import Client
+
+from o3cdr.cluster.mapping import in_order
+from o3cdr.merge.analysis.product import KIND, Analysis
+from o3cdr.physics.times import period_time
+from o3cdr.store import root, schema
+from o3cdr.store.lock import locked
+from o3cdr.store.periods import PeriodStore
+from o3cdr.updates.target import Target
+
+
+def keep_current(client: Callable[[], Client], target: Target[Analysis]) -> None:
+    """A month's record holds a digest of its steps', which tells whether it is up to date."""
+    steps, finished, folder = (
+        target.store,
+        target.finished(),
+        target.store.permit.folder / "monthly",
+    )
+    indices: dict[str, dict[str, int]] = defaultdict(dict)
+    for index, step in enumerate(steps.periods()):
+        if step in finished:
+            indices[step[:7]][step] = index
+    digests = {
+        month: _digest(
+            [(s, target.records[s].basis, target.records[s].to_json()["inputs"]) for s in own]
+        )
+        for month, own in indices.items()
+    }
+    stored = root.read_attributes(steps.permit.folder) or {}
+    attributes = stored | {
+        "period": "month",
+        "title": stored["title"].replace("Six-hourly", "Monthly mean", 1),
+    }
+    with locked(folder) as permit:
+        store = PeriodStore(permit, "month", steps.constants, _fields(target.product))
+        if existing := PeriodStore.attributes(permit, KIND):
+            store.recover(existing)
+        else:
+            store.create(attributes)
+        order, whole = store.arrange(indices, attributes), store.finished()
+        current = {
+            month
+            for month, record in store.records()
+            if month in whole and record["steps"] == digests.get(month)
+        }
+        jobs = {
+            month: partial(average, steps, indices[month], store, at, {"steps": digests[month]})
+            for at, month in enumerate(order)
+            if month not in current
+        }
+        if jobs:
+            store.publish(attributes)
+            in_order(client(), jobs, "Average months")
+
+
+def average(
+    steps: PeriodStore, indices: Mapping[str, int], store: PeriodStore, at: int, record: Any
+) -> None:
+    """The error is that of a mean whose errors are fully correlated, and so an upper bound."""
+    count, mean, scatter, error, time, pixels = (
+        0,
+        np.zeros(1),
+        np.zeros(1),
+        np.zeros(1),
+        0.0,
+        np.zeros(1, int),
+    )
+    for step, index in indices.items():
+        ozone = steps.read(index, "ozone").astype(float)
+        if not np.isnan(ozone).any():
+            count, departure = count + 1, ozone - mean
+            mean = mean + departure / count
+            scatter, time = scatter + departure * (ozone - mean), time + period_time(step)
+            error, pixels = (
+                error + steps.read(index, "ozone_uncertainty"),
+                pixels + steps.read(index, "observation_count"),
+            )
+    known = np.full(ozone.shape, 1 if count else np.nan) / max(count, 1)
+    values = {
+        "ozone": mean * count * known,
+        "ozone_uncertainty": error * known,
+        "ozone_std": np.sqrt(scatter * known),
+        "effective_time": time * known,
+        "observation_count": pixels + np.zeros(ozone.shape, int),
+    }
+    store.writer()(at, next(iter(indices))[:7], values, record | {"step_count": count})
+
+
+def _fields(product: Analysis) -> dict[str, schema.Variable]:
+    own = product.fields()
+    spread = {
+        "long_name": "standard deviation of the steps",
+        "units": own["ozone"].attributes["units"],
+    }
+    time = {"long_name": "mean time of the steps", "units": "seconds since 1970-01-01"}
+    return {name: own[name] for name in ("ozone", "ozone_uncertainty", "observation_count")} | {
+        "ozone_std": schema.Variable(product.dimensions, "f4", spread),
+        "effective_time": schema.Variable(product.dimensions, "f8", time),
+    }
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:20]

@@ -1,0 +1,168 @@
+"""Make super-observations of an orbit, on a worker: one for each cell that has pixels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Integers
+from o3cdr.errors import InputError
+from o3cdr.files.sources import Source
+from o3cdr.level2.formats import open_orbit
+from o3cdr.level2.orbit import Orbit
+from o3cdr.merge.analysis.method.filter import Observations
+from o3cdr.merge.analysis.method.regression import Bias
+from o3cdr.merge.analysis.product import Analysis
+from o3cdr.physics import operators, sampling, sphere
+from o3cdr.physics.times import DAY, period_bounds
+from o3cdr.updates.product import Tally
+
+if TYPE_CHECKING:
+    from o3cdr.level2.pixels import Pixels
+
+_ASSUMED_ERROR = 0.02  # of a pixel that states none
+_FINE_STRUCTURE = 0.5  # its assumed size, as a share of the prior
+_PIXELS_AT_ONCE = 2000
+
+
+class Seen(NamedTuple):
+    sensor: str
+    observations: Observations | None
+    tally: Tally
+
+
+def observe(product: Analysis, source: Source, sensor: str, period: str) -> Seen:
+    try:
+        return read(product, source, sensor, period_bounds(period))
+    except InputError as error:
+        return Seen(sensor, None, Tally(faults=[InputError(error.cause, source.name)]))
+
+
+def read(product: Analysis, source: Source, sensor: str, window: tuple[int, int]) -> Seen:
+    from o3cdr.level2.pixels import select
+
+    with open_orbit(source, product.selection.mapping) as orbit:
+        pixels = select(orbit, replace(product.selection, axis=None), False, window)
+        gains = _gains(orbit, product.biases.get(sensor, ()))
+        make = _profiles if product.selection.axis else _columns
+        found = make(product, pixels, gains, sum(window) / 2) if pixels.count else None
+    used = int(found.pixels.sum()) if found else 0
+    if product.selection.axis:
+        pixels.rejected["no kernel or prior"] = pixels.count - used
+    return Seen(sensor, found if used else None, Tally(used, pixels.rejected, set(orbit.notes)))
+
+
+def _gains(orbit: Orbit, biases: Sequence[Bias]) -> Floats:
+    """(pixel, level), or one row for all: what the sensor reads for a true 1."""
+    names = {name for bias in biases for name in bias.terms}
+    if lacking := sorted(name for name in names if not orbit.has(name)):
+        raise InputError(f"lacks the {lacking[0]} on which its sensor's correction depends")
+    given = {name: abs(orbit[name]) for name in names}
+    parts = np.broadcast_arrays(*(np.atleast_1d(bias.at(given)) for bias in biases)) or [
+        np.zeros(1)
+    ]
+    return 1 + np.stack(parts, axis=1)
+
+
+def _columns(product: Analysis, pixels: "Pixels", gains: Floats, moment: float) -> Observations:
+    """A cell's weighted mean lies at the weighted mean of its pixels' places and times."""
+    from o3cdr.binning.cells import in_blocks
+    from o3cdr.binning.sums import Accumulator
+
+    grid, value, sigma = product.grid, pixels.value[:, 0], pixels.sigma[:, 0]
+    if not pixels.quantities.orbit.has("column_uncertainty") and np.isnan(sigma).all():
+        pixels.notes.append(
+            f"pixels that state no uncertainty are given {100 * _ASSUMED_ERROR:g} %"
+        )
+        sigma = _ASSUMED_ERROR * np.maximum(value, 0.01)
+    edge = np.float32(1e-4)  # so that a pixel on the date line lies in the cell that it is given to
+    east = pixels.longitude - 360 * np.floor((pixels.longitude + 180 + edge) / 360)
+    columns = np.stack([value / gains[:, 0], pixels.latitude, east], axis=1, dtype=np.float32)
+    sums, errors = Accumulator(grid.size, 3, True), np.repeat(sigma[:, np.newaxis], 3, axis=1)
+    sums.add(
+        in_blocks(grid, pixels.latitude, east, pixels.keep), columns, errors, pixels.time - moment
+    )
+    found = sums.sums().by_cell()
+    ozone, noise = (
+        found["ozone"][:1].T.astype(float),
+        found["ozone_uncertainty"][0, :, None, None].astype(float) ** 2,
+    )
+    points, days = sphere.vectors(*found["ozone"][1:]), found["effective_time"][0] / DAY
+    return Observations(
+        points, days, found["observation_count"][0], ozone, noise, np.ones_like(noise), ozone
+    )
+
+
+def _profiles(product: Analysis, pixels: "Pixels", gains: Floats, moment: float) -> Observations:
+    """Since y = A x + (I - A) x_a is linear, it holds for the means of a cell's pixels too."""
+    grid, kept = product.grid, np.flatnonzero(pixels.keep)
+    places = pixels.latitude[kept], pixels.longitude[kept]
+    cells, group = np.unique(sampling.cells_of(grid, *places), return_inverse=True)
+    totals: list[Floats] = []
+    for start in range(0, len(kept), _PIXELS_AT_ONCE):
+        some = kept[start : start + _PIXELS_AT_ONCE]
+        usable, parts = _on_layers(product, pixels, some, gains[some % len(gains)])
+        where = (
+            sphere.vectors(pixels.latitude[some], pixels.longitude[some]),
+            (pixels.time[some] - moment) / DAY,
+        )
+        parts = [np.ones(len(some)), *where, *parts]
+        totals = totals or [np.zeros((len(cells), *each.shape[1:])) for each in parts]
+        for total, each in zip(totals, parts, strict=True):
+            np.add.at(total, group[start + usable], each[usable])
+    count, points, days, value, noise, leak, kernel, retrieved, layers = (
+        t[totals[0] > 0] for t in totals
+    )
+    n = count[:, np.newaxis]
+    return Observations(
+        points / np.linalg.norm(points, axis=1, keepdims=True),
+        days / count,
+        count.astype(int),
+        value / n,
+        (noise / n[..., np.newaxis] + leak) / n[..., np.newaxis],
+        kernel / n[..., np.newaxis],
+        retrieved / np.where(layers > 0, layers, np.nan),
+    )
+
+
+def _on_layers(
+    product: Analysis, pixels: "Pixels", some: Integers, gains: Floats
+) -> tuple[Integers, list[Floats]]:
+    """Which pixels are usable, and their parts on the analysis's layers: 0 where they lack one."""
+    from o3cdr.level2.retrievals import Retrievals
+
+    own, axis = Retrievals.read(pixels.quantities, some, "partial-column"), product.selection.axis
+    assert axis is not None
+    assert own.prior is not None
+    assert own.kernel is not None
+    matrix = own.operator("partial-column", axis)
+    value, prior = (
+        operators.profile(matrix, own.value) / gains,
+        operators.profile(matrix, own.prior),
+    )
+    noise = operators.covariance(matrix, own.covariance)
+    there = np.isfinite(value + prior + np.diagonal(noise, 0, 1, 2))
+    matrix = np.where(there[..., np.newaxis], matrix, 0)
+    weighted = (matrix != 0).any(axis=1)
+    holes = np.isnan(own.kernel) & weighted[:, :, np.newaxis] & weighted[:, np.newaxis]
+    inverse, (value, prior) = (
+        operators.inverse(matrix, own.prior),
+        np.where(there, [value, prior], 0),
+    )
+    kernel = operators.kernel(matrix, own.kernel, inverse)
+    # The kernel also sees structure that the layers cannot hold.
+    hidden = (np.eye(own.prior.shape[1]) - inverse @ matrix) * np.nan_to_num(own.prior)[
+        :, np.newaxis
+    ]
+    leak = _FINE_STRUCTURE * operators.kernel(matrix, own.kernel, hidden)
+    seen = value - prior + np.einsum("pij,pj->pi", kernel, prior)
+    noise = np.where(there[:, :, np.newaxis] & there[:, np.newaxis], noise, 0)
+    return np.flatnonzero(there.any(axis=1) & ~holes.any(axis=(1, 2))), [
+        seen,
+        noise,
+        leak @ leak.swapaxes(1, 2),
+        kernel,
+        value,
+        there,
+    ]

@@ -1,0 +1,119 @@
+"""The analysis that a store holds."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import UsageError
+from o3cdr.files.sources import Source
+from o3cdr.level2.contents import Contents, common_variable, usual_axis
+from o3cdr.merge.analysis.method.regression import Bias, Term
+from o3cdr.merge.analysis.options import AnalyseOptions
+from o3cdr.physics.grids import GLOBE, Axis, Grid, nominal_km
+from o3cdr.store import schema
+from o3cdr.updates.product import Product
+
+KIND = "analysis"
+
+
+@dataclass(frozen=True)
+class Analysis(Product):
+    correlation_km: float
+    wind_level: float  # 0 for persistence
+    corrected: bool
+    biases: Mapping[str, Sequence[Bias]] = field(default_factory=dict)  # by sensor and level
+    stations: Sequence[tuple[str, float, float]] = ()  # that those were fitted against
+
+    @classmethod
+    def for_inputs(cls, options: AnalyseOptions, inputs: Mapping[str, Contents]) -> Self:
+        variable, axis = common_variable(inputs), usual_axis(inputs.values())
+        if variable not in ("column", "partial-column"):
+            raise UsageError(
+                f"the inputs hold {variable}, and an analysis needs total or partial columns. "
+                "For limb profiles, use `o3cdr interpolate`."
+            )
+        usual = {"resolution": (2, 3) if axis else (1, 1), "correlation_km": 500.0, "corrected": 0}
+        return cls._chosen(options, usual | {"variable": variable}, axis)
+
+    @classmethod
+    def of_store(cls, options: AnalyseOptions, stored: Mapping[str, Any]) -> Self:
+        return cls._chosen(options, stored, schema.stored_axis(stored))
+
+    @classmethod
+    def _chosen(cls, options: AnalyseOptions, usual: Mapping[str, Any], axis: Axis | None) -> Self:
+        axis = Axis.chosen(axis, options.levels) if options.levels else axis
+        grid = Grid.over(GLOBE, options.resolution or usual["resolution"])
+        grid.check_size(len(axis) if axis else 1)
+        if grid.rows < 3 or grid.columns < 4:
+            raise UsageError("resolution: an analysis needs cells of 60 by 90 degrees at most")
+        biases = {
+            sensor: [
+                Bias(b["offset"], {n: Term(*t) for n, t in b["terms"].items()}, b["pairs"])
+                for b in own
+            ]
+            for sensor, own in json.loads(usual.get("corrections", "{}")).items()
+        }
+        return cls(
+            grid,
+            "6h",
+            options.selection(options.variable or usual["variable"], axis),
+            options.correlation_km or usual["correlation_km"],
+            bool(options.winds) * (options.wind_level or usual.get("wind_level") or 150.0),
+            bool(options.reference or usual["corrected"]),
+            biases,
+            [tuple(each) for each in json.loads(usual.get(schema.STATIONS, "[]"))],
+        )
+
+    @property
+    def layers_km(self) -> Floats | None:
+        axis = self.selection.axis
+        return nominal_km(axis.name, axis.centres) if axis else None
+
+    def misfit(self, contents: Contents) -> str | None:
+        if self.selection.axis and not contents.has_kernels:
+            return "has no averaging kernels with a prior, which an analysis of profiles needs"
+        return super().misfit(contents)
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {
+            "forecast": "winds" if self.wind_level else "persistence",
+            "wind_level": self.wind_level,
+            "correlation_km": self.correlation_km,
+            "corrected": int(self.corrected),
+        }
+
+    def attributes(self, sensor: str, simulated: bool) -> dict[str, Any]:
+        quantity = schema.QUANTITIES[self.selection.variable].title
+        title = f"Six-hourly analysis of {quantity} from {sensor}"
+        biases = {name: [asdict(each) for each in own] for name, own in sorted(self.biases.items())}
+        fitted = {"corrections": json.dumps(biases), schema.STATIONS: json.dumps(self.stations)}
+        about = schema.common_attributes(KIND, title, sensor, simulated) | {"nadir": 1}
+        return about | self.settings() | fitted
+
+    def fields(self) -> dict[str, schema.Variable]:
+        about = schema.ozone_attributes(self.selection.variable)
+        about["ozone_uncertainty"]["long_name"] = "one-sigma error of the analysis"
+        unit = about["ozone"]["units"]
+        others = {
+            "observation_minus_forecast": ("mean departure of the super-observations", unit),
+            "observation_minus_analysis": ("mean residual of the super-observations", unit),
+            "chi_square": ("mean squared departure over its expected variance", "1"),
+            "error_growth": ("growth of the forecast's error, as a share of the ozone", "day-1"),
+        }
+        if self.selection.axis:
+            others["filter_uncertainty"] = "the error without what the kernels cannot resolve", unit
+        about |= {
+            name: {"long_name": title, "units": units} for name, (title, units) in others.items()
+        }
+        count = {"long_name": "pixels that were assimilated", "units": "1"}
+        fields = {
+            name: schema.Variable(self.dimensions, "f4", each) for name, each in about.items()
+        }
+        return fields | {"observation_count": schema.Variable(self.dimensions, "i4", count)}
+
+    def try_reading(self, source: Source) -> None:
+        from o3cdr.merge.analysis.observations import read
+
+        read(self, source, "", (0, 1 << 32))

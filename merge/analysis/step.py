@@ -1,0 +1,153 @@
+"""One step of the analysis, on a worker. Its state comes from the store, and goes back there."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import UsageError
+from o3cdr.merge.analysis.method import filter as kalman
+from o3cdr.merge.analysis.method.filter import Fit, Observations, State
+from o3cdr.merge.analysis.method.transport import Flow, origins
+from o3cdr.merge.analysis.observations import Seen
+from o3cdr.merge.analysis.product import Analysis
+from o3cdr.physics import operators, sampling
+from o3cdr.physics.grids import SCALE_HEIGHT_KM, SEA_LEVEL_HPA, heights
+from o3cdr.physics.times import DAY, HOUR, iso, period_time
+from o3cdr.records.weather import Weather
+from o3cdr.updates.product import Slot, Tally
+
+STEP_S = 6 * HOUR
+SUMS = ("count", "forecast", "forecast_squared", "analysis", "analysis_squared", "chi_square")
+
+
+class Transport(NamedTuple):
+    origins: list[tuple[Floats, Floats]]  # by level
+    now: Flow  # of the lowest level
+
+
+def transport(product: Analysis, winds: Weather, period: str) -> Transport:
+    end = period_time(period)
+    moments = [
+        [_wind(product, winds, name, end - STEP_S * back) for name in ("east", "north")]
+        for back in (1, 0.5, 0)
+    ]
+    flows = [[Flow.of(product.grid, u[z], v[z]) for u, v in moments] for z in range(product.levels)]
+    return Transport([origins(each, STEP_S) for each in flows], flows[0][-1])
+
+
+def _wind(product: Analysis, winds: Weather, name: str, time: float) -> Floats:
+    """On the product's grid and layers. Beyond the winds' levels, the nearest one's."""
+    layout, km = winds.records[name].layout, product.layers_km
+    wind = sampling.regridded(
+        winds.at(name, time), (layout.latitude, layout.longitude), product.grid
+    )
+    if np.isnan(wind[-1]).any():
+        raise UsageError(f"winds: they have missing values at {iso(time)}")
+    for level in reversed(range(len(wind) - 1)):  # under the ground, those of the level above
+        wind[level] = np.where(np.isnan(wind[level]), wind[level + 1], wind[level])
+    if km is None or layout.axis is None:
+        return np.repeat(wind, product.levels, axis=0)
+    own, wanted = (
+        heights("pressure", layout.axis.centres),
+        km / SCALE_HEIGHT_KM - np.log(SEA_LEVEL_HPA),
+    )
+    [matrix] = operators.interpolation(
+        own[np.newaxis], np.clip(wanted, own[0], own[-1])[np.newaxis]
+    )
+    return np.tensordot(matrix, wind, 1)
+
+
+def analyse(product: Analysis, slot: Slot, age: int, *parts: Seen | Transport) -> Tally:
+    orbits = [each for each in parts if isinstance(each, Seen)]
+    moved = next((each for each in parts if isinstance(each, Transport)), None)
+    tally = sum((each.tally for each in orbits), Tally())
+    if tally.faults:
+        return tally
+    grid, state, fit = product.grid, _previous(product, slot) if age else None, None
+    if state:
+        state = kalman.forecast(grid, state, moved.origins if moved else (), STEP_S / DAY)
+    found = [(each.sensor, each.observations) for each in orbits if each.observations]
+    seen = Observations.joined([each for _, each in found]) if found else None
+    if seen:
+        if moved and product.layers_km is None:  # to where that air is at the analysis's time
+            seen = replace(seen, points=moved.now.carry(seen.points, -DAY * seen.days))
+        state, fit = kalman.analyse(
+            grid,
+            state or kalman.first_guess(grid, seen),
+            seen,
+            product.layers_km,
+            product.correlation_km,
+            age,
+        )
+        sensors = np.repeat([name for name, _ in found], [len(each.days) for _, each in found])
+        tally.figures["departures"] = {
+            str(name): _sums(fit, sensors == name) for name in np.unique(sensors)
+        }
+    tally.figures["spinning_up"] = age < kalman.SPIN_UP_STEPS
+    slot.write(_fields(product, state, seen, fit), tally)
+    return tally
+
+
+def _previous(product: Analysis, slot: Slot) -> State | None:
+    """None until there has been an observation."""
+    names = [
+        "ozone",
+        "error_growth",
+        "ozone_uncertainty",
+        *["filter_uncertainty"] * bool(product.selection.axis),
+    ]
+    shape = product.levels, product.grid.rows, product.grid.columns
+    value, growth, *errors = (
+        slot.store.read(slot.index - 1, name).reshape(shape).astype(float) for name in names
+    )
+    if np.isnan(value).any():
+        return None
+    unresolved = np.sqrt(
+        np.maximum(errors[0] ** 2 - errors[-1] ** 2, 0).mean(axis=2, keepdims=True)
+    )
+    return State(value, errors[-1], growth[..., :1], unresolved)
+
+
+def _sums(fit: Fit, own: NDArray[Any]) -> dict[str, float]:
+    used = fit.spun_up & own[:, np.newaxis]
+    before, after = (
+        100 * each[used] / fit.ozone[used] for each in (fit.minus_forecast, fit.minus_analysis)
+    )
+    parts: Sequence[NDArray[Any]] = used, before, before**2, after, after**2, fit.chi_square[used]
+    return {name: float(each.sum()) for name, each in zip(SUMS, parts, strict=True)}
+
+
+def _fields(
+    product: Analysis, state: State | None, seen: Observations | None, fit: Fit | None
+) -> dict[str, NDArray[Any]]:
+    size = product.grid.size
+    values: dict[str, NDArray[Any]] = dict.fromkeys(
+        product.fields(), np.full((product.levels, size), np.nan)
+    )
+    values["observation_count"] = np.zeros((product.levels, size), np.int32)
+    if state:
+        values |= {
+            "ozone": state.value,
+            "ozone_uncertainty": np.hypot(state.sigma, state.unresolved),
+        }
+        values |= {
+            "filter_uncertainty": state.sigma,
+            "error_growth": state.growth + 0 * state.value,
+        }
+    if seen and fit:
+        values["observation_count"] += np.bincount(fit.cells, seen.pixels, size).astype(np.int32)
+        for name, each, used in (
+            ("observation_minus_forecast", fit.minus_forecast, np.ones_like(fit.spun_up)),
+            ("observation_minus_analysis", fit.minus_analysis, np.ones_like(fit.spun_up)),
+            ("chi_square", fit.chi_square, fit.spun_up),
+        ):
+            sums, counts = (
+                np.array([np.bincount(fit.cells, z, size) for z in x.T])
+                for x in (each * used, used)
+            )
+            values[name] = sums / np.where(counts > 0, counts, np.nan)
+    return values

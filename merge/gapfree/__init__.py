@@ -1,0 +1,1 @@
+"""Daily limb fields without gaps."""

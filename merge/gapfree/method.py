@@ -1,0 +1,186 @@
+"""Interpolate a day's limb profiles, after Sofieva et al. 2022. Arrays are (profile, level).
+
+What is interpolated is the departure from the zonal mean. A profile weighs 1 / (sigma^2 + D),
+where the structure function D grows with its distance, and the zonal mean weighs 1 / V, where V is
+the variance about it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Mask
+from o3cdr.physics import sphere
+
+_NEIGHBOURS, _PLACES_AT_ONCE = 12, 4096
+_MERIDIONAL = 2.0  # a kilometre north counts as this many east
+_LENGTH_KM, _POWER = 1000.0, 3.0  # D = V (distance / length) ^ power
+_MEAN_DEGREES, _VARIANCE_DEGREES = 2.5, 5.0  # the Gaussian windows of the zonal statistics
+_LATITUDES = np.arange(-90, 91.0)
+_SECTORS_DEGREES = (0.5, 3, 12, 30)  # cross-validation withholds every third sector of longitude
+_DISTANCES_KM = np.array([0, 150, 250, 350, 500, 800, 1200, 1800, 3000])
+_LEAST_TO_VALIDATE = 30
+
+
+class Profiles(NamedTuple):
+    latitude: Floats
+    longitude: Floats
+    value: Floats
+    sigma: Floats
+
+    def where(self, chosen: Mask) -> "Profiles":
+        return Profiles(*(each[chosen] for each in self))
+
+
+class Estimate(NamedTuple):
+    value: Floats
+    propagated: Floats  # the error that comes from the profiles' noise
+    interpolation: Floats
+
+
+@dataclass(frozen=True)
+class Interpolator:
+    profiles: Profiles
+
+    def at(self, latitude: Floats, longitude: Floats) -> Estimate:
+        """NaN on the levels that no profile has."""
+        tree, parts = _tree(self.profiles), []
+        for start in range(0, len(latitude), _PLACES_AT_ONCE):
+            lat, lon = (each[start : start + _PLACES_AT_ONCE] for each in (latitude, longitude))
+            value, noise, km = self._weighted(self.profiles, tree, lat, lon)
+            share = np.transpose(
+                [
+                    np.interp(km[:, z], _DISTANCES_KM, curve)
+                    for z, curve in enumerate(self._unexplained)
+                ]
+            )
+            variance = share * _along(self._variance, lat) + _along(self._mean_error, lat) ** 2
+            parts.append((value, np.sqrt(noise), np.sqrt(variance)))
+        return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _weighted(
+        self, known: Profiles, tree: Any, latitude: Floats, longitude: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The values, the variance of their noise, and the profiles' distance.
+
+        That is the distance of one profile that would weigh as much as all the neighbours.
+        """
+        count = min(_NEIGHBOURS, len(known.value))
+        km, near = tree.query(_stretched(latitude, longitude), list(range(1, count + 1)))
+        departure = (known.value - _along(self._mean, known.latitude)).astype(np.float32)
+        there, variance = np.isfinite(departure), _along(self._variance, latitude)
+        relative = (known.sigma[near] ** 2 / variance[:, np.newaxis]).astype(np.float32)
+        structure = ((km / _LENGTH_KM) ** _POWER).astype(np.float32)[..., np.newaxis]
+        weight = np.where(there[near], 1 / (relative + structure + 0.01), 0)
+        weight /= 1 + weight.sum(axis=1, keepdims=True)
+        value = _along(self._mean, latitude) + np.einsum(
+            "pkz,pkz->pz", weight, np.nan_to_num(departure)[near]
+        )
+        noise = variance * np.einsum("pkz,pkz->pz", weight**2, np.nan_to_num(relative))
+        closeness = np.where(there[near], 1 / (structure + 1e-6), 0).sum(axis=1)
+        return value, noise, _LENGTH_KM * (closeness + 1e-9) ** (-1 / _POWER)
+
+    @cached_property
+    def _mean(self) -> Floats:
+        return _smoothed(self.profiles.latitude, self.profiles.value, _MEAN_DEGREES)
+
+    @cached_property
+    def _variance(self) -> Floats:
+        """Of the true field about its zonal mean. Some is left where noise seems to explain all."""
+        latitude, _, value, sigma = self.profiles
+        squares = (value - _along(self._mean, latitude)) ** 2
+        whole, noise = (
+            _smoothed(latitude, x, _VARIANCE_DEGREES) for x in (squares, sigma**2 + 0 * value)
+        )
+        least: Floats = np.maximum(0.1 * whole, (0.002 * self._mean) ** 2) + 1e-30
+        return np.maximum(whole - noise, least)
+
+    @cached_property
+    def _mean_error(self) -> Floats:
+        """Of the zonal mean, where few profiles make it or none is near."""
+        latitude, there = self.profiles.latitude, np.isfinite(self.profiles.value)
+        apart = abs(_LATITUDES[:, np.newaxis] - latitude)
+        nearest = np.transpose([apart[:, own].min(axis=1, initial=180) for own in there.T])
+        count = np.exp(-0.5 * (apart / _MEAN_DEGREES) ** 2) @ there
+        # Ozone changes by up to 2 % a degree, and a lone profile is 10 % off its zone.
+        error: Floats = abs(self._mean) * np.hypot(
+            0.02 * np.clip(nearest - 1, 0, 50), 0.1 / (1 + count)
+        )
+        return error
+
+    @cached_property
+    def _unexplained(self) -> Floats:
+        """(level, distance): the interpolation's variance as a share of V, by cross-validation."""
+        profiles, levels = self.profiles, self.profiles.value.shape[1]
+        sums = np.zeros((3, levels, len(_DISTANCES_KM)))
+        for width in _SECTORS_DEGREES:
+            for fold in range(3):
+                out = profiles.longitude // width % 3 == fold
+                if not out.any() or out.all():
+                    continue
+                known, held = profiles.where(~out), profiles.where(out)
+                value, noise, km = self._weighted(
+                    known, _tree(known), held.latitude, held.longitude
+                )
+                variance = _along(self._variance, held.latitude)
+                excess, weight = (
+                    (held.value - value) ** 2 - held.sigma**2 - noise,
+                    1 / (variance + held.sigma**2),
+                )
+                nearest = abs(np.minimum(km, 1e4)[..., np.newaxis] - _DISTANCES_KM).argmin(axis=2)
+                used = np.isfinite(excess)
+                place = np.nonzero(used)[1], nearest[used]
+                for total, each in zip(
+                    sums, (weight * excess, weight * variance, 1 + 0 * weight), strict=True
+                ):
+                    np.add.at(total, place, each[used])
+        share = np.where(
+            sums[2] >= _LEAST_TO_VALIDATE, sums[0] / np.maximum(sums[1], 1e-300), np.nan
+        )
+        curves = [
+            np.interp(_DISTANCES_KM, _DISTANCES_KM[own >= -9], own[own >= -9], right=1)
+            if (own >= -9).any()
+            else 1 + 0 * _DISTANCES_KM
+            for own in share
+        ]
+        return np.maximum.accumulate(np.maximum(curves, 0.05), axis=1)
+
+
+def aged(value: Floats, sigma: Floats) -> Floats:
+    """The error of a (level, row, column) field a day later.
+
+    Waves are taken to lose half of their variance in a day, and the zonal mean to move by 1 %.
+    """
+    older: Floats = np.sqrt(sigma**2 + value.var(axis=2, keepdims=True) + (0.01 * value) ** 2)
+    return older
+
+
+def _tree(profiles: Profiles) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(_stretched(profiles.latitude, profiles.longitude))
+
+
+def _stretched(latitude: Floats, longitude: Floats) -> Floats:
+    """Places in km, in a space where meridians are longer."""
+    points = sphere.vectors(latitude, longitude)
+    points[:, 2] = _MERIDIONAL * np.radians(latitude)
+    return sphere.EARTH_KM * points
+
+
+def _smoothed(latitude: Floats, values: Floats, degrees: float) -> Floats:
+    """Zonal means at `_LATITUDES`. The window's tail is heavy, so that it reaches any profile."""
+    apart = (_LATITUDES[:, np.newaxis] - latitude) / degrees
+    window = np.exp(-0.5 * apart**2) + 1e-6 / (1 + apart**2) ** 3
+    weight = window @ np.isfinite(values)
+    means: Floats = window @ np.nan_to_num(values) / np.where(weight > 0, weight, np.nan)
+    return means
+
+
+def _along(zonal: Floats, latitude: Floats) -> Floats:
+    below = np.clip(latitude + 90, 0, 179.999999)
+    row, share = below.astype(int), (below % 1)[:, np.newaxis]
+    values: Floats = (1 - share) * zonal[row] + share * zonal[row + 1]
+    return values

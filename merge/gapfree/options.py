@@ -1,0 +1,20 @@
+"""The options of `interpolate`."""
+
+from pydantic import Field
+
+from o3cdr.options import Levels, Resolution
+from o3cdr.updates.options import ChainOptions
+
+
+class InterpolateOptions(ChainOptions):
+    """An option whose default is None follows the store if there is one."""
+
+    resolution: Resolution | None = Field(
+        None, description="Cell size in degrees, or LATxLON. Default: 1."
+    )
+    levels: Levels | None = Field(
+        None, description="Pressures in hPa. Default: the reference's, up to 0.02 hPa."
+    )
+    reference: str | None = Field(
+        None, min_length=1, description="The sensor that the others are debiased to. Default: MLS."
+    )

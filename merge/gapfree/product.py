@@ -1,0 +1,119 @@
+"""The gap-free record that a store holds, and how its profiles are read."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from o3cdr.errors import UsageError
+from o3cdr.files.sources import Source
+from o3cdr.level2.contents import Contents
+from o3cdr.level2.formats import open_orbit
+from o3cdr.merge.gapfree.method import Profiles
+from o3cdr.merge.gapfree.options import InterpolateOptions
+from o3cdr.physics.grids import GLOBE, Axis, Grid
+from o3cdr.records.plausibility import without_impossible
+from o3cdr.store import schema
+from o3cdr.updates.product import Product, Tally
+
+KIND = "gap-free"
+ZONES = np.arange(-85, 90, 10)  # the middles of those in which a sensor is debiased
+_TOP_HPA, _MLS_BOTTOM_HPA = 0.02, 262
+
+
+@dataclass(frozen=True)
+class GapFree(Product):
+    reference: str
+    # By sensor, zone and level: what it reads for the reference's 1. None where that is unknown.
+    gains: Mapping[str, Sequence[Sequence[float | None]]] = field(default_factory=dict)
+
+    @classmethod
+    def for_inputs(cls, options: InterpolateOptions, reference: str, axis: Axis | None) -> Self:
+        if axis is None:
+            raise UsageError(f"{reference} has no pressure levels to interpolate on")
+        bottom = _MLS_BOTTOM_HPA if reference == "MLS" else np.inf
+        points = options.levels or [hpa for hpa in axis.points if _TOP_HPA <= hpa <= bottom]
+        return cls._chosen(
+            options, options.resolution or (1, 1), Axis.chosen(axis, tuple(points)), reference, {}
+        )
+
+    @classmethod
+    def of_store(cls, options: InterpolateOptions, stored: Mapping[str, Any]) -> Self:
+        axis = Axis.chosen(schema.stored_axis(stored), options.levels or stored["levels"])
+        reference, gains = (
+            options.reference or stored["reference"],
+            json.loads(stored["corrections"]),
+        )
+        return cls._chosen(
+            options, options.resolution or stored["resolution"], axis, reference, gains
+        )
+
+    @classmethod
+    def _chosen(
+        cls,
+        options: InterpolateOptions,
+        steps: tuple[float, float],
+        axis: Axis,
+        reference: str,
+        gains: Any,
+    ) -> Self:
+        grid = Grid.over(GLOBE, steps)
+        grid.check_size(len(axis))
+        return cls(grid, "day", options.selection("vmr", axis), reference, gains)
+
+    def misfit(self, contents: Contents) -> str | None:
+        if not contents.has_uncertainty:
+            return "has no uncertainties, which the interpolation needs"
+        return (
+            "holds nadir profiles, not limb ones"
+            if contents.has_corners
+            else super().misfit(contents)
+        )
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"reference": self.reference}
+
+    def attributes(self, sensor: str, simulated: bool) -> dict[str, Any]:
+        about = schema.common_attributes(
+            KIND, f"Daily gap-free ozone mixing ratio from {sensor}", sensor, simulated
+        )
+        return about | self.settings() | {"corrections": json.dumps(self.gains, sort_keys=True)}
+
+    def fields(self) -> dict[str, schema.Variable]:
+        about = schema.ozone_attributes("vmr")
+        about["ozone_uncertainty"]["long_name"] = "one-sigma error of propagation and interpolation"
+        about["interpolation_uncertainty"] = {
+            "long_name": "the part of the error that is not the profiles' noise",
+            "units": about["ozone"]["units"],
+        }
+        count = {"long_name": "profiles of the day in the cell", "units": "1"}
+        fields = {
+            name: schema.Variable(self.dimensions, "f4", each) for name, each in about.items()
+        }
+        return fields | {"observation_count": schema.Variable(self.dimensions, "i4", count)}
+
+    def try_reading(self, source: Source) -> None:
+        self.read(source, "", (0, 1 << 32))
+
+    def read(self, source: Source, sensor: str, window: tuple[int, int]) -> tuple[Profiles, Tally]:
+        """Screened, and debiased if the sensor has gains."""
+        from o3cdr.level2.pixels import select
+
+        with open_orbit(source, self.selection.mapping) as orbit:
+            pixels = select(orbit, self.selection, False, window)
+        own = (
+            pixels.latitude,
+            pixels.longitude,
+            without_impossible(pixels.value, "vmr")[0],
+            pixels.sigma,
+        )
+        latitude, longitude, value, sigma = (each[pixels.keep].astype(float) for each in own)
+        if sensor in self.gains:
+            gains = np.array(self.gains[sensor], float).T
+            value, sigma = np.array([value, sigma]) / np.transpose(
+                [np.interp(latitude, ZONES, each) for each in gains]
+            )
+        tally = Tally(pixels.count, pixels.rejected, set(pixels.notes))
+        return Profiles(latitude, longitude, value, sigma + 0 * value), tally

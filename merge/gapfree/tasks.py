@@ -1,0 +1,95 @@
+"""What the workers do: compare a sensor with the reference, interpolate a day, and write it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Integers
+from o3cdr.errors import InputError
+from o3cdr.files.sources import Source
+from o3cdr.merge.gapfree.method import Estimate, Interpolator, Profiles, aged
+from o3cdr.merge.gapfree.product import ZONES, GapFree
+from o3cdr.physics import sampling
+from o3cdr.physics.times import period_bounds
+from o3cdr.updates.product import Slot, Tally
+
+Files = Sequence[tuple[Source, str]]  # each with its sensor
+_NEAR_DEGREES = 2  # of latitude: further from the reference's profiles, its field is no reference
+
+
+class Day(NamedTuple):
+    estimate: Estimate | None  # each (level, row, column)
+    counts: Integers
+    tally: Tally
+
+
+def overlap(product: GapFree, day: str, reference: Files, other: Files) -> Floats:
+    """(3, zone, level): sums of the other's values, of the reference's field there, and of 1."""
+    theirs, own = (_profiles(product, files, day)[0] for files in (reference, other))
+    sums = np.zeros((3, len(ZONES), product.levels))
+    if theirs and own:
+        own = own.where(abs(own.latitude[:, None] - theirs.latitude).min(axis=1) < _NEAR_DEGREES)
+    if theirs and own and len(own.value):
+        field = Interpolator(theirs).at(own.latitude, own.longitude).value
+        both = np.isfinite(field + own.value)
+        zone = abs(own.latitude[:, np.newaxis] - ZONES).argmin(axis=1)
+        for total, each in zip(sums, (own.value, field, np.ones_like(field)), strict=True):
+            np.add.at(total, zone, np.where(both, each, 0))
+    return sums
+
+
+def interpolate(product: GapFree, day: str, files: Files) -> Day:
+    grid, (profiles, tally) = product.grid, _profiles(product, files, day)
+    counts = np.zeros((product.levels, grid.rows, grid.columns), np.int32)
+    if profiles is None or tally.faults:
+        return Day(None, counts, tally)
+    cells = sampling.cells_of(grid, profiles.latitude, profiles.longitude)
+    np.add.at(counts.reshape(product.levels, -1).T, cells, np.isfinite(profiles.value))
+    estimate = Interpolator(profiles).at(*(each.ravel() for each in sampling.centres(grid)))
+    return Day(
+        Estimate(*(each.T.reshape(counts.shape).astype(np.float32) for each in estimate)),
+        counts,
+        tally,
+    )
+
+
+def write(slot: Slot, age: int, day: Day) -> Tally:
+    """Where the day before, with its error grown, is better than today's field, that stays."""
+    if day.tally.faults:
+        return day.tally
+    value, noise, interpolation = day.estimate or np.full(
+        (3, *day.counts.shape), np.nan, np.float32
+    )
+    error = np.hypot(noise, interpolation)
+    if age:
+        before, sigma = (
+            slot.store.read(slot.index - 1, name) for name in ("ozone", "ozone_uncertainty")
+        )
+        older = aged(before, sigma)
+        kept = np.isnan(value) | (older < error / 2)
+        value, error, interpolation = np.where(
+            kept, [before, older, older], [value, error, interpolation]
+        )
+    if np.isnan(value).any():
+        day.tally.notes.add("some levels are empty, since no profile has reached them yet")
+    values = {
+        "ozone": value,
+        "ozone_uncertainty": error,
+        "interpolation_uncertainty": interpolation,
+    }
+    slot.write(values | {"observation_count": day.counts}, day.tally)
+    return day.tally
+
+
+def _profiles(product: GapFree, files: Files, day: str) -> tuple[Profiles | None, Tally]:
+    parts, tally = [], Tally()
+    for source, sensor in files:
+        try:
+            profiles, own = product.read(source, sensor, period_bounds(day))
+        except InputError as error:
+            tally.faults.append(InputError(error.cause, source.name))
+            continue
+        parts.append(profiles)
+        tally += own
+    return Profiles(*map(np.concatenate, zip(*parts, strict=True))) if tally.pixels else None, tally

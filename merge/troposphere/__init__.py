@@ -1,0 +1,1 @@
+"""Tropospheric columns, from total columns less their stratosphere."""

@@ -1,0 +1,138 @@
+"""The limb-nadir residual (Ozone_cci End-to-End ECV Uncertainty Budget v7, 3.1.2)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import UsageError
+from o3cdr.files.sources import Source
+from o3cdr.level2.formats import open_orbit
+from o3cdr.merge.troposphere.product import Troposphere
+from o3cdr.physics import operators, sampling
+from o3cdr.physics.grids import SCALE_HEIGHT_KM, nominal_km
+from o3cdr.physics.times import DAY, period_at, period_time
+from o3cdr.physics.units import MOL_M2_PER_HPA
+from o3cdr.records.record import Record
+from o3cdr.records.weather import Weather
+from o3cdr.store import schema
+from o3cdr.updates.product import Tally
+
+if TYPE_CHECKING:
+    from o3cdr.binning.sums import Accumulator, Sums
+
+_CORRELATION_KM = 3.0  # of a limb field's errors, in the vertical
+_TROPOPAUSE_HPA = (40, 700)
+
+
+def stratosphere(hpa: Floats, vmr: Floats, sigma: Floats, bottom: Floats) -> tuple[Floats, Floats]:
+    """The columns above `bottom` of (place, level) profiles, and their variances.
+
+    They are NaN where the levels do not reach that far down.
+    """
+    bounds = -np.stack([bottom, np.full_like(bottom, hpa[-1])], axis=1)[:, np.newaxis]
+    weights = operators.integration(-hpa[np.newaxis], bounds) * MOL_M2_PER_HPA
+    weights[..., -1] += hpa[-1] * MOL_M2_PER_HPA  # the air above the top
+    km, parts = nominal_km("pressure", hpa), operators.scaled(weights, sigma)[:, 0]
+    correlation = np.exp(-abs(km - km[:, np.newaxis]) / _CORRELATION_KM)
+    return operators.profile(weights, vmr)[:, 0], np.einsum("pi,pi->p", parts @ correlation, parts)
+
+
+@dataclass(frozen=True)
+class Residual(Troposphere):
+    below_km: float
+    limb: Record
+    tropopause: Weather
+    title = "limb-nadir residual"
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {
+            "method": "residual",
+            "limb": self.limb.sensor,
+            "below_km": self.below_km,
+        }
+
+    def attributes(self, sensor: str, simulated: bool) -> dict[str, Any]:
+        return super().attributes(sensor, simulated or self.limb.simulated)
+
+    def fields(self) -> dict[str, schema.Variable]:
+        about = {"long_name": "pressure at the top of the column", "units": "hPa"}
+        return super().fields() | {
+            "tropopause_pressure": schema.Variable(self.dimensions, "f4", about)
+        }
+
+    def add(
+        self, source: Source, window: tuple[int, int], sums: Mapping[str, "Accumulator"]
+    ) -> Tally:
+        from o3cdr.level2.pixels import select
+
+        with open_orbit(source, self.selection.mapping) as orbit:
+            pixels = select(orbit, self.selection, False, window)
+            clear = self.clear(pixels)
+        days, used = pixels.time // DAY * DAY, 0
+        for day in sorted(
+            {*np.unique(days[clear]).tolist()} & {step.time for step in self.limb.steps}
+        ):
+            used += self.add_to(sums[period_at(int(day), "day")], pixels, clear & (days == day))
+        pixels.rejected["not clear"] = pixels.count - int(clear.sum())
+        pixels.rejected["no limb field on its day"] = int(clear.sum()) - used
+        return Tally(used, pixels.rejected, set(pixels.notes))
+
+    def finish(
+        self, period: str, sums: Mapping[str, "Sums"], tally: Tally
+    ) -> Mapping[str, NDArray[Any]]:
+        """The days' mean. Its error is eq. 3.1.2.1 again, so more days hardly lessen it."""
+        totals = np.zeros((7, self.grid.rows, self.grid.columns))
+        for day in sorted(sums):
+            total = self.means(sums[day])
+            count = total["observation_count"]
+            above, variance, top = self._above(period_time(day), count > 0)
+            ozone = total["ozone"] - above
+            variance += total["variance"] + np.nan_to_num(total["ozone_sem"]) ** 2  # eqs. 1 and 2
+            if (np.isnan(ozone) & (count > 0)).any():
+                tally.notes.add(
+                    "where the limb field does not reach the tropopause, days are left out"
+                )
+            totals += np.where(
+                np.isfinite(ozone), [1 + 0 * count, count, ozone, ozone**2, variance, above, top], 0
+            )
+        days = np.where(totals[0] > 0, totals[0], np.nan)
+        ozone, squares, variance, above, top = totals[2:] / days
+        scatter = np.maximum(squares - ozone**2, 0) * days / np.where(days > 1, days - 1, np.nan)
+        return {
+            "ozone": ozone,
+            "ozone_uncertainty": np.sqrt(variance + np.nan_to_num(scatter) / days),
+            "ozone_std": np.sqrt(scatter),
+            "stratospheric_column": above,
+            "tropopause_pressure": top,
+            "observation_count": totals[1],
+        }
+
+    def _above(self, day: float, wanted: NDArray[Any]) -> Floats:
+        """The stratospheric column, its variance and its bottom, in the wanted cells."""
+        limb, layout = self.limb.only([day]), self.tropopause.records["pressure"].layout
+        [top] = sampling.regridded(
+            self.tropopause.at("pressure", day + DAY / 2),
+            (layout.latitude, layout.longitude),
+            self.grid,
+        )
+        if ((top < _TROPOPAUSE_HPA[0]) | (top > _TROPOPAUSE_HPA[1])).mean() > 0.5:
+            raise UsageError(
+                f"tropopause: its pressures of {np.nanmedian(top):g} hPa are not plausible"
+            )
+        top = np.where(top >= _TROPOPAUSE_HPA[0], top, np.nan)[wanted] * np.exp(
+            self.below_km / SCALE_HEIGHT_KM
+        )
+        cells = limb.layout.latitude, limb.layout.longitude
+        with limb.reader(limb.steps) as reader:
+            vmr, sigma = (
+                sampling.regridded(reader[name][0], cells, self.grid)[:, wanted].T
+                for name in ("ozone", "ozone_uncertainty")
+            )
+        assert limb.layout.axis is not None
+        found = np.full((3, *wanted.shape), np.nan)
+        found[:, wanted] = *stratosphere(limb.layout.axis.centres, vmr, sigma, top), top
+        return found

@@ -1,0 +1,180 @@
+"""Winds and tropopause pressures from CF files, such as those of ERA5."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from o3cdr.arrays import Floats
+from o3cdr.errors import InputError, UnknownFormatError, UsageError, redact
+from o3cdr.files.containers import Container
+from o3cdr.files.discovery import discover
+from o3cdr.physics import units
+from o3cdr.physics.times import DAY, iso, period_at, period_bounds
+from o3cdr.records.axes import Coordinates, Levels
+from o3cdr.records.dates import read_times
+from o3cdr.records.pieces import Layout, Piece, Place, Stored, opened
+from o3cdr.records.record import Record
+
+
+class Wanted(NamedTuple):
+    standard_name: str
+    names: tuple[str, ...]
+    unit: str
+
+
+WINDS = {
+    "east": Wanted("eastward_wind", ("u", "U", "ua", "uwnd"), "m s-1"),
+    "north": Wanted("northward_wind", ("v", "V", "va", "vwnd"), "m s-1"),
+}
+TROPOPAUSE = {
+    "pressure": Wanted("tropopause_air_pressure", ("tropopause_pressure", "ptp", "TROPPT"), "hPa")
+}
+_SPEED = re.compile(r"m(?:eters?|etres?)?(?: ?/ ?s(?:ec(?:ond)?)?|[ .]?s(?:\*\*|\^)?-1)")
+_LONGEST_STEP_S = 1.5 * DAY  # between moments
+
+
+@dataclass(frozen=True)
+class Weather:
+    """Each field has a record of its own, since it may come in files of its own."""
+
+    title: str
+    records: Mapping[str, Record]
+
+    @classmethod
+    def open(cls, title: str, paths: Sequence[str], wanted: Mapping[str, Wanted]) -> Self:
+        """An unreadable file is refused, since there is no doing without it."""
+        found = discover(paths)
+        places: dict[str, Place] = {redact(url): url for url in found.stores} | dict(found.files)
+        pieces: dict[str, list[Piece]] = {field: [] for field in wanted}
+        try:
+            for fault in found.faults:
+                raise fault
+            for name, place in places.items():
+                try:
+                    for field, piece in _survey(place, name, wanted).items():
+                        pieces[field].append(piece)
+                except UnknownFormatError as error:
+                    if not found.is_companion(error):
+                        raise
+        except InputError as error:
+            raise UsageError(f"{title}: {error}") from None
+        if missing := [wanted[field].standard_name for field, own in pieces.items() if not own]:
+            raise UsageError(f"{title}: no file holds {missing[0]}")
+        return cls(title, {field: Record.of(title, own) for field, own in pieces.items()})
+
+    def require(self, start: float, end: float) -> None:
+        """Refuse a span that the steps do not cover. A moment reaches as far as the next would."""
+        for record in self.records.values():
+            spans, reached = _spans(record), start
+            for first, last in spans[(spans[:, 1] >= start) & (spans[:, 0] <= end)].tolist():
+                if first > reached:
+                    break
+                reached = max(reached, last)
+            if reached < end:
+                held = " to ".join(iso(record.steps[k].time)[:16] for k in (0, -1))
+                raise UsageError(
+                    f"{self.title}: they do not cover the period. They run from {held}, and "
+                    f"there are none just after {iso(reached)[:16]}."
+                )
+
+    def around(self, start: float, end: float) -> Self:
+        """With no more steps than the span needs: light enough to send."""
+        records = {}
+        for field, record in self.records.items():
+            middles = _spans(record).mean(axis=1)
+            first = max(0, int(np.searchsorted(middles, start, "right")) - 1)
+            steps = record.steps[first : int(np.searchsorted(middles, end)) + 1]
+            records[field] = record.only(step.time for step in steps)
+        return replace(self, records=records)
+
+    def on_level(self, hpa: float) -> Self:
+        """With only the level that is nearest to a pressure."""
+        records = {}
+        for field, record in self.records.items():
+            pieces = tuple(_on_level(piece, hpa) for piece in record.pieces)
+            records[field] = replace(record, pieces=pieces)
+        return replace(self, records=records)
+
+    def at(self, field: str, time: float) -> Floats:
+        """(level, latitude, longitude), interpolated in time."""
+        record = self.around(time, time).records[field]
+        middles = _spans(record).mean(axis=1)
+        later = float(np.interp(time, middles[[0, -1]], [0, 1])) if len(middles) > 1 else 0
+        with record.reader(record.steps) as reader:
+            values = reader["value"]
+        blend: Floats = values[0] if later == 0 else (1 - later) * values[0] + later * values[-1]
+        return blend
+
+
+def _spans(record: Record) -> Floats:
+    """From when until when each step holds."""
+    times = np.array([step.time for step in record.steps])
+    if record.period == "month":
+        return np.array([period_bounds(period_at(int(time), "month")) for time in times], float)
+    if record.period == "day":
+        return np.column_stack([times, times + DAY])
+    step = min(float(np.median(np.diff(times))) if len(times) > 1 else 0, _LONGEST_STEP_S)
+    return np.column_stack([times - step, times + step])
+
+
+def _survey(place: Place, name: str, wanted: Mapping[str, Wanted]) -> dict[str, Piece]:
+    with opened(place, name) as file:
+        paths = {field: path for field, each in wanted.items() if (path := _find(file, each))}
+        if not paths:
+            names = " or ".join(each.standard_name for each in wanted.values())
+            raise UnknownFormatError(f"has no variable with the standard name {names}")
+        return {
+            field: _piece(file, place, name, path, wanted[field].unit)
+            for field, path in paths.items()
+        }
+
+
+def _find(file: Container, wanted: Wanted) -> str | None:
+    named = [
+        path
+        for path in file.variables()
+        if file.text(path, "standard_name") == wanted.standard_name
+    ]
+    return next((path for path in (*named, *wanted.names) if file.shape(path)), None)
+
+
+def _piece(file: Container, place: Place, name: str, path: str, unit: str) -> Piece:
+    coordinates, stated = Coordinates(file, path), file.text(path, "units")
+    if stated is None or (unit == "m s-1" and not _SPEED.fullmatch(stated.lower())):
+        raise InputError(f"{path} has the unit '{stated or ''}', and not {unit}")
+    roles = tuple(coordinates.roles.get(dimension) for dimension in file.dimensions(path))
+    sizes = dict(zip(roles, file.shape(path) or (), strict=True))
+    seconds, period = read_times(file, coordinates.paths.get("time"), name.rsplit("/", 1)[-1])
+    if len(seconds) != sizes.get("time", 1) or "longitude" not in sizes:
+        raise InputError(f"{path} lacks a coordinate of time or longitude")
+    levels = coordinates.levels(sizes["level"], False) if "level" in sizes else None
+    if levels and (levels.axis.name != "pressure" or levels.hybrid):
+        raise InputError(f"{path} is not on pressure levels")
+    (latitude, rows), (longitude, columns) = coordinates.latitude(), coordinates.longitude()
+    monthly = len(seconds) > 1 and np.diff(seconds).min() > 20 * DAY
+    return Piece(
+        name,
+        place,
+        "cf",
+        "",
+        tuple(seconds.tolist()),
+        period
+        or ("month" if monthly else None if unit == "hPa" and len(seconds) == 1 else "moment"),
+        Layout(unit, levels.axis if levels else None, latitude, longitude),
+        {"value": Stored(path, roles, 1 if unit == "m s-1" else units.conversion(stated, unit))},
+        levels,
+        rows,
+        columns,
+    )
+
+
+def _on_level(piece: Piece, hpa: float) -> Piece:
+    if piece.levels is None:
+        return piece
+    level = int(np.argmin(abs(np.log(piece.levels.axis.centres / hpa))))
+    axis = replace(piece.levels.axis, points=piece.levels.axis.points[level : level + 1])
+    levels = Levels(axis, piece.levels.order[level : level + 1])
+    return replace(piece, levels=levels, layout=replace(piece.layout, axis=axis))
