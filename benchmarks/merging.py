@@ -14,7 +14,7 @@ SENSORS, MONTHS = 5, 316
 
 
 def simulate(
-    folder: Path, degrees: int, number: int, first: str = "1995-07", count: int = MONTHS
+    folder: Path, degrees: float, number: int, first: str = "1995-07", count: int = MONTHS
 ) -> None:
     """Sensor `number`, or for -1 the total column. Only what a merge reads is stored."""
     import numpy as np
@@ -53,7 +53,7 @@ def simulate(
             write(index, month, {"ozone": value, "ozone_sem": sigma + 0 * value}, {})
 
 
-def stores(folder: Path, degrees: int) -> list[Path]:
+def stores(folder: Path, degrees: float) -> list[Path]:
     """The total column, then the sensors."""
     if not folder.exists():
         with ProcessPoolExecutor() as pool:

@@ -129,12 +129,18 @@ def simulate_station(folder: Path, number: int) -> None:
             write_sonde(folder / str(number), site, moment, pressure, vmr)
 
 
-def memory(folder: Path) -> None:
+def simulate(folder: Path) -> tuple[Path, Path]:
+    """The product, and the folder of sondes."""
     sondes, product = folder / "sondes", folder / "sensor1.zarr"
     if not folder.exists():
         with ProcessPoolExecutor() as pool:
             pool.submit(merging.simulate, folder, 5, 1, "1992-01", 12 * YEARS).result()
             list(pool.map(partial(simulate_station, sondes), range(STATIONS)))
+    return product, sondes
+
+
+def memory(folder: Path) -> None:
+    product, sondes = simulate(folder)
     print(
         f"\n{STATIONS} simulated stations, {YEARS} years, {STATIONS * YEARS * 48:,} "
         "sondes, 19 layers\n"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+_PERIODS_SHOWN = 10
 _USER_AND_PASSWORD = re.compile(r"(?<=://)(?:[^/\s:@]*:[^\s@]*|[^/\s@]*)@")
 _QUERY = re.compile(r"(https?://[^\s?]*)\?[^\s'\"]*(?<![:,])")
 
@@ -41,7 +42,9 @@ class PeriodsFailedError(O3cdrError):
 
     def __init__(self, periods: Mapping[str, str]) -> None:
         self.periods = dict(sorted(periods.items()))
-        causes = "".join(f"\n  {period}: {why}" for period, why in self.periods.items())
+        shown = list(self.periods.items())[:_PERIODS_SHOWN]
+        causes = "".join(f"\n  {period}: {why}" for period, why in shown)
+        causes += f"\n  and {len(periods) - len(shown):,} more" * (len(periods) > len(shown))
         super().__init__(f"These periods failed; repeat the command to finish them:{causes}")
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, str]]]:

@@ -88,7 +88,7 @@ def pairs(value: Any) -> Any:
     if not isinstance(value, str | list | tuple):
         return value
     items = [split(item, "=") for item in split(value)]
-    if any(len(item) != 2 for item in items):
+    if any(not isinstance(item, list | tuple) or len(item) != 2 for item in items):
         raise ValueError("write NAME=LIMIT")
     return dict(items)
 

@@ -24,7 +24,7 @@ def _stations_and_dates(value: Any) -> Any:
             raise ValueError(f"{first} is after {last}")
         return station.strip(), first or date.min, last or date.max
 
-    items = [value] if isinstance(value, str) else value
+    items = value if isinstance(value, list | tuple | set) else [value]
     return [one(item) if isinstance(item, str) else item for item in items]
 
 

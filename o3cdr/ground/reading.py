@@ -2,6 +2,8 @@
 
 import io
 
+import numpy as np
+
 from o3cdr.errors import InputError
 from o3cdr.files.opening import HDF4, blamed_on, is_container, not_recognised, open_container
 from o3cdr.files.sources import Source
@@ -19,7 +21,7 @@ TITLES = {
 
 
 def read_ground(source: Source) -> GroundFile:
-    with blamed_on(source.name):
+    with blamed_on(source.name), np.errstate(over="ignore", invalid="ignore"):  # then screened
         with source.open() as file:
             head = file.read(4096)
             size = file.seek(0, io.SEEK_END)

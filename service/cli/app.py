@@ -26,10 +26,9 @@ _ON_ANY_COMMAND = ("--debug", "--json-logs")
 
 app = typer.Typer(
     help="Turn satellite ozone orbits into climate data records.",
-    epilog="Exit status: 0 done; 3 done, but some inputs were unreadable; 4 withheld by "
-    "the quality "
-    "gate; 2 wrong usage; 1 failed. Any command takes --json-logs, and --debug for tracebacks and "
-    "Dask's logs.",
+    epilog="Exit status: 0 done; 3 done, but some inputs were unreadable; 4 withheld by the "
+    "quality gate; 2 wrong usage; 1 failed. Any command takes --json-logs, and --debug for "
+    "tracebacks and Dask's logs.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -61,7 +60,9 @@ def run(arguments: Sequence[str]) -> int:
             if debug:
                 raise
             message = str(error)
-            if not isinstance(error, O3cdrError | OSError):
+            if isinstance(error, MemoryError):
+                message = f"out of memory ({error}). Use fewer --workers, or a coarser grid."
+            elif not isinstance(error, O3cdrError | OSError):
                 message = (
                     f"unexpected {type(error).__name__}: {error}. Add --debug for a traceback."
                 )

@@ -80,6 +80,7 @@ class Table:
         rows, places = body.count("\n") + 1, [(*self.names, name).index(name) for name in names]
         if (
             rows < 2
+            or "*" in body  # a row may be commented out
             or len(first) > len(self.names)
             or body.count(self.separator) != rows * (len(first) - 1)
         ):

@@ -9,7 +9,7 @@ import pytest
 from o3cdr import InputError
 from o3cdr.ground.observations import Site
 from o3cdr.ground.reading import read_ground
-from o3cdr.service.simulation.sondes import write_sonde
+from o3cdr.service.simulation.sondes import write_sonde, write_totals
 from tests.support.files import seconds, source
 
 PRESSURE = np.geomspace(1004.5, 8, 40)
@@ -104,6 +104,13 @@ def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(tmp_path, text, s
 def test_a_last_row_that_was_cut_short_is_not_read_as_a_small_number(tmp_path, text):
     [flight] = read(tmp_path, text + "7.5,1").profiles
     assert len(flight.pressure) == 40
+
+
+def test_a_row_that_is_commented_out_is_no_measurement(tmp_path):
+    site = Site("Río Seco", -37.69, 144.95)
+    write_totals(tmp_path, site, LAUNCH + 86400 * np.arange(3), np.array([300.0, 310, 320]))
+    text = next(tmp_path.iterdir()).read_text().replace("\n2011-12-22", "\n*2011-12-22")
+    assert [total.du for total in read(tmp_path, text).totals] == [300, 320]
 
 
 def test_the_files_name_settles_an_ambiguous_date(tmp_path, text):
