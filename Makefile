@@ -10,7 +10,7 @@ demo: $(VENV)/.product
 	$(BIN)/o3cdr demo demo-output
 
 test: $(VENV)/.tools
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # mypy cannot follow setuptools' folder mapping, so it checks a copy laid out as installed.
 lint: $(VENV)/.tools

@@ -38,6 +38,7 @@ class Product:
     simulated: bool
     nadir: bool  # this and the top of a tropospheric column are the reference's
     top: tuple[float, str] | None
+    stations: tuple[tuple[float, float], ...]  # the places of those that corrected any sensor
     preset: str | None
     alignment: str
     average: str
@@ -64,9 +65,9 @@ class Product:
                 "total_column: only partial columns from the ground up to 1 hPa or 48 "
                 "km, or higher, can be adjusted"
             )
-        tops = {r.pieces[0].top: r.sensor for r in records if r.pieces[0].top}
+        tops = {top: record.sensor for record in records if (top := _top(record))}
         if len(tops) > 1:
-            ends = (f"{sensor} at {top[0]:g} {top[1]}" for top, sensor in tops.items() if top)
+            ends = (f"{sensor} at {top}" for top, sensor in tops.items())
             raise O3cdrError(
                 f"tropospheric columns with other tops cannot be merged: {', '.join(ends)}"
             )
@@ -81,6 +82,9 @@ class Product:
             any(record.simulated for record in (*records, *filter(None, [total]))),
             records[0].pieces[0].nadir,
             records[0].pieces[0].top,
+            tuple(
+                sorted({at for r in (*records, total) if r for p in r.pieces for at in p.stations})
+            ),
             options.preset,
             **settings,
         )
@@ -100,6 +104,7 @@ class Product:
             bool(stored["simulated"]),
             bool(stored["nadir"]),
             next(((stored[key], unit) for unit, key in schema.TOPS.items() if key in stored), None),
+            tuple((lat, lon) for _, lat, lon in json.loads(stored.get(schema.STATIONS, "[]"))),
             stored["preset"] or None,
             **{name: stored[name] for name in DEFAULTS},
         )
@@ -139,6 +144,8 @@ class Product:
             **({schema.TOPS[self.top[1]]: self.top[0]} if self.top else {}),
             **{name: getattr(self, name) for name in DEFAULTS},
         }
+        if self.stations:
+            attributes[schema.STATIONS] = json.dumps([("", *place) for place in self.stations])
         if axis := layout.axis:
             attributes |= {
                 "vertical_axis": axis.name,
@@ -146,6 +153,12 @@ class Product:
                 "layered": int(axis.layered),
             }
         return attributes
+
+
+def _top(record: Record) -> str | None:
+    if top := record.pieces[0].top:
+        return f"{top[0]:g} {top[1]}"
+    return "the tropopause" if record.has("tropopause_pressure") else None
 
 
 def _is_whole(axis: Axis | None) -> bool:

@@ -1,7 +1,5 @@
 """Monthly means of the analysis, in a store of their own within its store."""
 
-import hashlib
-import json
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -13,13 +11,19 @@ from distributed import Client
 from o3cdr.cluster.mapping import in_order
 from o3cdr.merge.analysis.product import KIND, Analysis
 from o3cdr.physics.times import period_time
+from o3cdr.results import some
 from o3cdr.store import root, schema
 from o3cdr.store.lock import locked
 from o3cdr.store.periods import PeriodStore
+from o3cdr.updates.records import digest
 from o3cdr.updates.target import Target
 
+_STEPS_A_DAY, _MOST_DAYS = 4, 25
 
-def keep_current(client: Callable[[], Client], target: Target[Analysis]) -> None:
+
+def keep_current(
+    client: Callable[[], Client], target: Target[Analysis], note: Callable[[str], None]
+) -> None:
     """A month's record holds a digest of its steps', which tells whether it is up to date."""
     steps, finished, folder = (
         target.store,
@@ -30,8 +34,9 @@ def keep_current(client: Callable[[], Client], target: Target[Analysis]) -> None
     for index, step in enumerate(steps.periods()):
         if step in finished:
             indices[step[:7]][step] = index
+    indices = {month: own for month, own in indices.items() if len(own) >= _STEPS_A_DAY}
     digests = {
-        month: _digest(
+        month: digest(
             [(s, target.records[s].basis, target.records[s].to_json()["inputs"]) for s in own]
         )
         for month, own in indices.items()
@@ -58,6 +63,8 @@ def keep_current(client: Callable[[], Client], target: Target[Analysis]) -> None
             for at, month in enumerate(order)
             if month not in current
         }
+        if short := [month for month in jobs if len(indices[month]) < _STEPS_A_DAY * _MOST_DAYS]:
+            note(f"these monthly means have under {_MOST_DAYS} days: {some(short)}")
         if jobs:
             store.publish(attributes)
             in_order(client(), jobs, "Average months")
@@ -107,7 +114,3 @@ def _fields(product: Analysis) -> dict[str, schema.Variable]:
         "ozone_std": schema.Variable(product.dimensions, "f4", spread),
         "effective_time": schema.Variable(product.dimensions, "f8", time),
     }
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:20]

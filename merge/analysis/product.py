@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
+import numpy as np
+
 from o3cdr.arrays import Floats
 from o3cdr.errors import UsageError
 from o3cdr.files.sources import Source
 from o3cdr.level2.contents import Contents, common_variable, usual_axis
 from o3cdr.merge.analysis.method.regression import Bias, Term
 from o3cdr.merge.analysis.options import AnalyseOptions
-from o3cdr.physics.grids import GLOBE, Axis, Grid, nominal_km
+from o3cdr.physics.grids import AXIS_UNITS, GLOBE, Axis, Grid, nominal_km
 from o3cdr.store import schema
 from o3cdr.updates.product import Product
 
@@ -33,6 +35,11 @@ class Analysis(Product):
             raise UsageError(
                 f"the inputs hold {variable}, and an analysis needs total or partial columns. "
                 "For limb profiles, use `o3cdr interpolate`."
+            )
+        if axis and options.levels and not _reaches(axis, Axis.chosen(axis, options.levels)):
+            raise UsageError(
+                f"levels: the retrievals reach from {axis.points[0]:g} to {axis.points[-1]:g} "
+                f"{AXIS_UNITS[axis.name]}, and layers must lie within that"
             )
         usual = {"resolution": (2, 3) if axis else (1, 1), "correlation_km": 500.0, "corrected": 0}
         return cls._chosen(options, usual | {"variable": variable}, axis)
@@ -117,3 +124,9 @@ class Analysis(Product):
         from o3cdr.merge.analysis.observations import read
 
         read(self, source, "", (0, 1 << 32))
+
+
+def _reaches(own: Axis, wanted: Axis) -> bool:
+    """Upwards, since a lowest edge may stand for the ground."""
+    tops = nominal_km(own.name, np.maximum([own.points[-1], wanted.points[-1]], 1e-9))
+    return bool(tops[0] >= tops[1] - 1e-3)

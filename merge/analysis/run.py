@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,10 +16,11 @@ from o3cdr.merge.analysis.options import AnalyseOptions, AnalysisResult, Departu
 from o3cdr.merge.analysis.product import KIND, Analysis
 from o3cdr.physics.times import period_time
 from o3cdr.records.weather import WINDS, Weather
-from o3cdr.updates.chain import Chain
+from o3cdr.updates.chain import Chain, age_of
 from o3cdr.updates.product import Slot, Tally
-from o3cdr.updates.records import Record
+from o3cdr.updates.records import Record, digest
 
+_WINDS_UP_TO_HPA = 10
 _APART_PERCENT = 0.5  # mean departures that differ by more show a bias between sensors
 
 
@@ -46,7 +48,13 @@ class Analysing(Chain[Analysis, AnalyseOptions]):
                 or latitude.edges[-1] - latitude.edges[0] < 180 - latitude.step
             ):
                 raise UsageError("winds: they do not cover the globe")
-        if product.selection.axis:
+        if layers := product.selection.axis:
+            own = winds.records["east"].layout.axis
+            if own is None or own.points[-1] > _WINDS_UP_TO_HPA or len(own) < 3:
+                self.note(
+                    f"the winds have few levels, or end below {_WINDS_UP_TO_HPA} hPa: each of the "
+                    f"{len(layers)} layers moves with the nearest"
+                )
             return winds
         winds = winds.on_level(product.wind_level)
         axis = winds.records["east"].layout.axis
@@ -56,13 +64,33 @@ class Analysing(Chain[Analysis, AnalyseOptions]):
             )
         return winds
 
+    def correction(self, sensor: str) -> object:
+        return [asdict(each) for each in self.target.product.biases.get(sensor, ())]
+
+    def weather(self, period: str) -> str | None:
+        if not self.options.winds:
+            return ""
+        span = period_time(period) - step.STEP_S, period_time(period)
+        east = self._winds.records["east"]
+        cut_short = east.period == "moment" and east.steps[0].time > span[0]
+        if self._winds.lack(*span) or (cut_short and period in self.target.records):
+            return None
+        return digest(self._winds.stamps(*span))
+
     def prepare(self, due: Mapping[str, Record]) -> None:
+        self._require_winds(due)
+        if self.target.product.corrected:
+            self._correct()
+            self._require_winds(self.due(self.plan()))
+
+    def _require_winds(self, due: Mapping[str, Record]) -> None:
         for period, record in due.items() if self.options.winds else ():
-            if record.basis:
+            if age_of(record):
                 self._winds.require(period_time(period) - step.STEP_S, period_time(period))
+
+    def _correct(self) -> None:
         product = self.target.product
-        new = {name: own for name, own in self.by_sensor().items() if name not in product.biases}
-        if not (product.corrected and new):
+        if not (new := self.to_fit(product.biases)):
             return
         if not self.options.reference:
             raise UsageError(
@@ -98,7 +126,7 @@ class Analysing(Chain[Analysis, AnalyseOptions]):
 
     def finish(self) -> AnalysisResult:
         super().finish()
-        monthly.keep_current(self.client, self.target)
+        monthly.keep_current(self.client, self.target, self.note)
         result, sums = self.result, defaultdict[str, Counter[str]](Counter)
         settled = [tally for tally in self.tallies.values() if not tally.figures["spinning_up"]]
         for tally in settled or self.tallies.values():

@@ -49,7 +49,7 @@ def _wind(product: Analysis, winds: Weather, name: str, time: float) -> Floats:
         raise UsageError(f"winds: they have missing values at {iso(time)}")
     for level in reversed(range(len(wind) - 1)):  # under the ground, those of the level above
         wind[level] = np.where(np.isnan(wind[level]), wind[level + 1], wind[level])
-    if km is None or layout.axis is None:
+    if km is None or layout.axis is None or len(wind) == 1:
         return np.repeat(wind, product.levels, axis=0)
     own, wanted = (
         heights("pressure", layout.axis.centres),
@@ -72,6 +72,9 @@ def analyse(product: Analysis, slot: Slot, age: int, *parts: Seen | Transport) -
         state = kalman.forecast(grid, state, moved.origins if moved else (), STEP_S / DAY)
     found = [(each.sensor, each.observations) for each in orbits if each.observations]
     seen = Observations.joined([each for _, each in found]) if found else None
+    if seen and not state and np.isnan(seen.retrieved).all(axis=0).any():
+        seen = None
+        tally.notes.add("steps are empty until one has retrievals in every layer")
     if seen:
         if moved and product.layers_km is None:  # to where that air is at the analysis's time
             seen = replace(seen, points=moved.now.carry(seen.points, -DAY * seen.days))

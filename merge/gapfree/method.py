@@ -104,10 +104,9 @@ class Interpolator:
         apart = abs(_LATITUDES[:, np.newaxis] - latitude)
         nearest = np.transpose([apart[:, own].min(axis=1, initial=180) for own in there.T])
         count = np.exp(-0.5 * (apart / _MEAN_DEGREES) ** 2) @ there
-        # Ozone changes by up to 2 % a degree, and a lone profile is 10 % off its zone.
-        error: Floats = abs(self._mean) * np.hypot(
-            0.02 * np.clip(nearest - 1, 0, 50), 0.1 / (1 + count)
-        )
+        # Ozone changes by 2 % a degree, and tenfold in 60; a lone profile is 10 % off its zone.
+        far = np.clip(nearest - 1, 0, 60)
+        error: Floats = abs(self._mean) * np.hypot(0.02 * far + (far / 30) ** 3, 0.1 / (1 + count))
         return error
 
     @cached_property

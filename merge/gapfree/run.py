@@ -47,11 +47,15 @@ class Interpolating(Chain[GapFree, InterpolateOptions]):
     def stored_product(self, stored: Mapping[str, Any]) -> GapFree:
         return GapFree.of_store(self.options, stored)
 
+    def correction(self, sensor: str) -> object:
+        return self.target.product.gains.get(sensor)
+
     def prepare(self, due: Mapping[str, Record]) -> None:
         product, days = self.target.product, self.plan().wanted
-        for sensor in self.by_sensor().keys() - {product.reference, *product.gains}:
-            product = replace(product, gains={**product.gains, sensor: self._gains(sensor, days)})
-        self.target.product = product
+        new = sorted(self.to_fit(product.gains).keys() - {product.reference})
+        self.target.product = replace(product, gains={})  # or they would be applied twice
+        gains = {sensor: self._gains(sensor, days) for sensor in new}
+        self.target.product = replace(product, gains={**product.gains, **gains})
 
     def _gains(self, sensor: str, days: Mapping[str, Record]) -> list[list[float | None]]:
         """From days spread through the overlap. A zone with few profiles gets the globe's."""

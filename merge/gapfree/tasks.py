@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Integers, Mask
 from o3cdr.errors import InputError
 from o3cdr.files.sources import Source
 from o3cdr.merge.gapfree.method import Estimate, Interpolator, Profiles, aged
@@ -15,6 +15,7 @@ from o3cdr.physics.times import period_bounds
 from o3cdr.updates.product import Slot, Tally
 
 Files = Sequence[tuple[Source, str]]  # each with its sensor
+_ZONE_DEGREES, _ENOUGH_IN_A_ZONE = 3, 20  # a whole day of MLS has over 100
 _NEAR_DEGREES = 2  # of latitude: further from the reference's profiles, its field is no reference
 
 
@@ -67,7 +68,10 @@ def write(slot: Slot, age: int, day: Day) -> Tally:
             slot.store.read(slot.index - 1, name) for name in ("ozone", "ozone_uncertainty")
         )
         older = aged(before, sigma)
-        kept = np.isnan(value) | (older < error / 2)
+        # A few profiles cannot tell how wrong their own field is, but the day before can.
+        doubt = np.where(sparse := _sparse(day.counts), np.nan_to_num(value - before), 0)
+        error, interpolation = np.hypot(error, doubt), np.hypot(interpolation, doubt)
+        kept = np.isnan(value) | (older < np.where(sparse, error, error / 2))
         value, error, interpolation = np.where(
             kept, [before, older, older], [value, error, interpolation]
         )
@@ -80,6 +84,14 @@ def write(slot: Slot, age: int, day: Day) -> Tally:
     }
     slot.write(values | {"observation_count": day.counts}, day.tally)
     return day.tally
+
+
+def _sparse(counts: Integers) -> Mask:
+    """(level, row, 1): where a zone has few profiles."""
+    rows = np.arange(counts.shape[1])
+    near = abs(rows - rows[:, np.newaxis]) * 180 / len(rows) <= _ZONE_DEGREES
+    few: Mask = counts.sum(axis=2) @ near < _ENOUGH_IN_A_ZONE
+    return few[..., np.newaxis]
 
 
 def _profiles(product: GapFree, files: Files, day: str) -> tuple[Profiles | None, Tally]:

@@ -21,7 +21,8 @@ def check_monthly(record: Record) -> None:
         often = "daily" if record.period == "day" else "sub-daily"
         raise O3cdrError(
             f"{record.sensor} ({record.pieces[0].name}) is {often}, so its months are repeated. "
-            "Merging needs monthly means: grid it with --period month."
+            "Merging needs monthly means: grid with --period month, or give an analysis's "
+            "STORE/monthly."
         )
 
 

@@ -14,7 +14,7 @@ from o3cdr.level2.formats import open_orbit
 from o3cdr.merge.troposphere.product import Troposphere
 from o3cdr.physics import operators, sampling
 from o3cdr.physics.grids import SCALE_HEIGHT_KM, nominal_km
-from o3cdr.physics.times import DAY, period_at, period_time
+from o3cdr.physics.times import DAY, iso, period_at, period_time
 from o3cdr.physics.units import MOL_M2_PER_HPA
 from o3cdr.records.record import Record
 from o3cdr.records.weather import Weather
@@ -94,7 +94,7 @@ class Residual(Troposphere):
             variance += total["variance"] + np.nan_to_num(total["ozone_sem"]) ** 2  # eqs. 1 and 2
             if (np.isnan(ozone) & (count > 0)).any():
                 tally.notes.add(
-                    "where the limb field does not reach the tropopause, days are left out"
+                    "days are left out where the tropopause is missing, or below the limb field"
                 )
             totals += np.where(
                 np.isfinite(ozone), [1 + 0 * count, count, ozone, ozone**2, variance, above, top], 0
@@ -123,6 +123,8 @@ class Residual(Troposphere):
             raise UsageError(
                 f"tropopause: its pressures of {np.nanmedian(top):g} hPa are not plausible"
             )
+        if np.isnan(top[wanted]).sum() > wanted.sum() / 2:
+            raise UsageError(f"tropopause: it is missing over most pixels of {iso(day)[:10]}")
         top = np.where(top >= _TROPOPAUSE_HPA[0], top, np.nan)[wanted] * np.exp(
             self.below_km / SCALE_HEIGHT_KM
         )

@@ -1,7 +1,7 @@
 """One run of either method."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,10 +17,11 @@ from o3cdr.physics.times import DAY, iso, period_at, period_bounds
 from o3cdr.records.collection import collect
 from o3cdr.records.record import Record as Gridded
 from o3cdr.records.weather import TROPOPAUSE, Weather
+from o3cdr.results import some
 from o3cdr.store.folder import Folder
 from o3cdr.store.periods import RECORDS
 from o3cdr.updates.changes import Changes
-from o3cdr.updates.records import Record
+from o3cdr.updates.records import Record, digest
 from o3cdr.updates.summing import Summing
 
 _LIMB_TOP_HPA = 1.0  # above which lies under half a percent of the column
@@ -62,38 +63,44 @@ class Subtracting(Summing[Troposphere, TroposphereOptions]):
         )
 
     def plan(self) -> Changes:
-        changes = super().plan()
-        if self.options.limb:
-            changes.wanted = {
-                p: replace(record, basis=self._basis(p)) for p, record in changes.wanted.items()
-            }
+        """A residual's basis counts its limb days, and has digests of those and the weather."""
+        changes, product = super().plan(), self.target.product
+        if not isinstance(product, Residual):
+            return changes
+        wanted, waiting = {}, []
+        for period, record in changes.wanted.items():
+            span, stored = period_bounds(period), self.target.records.get(period)
+            days = [day for day in range(*span, DAY) if day in self._limb_days]
+            had = int(stored.basis.partition(" ")[0]) if stored else 0
+            if days and (len(days) >= had or self.options.replace):
+                limb = digest([self._limb_days[day] for day in days], product.limb.layout.shape)
+                weather = digest(product.tropopause.stamps(days[0] + DAY / 2, days[-1] + DAY / 2))
+                if stored and self._lacks_tropopause(product, stored, days):
+                    weather = stored.basis.rpartition(" ")[2]  # old fields need not be kept
+                wanted[period] = replace(record, basis=f"{len(days)} {limb} {weather}")
+            else:
+                wanted |= {period: stored} if stored else {}
+                waiting.append(period)
+        if waiting and not wanted:
+            held = " to ".join(iso(product.limb.steps[k].time)[:10] for k in (0, -1))
+            raise UsageError(f"limb: it runs from {held}, and has no day of the orbits")
+        if waiting:
+            self.note(f"not written, as the limb record lacks their days: {some(waiting)}")
+        changes.wanted = wanted
         return changes
 
     def prepare(self, due: Mapping[str, Record]) -> None:
         product = self.target.product
-        if not isinstance(product, Residual):
-            return
-        days = {
-            DAY * day
-            for record in due.values()
-            for granule in record.inputs
-            for day in granule.minutes_by_day()
-        }
-        shared = sorted(days & {step.time for step in product.limb.steps})
-        if not shared and not self.target.exists:
-            span = " to ".join(iso(product.limb.steps[k].time)[:10] for k in (0, -1))
-            raise UsageError(f"limb: it runs from {span}, and has no day of the orbits")
-        for day in shared:
-            product.tropopause.require(day + DAY / 2 - 1, day + DAY / 2)
+        if isinstance(product, Residual):
+            for noon in _noons(due.values(), self._limb_days):
+                product.tropopause.require(noon - 1, noon)
 
-    def _basis(self, period: str) -> str:
-        """A digest of the period's limb days."""
-        days = self._limb_days
-        own = [days.get(day) for day in range(*period_bounds(period), DAY)]
-        return hashlib.sha256(repr(own).encode()).hexdigest()[:20]
+    @staticmethod
+    def _lacks_tropopause(product: Residual, record: Record, days: Collection[float]) -> bool:
+        return any(product.tropopause.lack(noon - 1, noon) for noon in _noons([record], days))
 
     @cached_property
-    def _limb_days(self) -> dict[float, object]:
+    def _limb_days(self) -> dict[float, str]:
         """What changes when a day does: its record in our own stores, or else its file's stamp."""
         product, found = self.target.product, {}
         assert isinstance(product, Residual)
@@ -101,11 +108,17 @@ class Subtracting(Summing[Troposphere, TroposphereOptions]):
             place = product.limb.pieces[step.piece].place
             name = f"{RECORDS}/{period_at(int(step.time), 'day')}.json"
             found[step.time] = (
-                hashlib.sha256(Folder(place).read(name) or b"").digest()
+                hashlib.sha256(Folder(place).read(name) or b"").hexdigest()
                 if isinstance(place, str)
                 else place.stamp
             )
-        return dict(found)
+        return found
+
+
+def _noons(records: Iterable[Record], days: Collection[float]) -> list[float]:
+    """Of those days that have orbits."""
+    seen = {DAY * day for each in records for g in each.inputs for day in g.minutes_by_day()}
+    return [day + DAY / 2 for day in sorted(seen) if day in days]
 
 
 def _limb(paths: list[str]) -> Gridded:

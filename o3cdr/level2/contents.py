@@ -61,7 +61,7 @@ class Selection:
         if self.mapping:
             settings["mapping"] = self.mapping.model_dump_json(exclude_defaults=True)
         if self.axis:
-            settings |= {"vertical_axis": self.axis.name, "levels": list(self.axis.points)}
+            settings |= {"levels": list(self.axis.points), "vertical_axis": self.axis.name}
         return settings
 
 

@@ -50,7 +50,8 @@ class Coordinates:
             if role == "level" and size == 1 and path is None:
                 continue
             if role in self.roles.values():
-                raise InputError(f"{ozone} has a dimension, {dimension}, that cannot be placed")
+                rival = next(name for name, each in self.roles.items() if each == role)
+                raise InputError(f"of {ozone}'s {rival} and {dimension}, one cannot be placed")
             self.roles[dimension] = role
             if path:
                 self.paths[role] = path

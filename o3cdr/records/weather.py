@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +14,7 @@ from o3cdr.errors import InputError, UnknownFormatError, UsageError, redact
 from o3cdr.files.containers import Container
 from o3cdr.files.discovery import discover
 from o3cdr.physics import units
+from o3cdr.physics.grids import Axis
 from o3cdr.physics.times import DAY, iso, period_at, period_bounds
 from o3cdr.records.axes import Coordinates, Levels
 from o3cdr.records.dates import read_times
@@ -30,9 +33,12 @@ WINDS = {
     "north": Wanted("northward_wind", ("v", "V", "va", "vwnd"), "m s-1"),
 }
 TROPOPAUSE = {
-    "pressure": Wanted("tropopause_air_pressure", ("tropopause_pressure", "ptp", "TROPPT"), "hPa")
+    "pressure": Wanted(
+        "tropopause_air_pressure", ("tropopause_pressure", "ptp", "TROPPT", "TROPPB", "pres"), "hPa"
+    )
 }
 _SPEED = re.compile(r"m(?:eters?|etres?)?(?: ?/ ?s(?:ec(?:ond)?)?|[ .]?s(?:\*\*|\^)?-1)")
+_MEAN = re.compile(r"time: (\w+: )*(mean|average)")
 _LONGEST_STEP_S = 1.5 * DAY  # between moments
 
 
@@ -63,32 +69,48 @@ class Weather:
             raise UsageError(f"{title}: {error}") from None
         if missing := [wanted[field].standard_name for field, own in pieces.items() if not own]:
             raise UsageError(f"{title}: no file holds {missing[0]}")
-        return cls(title, {field: Record.of(title, own) for field, own in pieces.items()})
+        return cls(title, {field: Record.of(title, _timed(own)) for field, own in pieces.items()})
 
-    def require(self, start: float, end: float) -> None:
-        """Refuse a span that the steps do not cover. A moment reaches as far as the next would."""
-        for record in self.records.values():
-            spans, reached = _spans(record), start
-            for first, last in spans[(spans[:, 1] >= start) & (spans[:, 0] <= end)].tolist():
+    @cached_property
+    def _spans(self) -> dict[str, Floats]:
+        return {field: _spans(record) for field, record in self.records.items()}
+
+    def lack(self, start: float, end: float) -> str:
+        """Why the steps do not cover a span, or nothing if they do."""
+        for field, spans in self._spans.items():
+            reached = start
+            near = slice(np.searchsorted(spans[:, 1], start), np.searchsorted(spans[:, 0], end))
+            for first, last in spans[near].tolist():
                 if first > reached:
                     break
                 reached = max(reached, last)
             if reached < end:
-                held = " to ".join(iso(record.steps[k].time)[:16] for k in (0, -1))
-                raise UsageError(
-                    f"{self.title}: they do not cover the period. They run from {held}, and "
-                    f"there are none just after {iso(reached)[:16]}."
-                )
+                held = " to ".join(iso(self.records[field].steps[k].time)[:16] for k in (0, -1))
+                return f"They run from {held}, and there are none just after {iso(reached)[:16]}."
+        return ""
+
+    def require(self, start: float, end: float) -> None:
+        if lack := self.lack(start, end):
+            raise UsageError(f"{self.title}: they do not cover the period. {lack}")
 
     def around(self, start: float, end: float) -> Self:
         """With no more steps than the span needs: light enough to send."""
         records = {}
         for field, record in self.records.items():
-            middles = _spans(record).mean(axis=1)
+            middles = self._middles[field]
             first = max(0, int(np.searchsorted(middles, start, "right")) - 1)
             steps = record.steps[first : int(np.searchsorted(middles, end)) + 1]
-            records[field] = record.only(step.time for step in steps)
+            records[field] = replace(record, steps=steps).only(step.time for step in steps)
         return replace(self, records=records)
+
+    @cached_property
+    def _middles(self) -> dict[str, Floats]:
+        return {field: spans.mean(axis=1) for field, spans in self._spans.items()}
+
+    def stamps(self, start: float, end: float) -> list[str]:
+        """What changes when the files of a span do. A Zarr store has no such stamp."""
+        records = self.around(start, end).records.values()
+        return [getattr(piece.place, "stamp", "") for each in records for piece in each.pieces]
 
     def on_level(self, hpa: float) -> Self:
         """With only the level that is nearest to a pressure."""
@@ -110,7 +132,7 @@ class Weather:
 
 
 def _spans(record: Record) -> Floats:
-    """From when until when each step holds."""
+    """From when until when each step holds. A moment reaches as far as the next would."""
     times = np.array([step.time for step in record.steps])
     if record.period == "month":
         return np.array([period_bounds(period_at(int(time), "month")) for time in times], float)
@@ -120,12 +142,27 @@ def _spans(record: Record) -> Floats:
     return np.column_stack([times - step, times + step])
 
 
+def _timed(pieces: Sequence[Piece]) -> list[Piece]:
+    """Where files do not say what their steps are, the spacing of all of them does."""
+    apart = np.diff(np.unique(np.concatenate([piece.times for piece in pieces])))
+    days = apart.min() / DAY if apart.size else 0
+    monthly = 27 < days < 32
+    periods: dict[str | None, str] = {
+        None: "month" if monthly else "moment",
+        "mean": "month" if monthly else "day" if days == 1 else "moment",
+    }
+    return [replace(piece, period=periods.get(piece.period, piece.period)) for piece in pieces]
+
+
 def _survey(place: Place, name: str, wanted: Mapping[str, Wanted]) -> dict[str, Piece]:
     with opened(place, name) as file:
         paths = {field: path for field, each in wanted.items() if (path := _find(file, each))}
         if not paths:
-            names = " or ".join(each.standard_name for each in wanted.values())
-            raise UnknownFormatError(f"has no variable with the standard name {names}")
+            first = next(iter(wanted.values()))
+            raise UnknownFormatError(
+                f"has no variable with the standard name {first.standard_name}, or the name "
+                f"{' or '.join(first.names)}"
+            )
         return {
             field: _piece(file, place, name, path, wanted[field].unit)
             for field, path in paths.items()
@@ -154,21 +191,29 @@ def _piece(file: Container, place: Place, name: str, path: str, unit: str) -> Pi
     if levels and (levels.axis.name != "pressure" or levels.hybrid):
         raise InputError(f"{path} is not on pressure levels")
     (latitude, rows), (longitude, columns) = coordinates.latitude(), coordinates.longitude()
-    monthly = len(seconds) > 1 and np.diff(seconds).min() > 20 * DAY
     return Piece(
         name,
         place,
         "cf",
         "",
         tuple(seconds.tolist()),
-        period
-        or ("month" if monthly else None if unit == "hPa" and len(seconds) == 1 else "moment"),
-        Layout(unit, levels.axis if levels else None, latitude, longitude),
+        period or ("mean" if _MEAN.search(file.text(path, "cell_methods") or "") else None),
+        Layout(unit, levels.axis if levels else _one_level(file, path), latitude, longitude),
         {"value": Stored(path, roles, 1 if unit == "m s-1" else units.conversion(stated, unit))},
         levels,
         rows,
         columns,
     )
+
+
+def _one_level(file: Container, path: str) -> Axis | None:
+    """The level that a field was cut from, if it has kept that as a scalar coordinate."""
+    for name in (file.text(path, "coordinates") or "").split():
+        with suppress(InputError):
+            if file.shape(name) == ():
+                hpa = file.read(name) * units.conversion(file.text(name, "units") or "", "hPa")
+                return Axis.upwards("pressure", np.atleast_1d(hpa), False)
+    return None
 
 
 def _on_level(piece: Piece, hpa: float) -> Piece:

@@ -6,6 +6,7 @@ journal lets the next run finish such a move.
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -23,6 +24,7 @@ from o3cdr.store.schema import TIME, Variable, period_chunk
 _JOURNAL = "provenance/journal.json"
 RECORDS = "provenance/periods"
 _TIME_CHUNK = 1 << 14
+_REQUESTS_AT_ONCE = 32
 _COMPLETE = {
     "long_name": "whether the period has been written whole",
     "flag_values": [0, 1],
@@ -113,9 +115,13 @@ class PeriodStore:
 
     def records(self) -> Iterable[tuple[str, Any]]:
         """What was recorded with each period."""
-        for name in self.permit.folder.names(RECORDS):
-            if name.endswith(".json"):
-                yield name.removesuffix(".json"), self.permit.folder.read_json(f"{RECORDS}/{name}")
+        folder = self.permit.folder / RECORDS
+        names = [name for name in folder.names() if name.endswith(".json")]
+        with ThreadPoolExecutor(1 if folder.is_local else _REQUESTS_AT_ONCE) as pool:
+            for at in range(0, len(names), _REQUESTS_AT_ONCE):
+                some = names[at : at + _REQUESTS_AT_ONCE]
+                for name, record in zip(some, pool.map(folder.read_json, some), strict=True):
+                    yield name.removesuffix(".json"), record
 
     def write_record(self, period: str, record: Any) -> None:
         self.permit.folder.write_json(f"{RECORDS}/{period}.json", record)

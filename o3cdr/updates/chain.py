@@ -4,12 +4,11 @@ A period's record holds the number and a digest of all before it. So a change re
 after it, even if the run that began to do so was killed.
 """
 
-import hashlib
 import itertools
 import uuid
 from abc import abstractmethod
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -27,11 +26,16 @@ from o3cdr.results import some
 from o3cdr.updates.changes import Changes
 from o3cdr.updates.options import ChainOptions
 from o3cdr.updates.product import Product, Slot, Tally
-from o3cdr.updates.records import Record
+from o3cdr.updates.records import Record, digest
 from o3cdr.updates.run import Outcome, Update
 
 _Product = TypeVar("_Product", bound=Product)
 _Options = TypeVar("_Options", bound=ChainOptions)
+
+
+def age_of(record: Record) -> int:
+    """How many periods lead up to this one."""
+    return int(record.basis.partition(" ")[0])
 
 
 class Chain(Update[_Product, _Options]):
@@ -47,6 +51,25 @@ class Chain(Update[_Product, _Options]):
 
         `age` periods lead up to it, and the store holds them at the indices before its own.
         """
+
+    @abstractmethod
+    def correction(self, sensor: str) -> object:
+        """What is done to the sensor's values, if anything."""
+
+    def weather(self, period: str) -> str | None:
+        """A digest of the other files that the period needs. None if they were not given."""
+        return ""
+
+    def to_fit(self, fitted: Collection[str]) -> dict[str, list[Granule]]:
+        """The sensors whose correction is due. Those that have one keep it, unless replaced."""
+        given = {g.origin.sensor for name, g in self.catalogue.usable.items() if name in self.given}
+        kept = set(fitted) - (given if self.options.replace else set())
+        if kept & given:
+            self.note(
+                f"the corrections of {some(sorted(kept & given))} stay as they were first fitted. "
+                "If their orbits have been reprocessed, use --replace."
+            )
+        return {sensor: own for sensor, own in self.by_sensor().items() if sensor not in kept}
 
     def discover(self, inputs: Any) -> Inputs:
         """`NAME=PATH` names a sensor."""
@@ -68,21 +91,21 @@ class Chain(Update[_Product, _Options]):
     def plan(self) -> Changes:
         changes, finished = super().plan(), self.target.finished()
         held = {p: r for p, r in changes.wanted.items() if r.inputs}
-        wanted, digest, stuck = {}, "", []
+        wanted, stuck = {}, []
         for run in self._runs(sorted(held)):
+            before = ""
             for age, period in enumerate(run):
-                record = replace(
-                    held.get(period, Record([], [])), basis=f"{age} {digest}" if age else ""
-                )
-                if (gone := changes.gone.get(period)) and period in finished:
-                    stuck += [period] * (not self.target.records[period].has_inputs_of(record))
-                    record = self.target.records[period]
-                elif gone:
+                record = held.get(period, Record([], []))
+                gone = changes.gone.get(period, ())
+                if gone and period not in finished:
                     record = replace(
                         record, inputs=[g for g in record.inputs if g.name not in gone]
                     )
-                stamps = [(granule.name, granule.source.stamp) for granule in record.inputs]
-                digest = hashlib.sha256(repr((record.basis, stamps)).encode()).hexdigest()[:20]
+                record = replace(record, basis=self._basis(period, record, age, before))
+                if gone and period in finished:
+                    stuck += [period] * (not self.target.records[period].has_inputs_of(record))
+                    record = self.target.records[period]
+                before = digest(record.basis, [(g.name, g.source.stamp) for g in record.inputs])
                 wanted[period] = record
         if stuck:
             self.note(
@@ -90,6 +113,13 @@ class Chain(Update[_Product, _Options]):
             )
         changes.wanted, changes.gone = wanted, {}
         return changes
+
+    def _basis(self, period: str, record: Record, age: int, before: str) -> str:
+        corrections = map(self.correction, sorted({g.origin.sensor for g in record.inputs}))
+        weather, stored = self.weather(period) if age else "", self.target.records.get(period)
+        if weather is None:  # old winds need not be kept
+            weather = stored.basis.rpartition(" ")[2] if stored else ""
+        return f"{age} {digest(before, *corrections)} {weather}"
 
     def is_empty(self, record: Record) -> bool:
         return False
@@ -131,7 +161,7 @@ class Chain(Update[_Product, _Options]):
             period, token, parts = ahead.popleft()
             slot = Slot(store, indices[period], period, due[period])
             step = task(
-                self.advance(slot, int(slot.record.basis.partition(" ")[0] or 0)),
+                self.advance(slot, age_of(slot.record)),
                 token,
                 (0,),
                 *parts,

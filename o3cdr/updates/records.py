@@ -1,9 +1,15 @@
 """What the store remembers of each period."""
 
+import hashlib
+import json
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from o3cdr.level2.granules import Granule
+
+
+def digest(*values: Any) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:20]
 
 
 @dataclass(frozen=True)

@@ -144,7 +144,10 @@ def _sensors(axes: Axes, view: View) -> None:
 def _mesh(axes: Axes, x: Floats, y: Floats, values: Floats, label: str) -> None:
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0, 1)
-    mesh = axes.pcolormesh(x, y, values, vmin=low, vmax=high, rasterized=True)
+    if signed := label.startswith(("anomaly (", "observation minus")):
+        low, high = -max(-low, high), max(-low, high)
+    colours = "RdBu_r" if signed else None
+    mesh = axes.pcolormesh(x, y, values, vmin=low, vmax=high, cmap=colours, rasterized=True)
     axes.set(facecolor="0.9", xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label, extend="both")
 

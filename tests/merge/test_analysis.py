@@ -1,11 +1,13 @@
 """The Level-4 analysis of total columns, in a simulated twin experiment."""
 
+import json
 import os
 import shutil
 import signal
 import subprocess
 import time
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -14,7 +16,7 @@ from benchmarks import twin
 from benchmarks.twin import SITES, errors, rms
 from o3cdr import UsageError
 from o3cdr.gridder import grid
-from o3cdr.merge import analyse
+from o3cdr.merge import analyse, merge
 from o3cdr.merge.analysis.method import regression, spreading
 from o3cdr.merge.analysis.method.transport import Flow, origins
 from o3cdr.physics import sampling, sphere
@@ -122,6 +124,43 @@ def test_a_restarted_run_equals_an_unbroken_one(short, store, late):
     assert stamps(store) == before
 
 
+def test_changed_winds_redo_their_steps_and_old_ones_may_go(short, store, tmp_path):
+    orbits, options, unbroken = short
+    true = xr.load_dataset(options["winds"])
+    for day in range(3):
+        true.isel(valid_time=slice(4 * day, 4 * day + 4)).to_netcdf(tmp_path / f"{day}.nc")
+    true.isel(valid_time=slice(4, 8)).map(np.negative, True).to_netcdf(tmp_path / "wrong.nc")
+    analyse(orbits, store, resolution=10, winds=[tmp_path / f"{n}.nc" for n in (0, "wrong", 2)])
+    assert analyse(orbits, store, winds=tmp_path / "[012].nc").written[0] == "2015-03-11T00"
+    assert content(store) == unbroken
+    assert analyse(orbits, store, winds=tmp_path / "2.nc").written == []
+
+
+def test_winds_of_another_level_are_announced(short, store, tmp_path):
+    xr.load_dataset(short[1]["winds"]).isel(pressure_level=0).to_netcdf(tmp_path / "low.nc")
+    notes = analyse(short[0][:3], store, resolution=30, winds=tmp_path / "low.nc").notes
+    assert "winds of 1100 hPa" in " ".join(notes)
+
+
+def test_a_correction_is_kept_until_its_orbits_are_replaced(world, store, tmp_path):
+    orbits = [shutil.copy(path, tmp_path) for path in sorted((world / "A").iterdir())[:22]]
+    options = {"reference": world / "ground", "resolution": 30, "radius_km": 200}
+    first = analyse(orbits, store, **options)
+    before = load(store)
+    for path in orbits:
+        with netCDF4.Dataset(path, "a") as file:
+            file["O3_column_number_density"][:] /= 1.02
+    assert "stay as they were first fitted" in " ".join(analyse(orbits, store, **options).notes)
+    again = analyse(orbits, store, replace=True, **options)
+    assert first.biases["A"][0] - again.biases["A"][0] == pytest.approx(2, abs=0.05)
+    np.testing.assert_allclose(load(store).ozone, before.ozone, 1e-3)
+
+
+def test_a_merge_keeps_the_stations_of_a_correction(world, result, store, tmp_path):
+    merge({"one": result.monthly, "two": load(result.monthly)}, store, min_overlap=1)
+    assert len(json.loads(load(store).correction_stations)) == len(SITES) - len(HELD_OUT)
+
+
 def test_a_killed_run_is_completed_by_other_workers(short, store):
     orbits, options, unbroken = short
     command = [
@@ -168,7 +207,7 @@ def test_a_long_gap_is_bridged_up_to_a_limit(tmp_path, store):
     cell = load(store).sel(latitude=15, longitude=15)
     assert (np.diff(cell.ozone_uncertainty[:12]) > 0).all()
     np.testing.assert_allclose(cell.ozone * DU, 300, 1e-4)
-    assert periods(store / "monthly") == ["2020-03", "2021-01"]
+    assert periods(store / "monthly") == ["2020-03"]  # one step is no monthly mean
 
 
 def test_a_damaged_orbit_is_named_and_the_rest_is_analysed(tmp_path, store, cli):

@@ -1,5 +1,8 @@
 """The daily gap-free limb field."""
 
+import shutil
+
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -52,6 +55,21 @@ def test_the_error_of_a_day_without_data_covers_the_real_change(real_data, tmp_p
     real = both.ozone.values[1] - both.ozone.values[0]
     ratio = (real**2).mean(axis=(1, 2)) / (stated**2).mean(axis=(1, 2))
     assert (ratio[both.pressure > 0.99] < 1).all()
+
+
+@pytest.mark.parametrize("left", [20, 120])
+def test_a_real_day_that_is_cut_short_is_not_falsely_precise(real_data, tmp_path, left):
+    first, second = (real_data / day for day in DAYS)
+    with h5py.File(shutil.copyfile(second, tmp_path / "short.he5"), "r+") as file:
+        file["HDFEOS/SWATHS/O3/Data Fields/Status"][left:] = 1
+    whole, short = (
+        load(interpolate(days, tmp_path / name, resolution=6, levels=[100, 46, 10]).store).isel(
+            time=-1
+        )
+        for name, days in (("a", second), ("b", [first, tmp_path / "short.he5"]))
+    )
+    miss = (short.ozone - whole.ozone) / np.hypot(short.ozone_uncertainty, whole.ozone_uncertainty)
+    assert (np.sqrt((miss**2).mean(["latitude", "longitude"])) < 1.5).all()
 
 
 def test_a_second_sensor_is_debiased_and_days_without_data_lose_precision(tmp_path, store):

@@ -75,6 +75,12 @@ def test_sondes_remove_a_bias_and_are_then_left_out_of_the_validation(tmp_path, 
     } == {"S9", "S20"}
 
 
+def test_a_layer_beyond_the_retrievals_is_refused(tmp_path, store):
+    orbit = write_ral(tmp_path, START, (10, 5), retrieval=RETRIEVAL)
+    with pytest.raises(O3cdrError, match="layers must lie within"):
+        analyse(orbit, store, levels=[1000, 100, 10, 0.001])
+
+
 def test_profiles_without_kernels_are_refused(tmp_path, store):
     with pytest.raises(O3cdrError, match="no averaging kernels"):
         analyse(write_ral(tmp_path, START, (10, 5)), store)

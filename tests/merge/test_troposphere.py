@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from o3cdr import O3cdrError, UsageError
 from o3cdr.ground.observations import Site
-from o3cdr.merge import interpolate, tropospheric_columns
+from o3cdr.merge import interpolate, merge, tropospheric_columns
 from o3cdr.merge.troposphere.residual import stratosphere
 from o3cdr.service.simulation.orbits import write_omi
 from o3cdr.service.simulation.sondes import write_sonde
@@ -13,10 +14,11 @@ from o3cdr.validate import validate
 from tests.support import troposphere as world
 from tests.support.files import DU, read, write_columns
 from tests.support.retrievals import table
-from tests.support.stores import load
+from tests.support.stores import content, load
 from tests.support.troposphere import START, TROPOPAUSE_HPA, above, below_270
 
 pytestmark = pytest.mark.usefixtures("cluster")
+DAY = np.timedelta64(1, "D")
 
 
 @pytest.fixture(scope="module")
@@ -98,11 +100,41 @@ def test_a_changed_limb_day_is_taken_in(folder, store, tmp_path):
     limb = tmp_path / "limb.zarr"
     interpolate([folder / f"MLS-{day}.nc" for day in (0, 1)], limb, resolution=30)
     first = residual(folder, store, limb=limb, period="day")
-    assert first.rejected["no limb field on its day"] > 0
-    assert load(store).ozone[2].isnull().all()
+    assert first.written == ["2020-03-10", "2020-03-11"]
+    assert "lacks their days: 2020-03-12" in " ".join(first.notes)
     interpolate(folder / "MLS-2.nc", limb)
     assert residual(folder, store, limb=limb, period="day").written == ["2020-03-12"]
     assert load(store).ozone[2].notnull().any()
+    whole = content(store)
+    interpolate(folder / "MLS-0.nc", tmp_path / "short.zarr", resolution=30)
+    assert residual(folder, store, limb=tmp_path / "short.zarr", period="day").written == []
+    assert content(store) == whole
+    assert len(residual(folder, store, period="day").written) == 3  # another resolution
+
+
+def test_a_changed_tropopause_is_taken_in(folder, store, tmp_path):
+    before = load(residual(folder, store, resolution=30).store)
+    (xr.load_dataset(folder / "tropopause.nc").map(lambda x: 0.8 * x, True)).to_netcdf(
+        tmp_path / "t.nc"
+    )
+    after = load(residual(folder, store, resolution=30, tropopause=tmp_path / "t.nc").store)
+    np.testing.assert_allclose(after.tropopause_pressure, 0.8 * before.tropopause_pressure, 1e-5)
+    tropospheric_columns(folder / "nadir", tmp_path / "ccd.zarr", resolution=10)
+    with pytest.raises(O3cdrError, match="other tops"):
+        merge({"A": store, "B": tmp_path / "ccd.zarr"}, tmp_path / "both.zarr", min_overlap=1)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda top: top.isel(time=[0]).assign_coords(time=top.time[:1] + 20 * DAY), "not cover"),
+        (lambda top: top.isel(lat=slice(3)), "missing over most pixels"),
+    ],
+)
+def test_a_tropopause_of_another_time_or_place_is_refused(folder, store, tmp_path, change, cause):
+    change(xr.load_dataset(folder / "tropopause.nc")).to_netcdf(tmp_path / "t.nc")
+    with pytest.raises(O3cdrError, match=cause):
+        residual(folder, store, resolution=30, tropopause=tmp_path / "t.nc")
 
 
 def test_the_stratospheric_column_of_a_constant_mixing_ratio():

@@ -1,0 +1,58 @@
+"""Gridding's CPU time, against that of merely inflating the variables that it needs.
+
+python -m benchmarks.floor FOLDER_OF_S5P_ORBITS
+"""
+
+import sys
+import tempfile
+import time
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+import deflate
+import h5py
+import numpy as np
+
+from benchmarks.measure import machine, verdict
+from benchmarks.probe import HEADER, probe
+
+_NEEDED = (
+    *("delta_time", "qa_value", "ozone_total_vertical_column"),
+    "ozone_total_vertical_column_precision",
+    *(f"SUPPORT_DATA/GEOLOCATIONS/{name}_bounds" for name in ("latitude", "longitude")),
+)
+
+
+def inflating(paths: list[Path], inflate: Callable[[bytes, int], object]) -> float:
+    """CPU seconds to fetch and inflate the chunks. They are not unshuffled or put together."""
+    start = time.process_time()
+    for path in paths:
+        with h5py.File(path) as file:
+            for variable in (file["PRODUCT"][name] for name in _NEEDED):
+                size = variable.dtype.itemsize * int(np.prod(variable.chunks))
+                for chunk in variable.iter_chunks():
+                    inflate(variable.id.read_direct_chunk([s.start for s in chunk])[1], size)
+    return time.process_time() - start
+
+
+def main() -> None:
+    paths = sorted(Path(sys.argv[1]).glob("*.nc"))
+    print(machine(), HEADER, sep="\n")
+    rounds = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as scratch:
+            costs = probe("grid", *paths, "-o", Path(scratch, "out.zarr"))
+        print(costs.row(f"{len(paths)} orbits"), flush=True)
+        usual = inflating(paths, lambda packed, size: zlib.decompress(packed, bufsize=size))
+        rounds.append(
+            (costs.client_s + costs.workers_s, usual, inflating(paths, deflate.zlib_decompress))
+        )
+    ours, usual, fastest = np.median(rounds, axis=0)
+    print(f"CPU s: gridding {ours:.1f}; zlib {usual:.1f}; libdeflate {fastest:.1f}")
+    verdict("Over zlib, which HDF5 uses", ours / usual, 1.5, at_least=False)
+    verdict("Over libdeflate, which o3cdr uses", ours / fastest, 1.5, at_least=False)
+
+
+if __name__ == "__main__":
+    main()
