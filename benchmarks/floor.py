@@ -7,7 +7,8 @@ import sys
 import tempfile
 import time
 import zlib
-from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import deflate
@@ -24,16 +25,25 @@ _NEEDED = (
 )
 
 
-def inflating(paths: list[Path], inflate: Callable[[bytes, int], object]) -> float:
+def _inflate(with_zlib: bool, path: Path) -> float:
     """CPU seconds to fetch and inflate the chunks. They are not unshuffled or put together."""
     start = time.process_time()
-    for path in paths:
-        with h5py.File(path) as file:
-            for variable in (file["PRODUCT"][name] for name in _NEEDED):
-                size = variable.dtype.itemsize * int(np.prod(variable.chunks))
-                for chunk in variable.iter_chunks():
-                    inflate(variable.id.read_direct_chunk([s.start for s in chunk])[1], size)
+    with h5py.File(path) as file:
+        for variable in (file["PRODUCT"][name] for name in _NEEDED):
+            size = variable.dtype.itemsize * int(np.prod(variable.chunks))
+            for chunk in variable.iter_chunks():
+                packed = variable.id.read_direct_chunk([each.start for each in chunk])[1]
+                if with_zlib:
+                    zlib.decompress(packed, bufsize=size)
+                else:
+                    deflate.zlib_decompress(packed, size)
     return time.process_time() - start
+
+
+def inflating(paths: list[Path], with_zlib: bool) -> float:
+    """On all cores, like the gridding: a core is slower while its neighbour is busy."""
+    with ProcessPoolExecutor() as pool:
+        return sum(pool.map(partial(_inflate, with_zlib), paths))
 
 
 def main() -> None:
@@ -44,10 +54,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             costs = probe("grid", *paths, "-o", Path(scratch, "out.zarr"))
         print(costs.row(f"{len(paths)} orbits"), flush=True)
-        usual = inflating(paths, lambda packed, size: zlib.decompress(packed, bufsize=size))
-        rounds.append(
-            (costs.client_s + costs.workers_s, usual, inflating(paths, deflate.zlib_decompress))
-        )
+        ours = costs.client_s + costs.workers_s
+        rounds.append((ours, inflating(paths, True), inflating(paths, False)))
     ours, usual, fastest = np.median(rounds, axis=0)
     print(f"CPU s: gridding {ours:.1f}; zlib {usual:.1f}; libdeflate {fastest:.1f}")
     verdict("Over zlib, which HDF5 uses", ours / usual, 1.5, at_least=False)
