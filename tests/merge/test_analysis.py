@@ -17,6 +17,7 @@ from benchmarks.twin import SITES, errors, rms
 from o3cdr import UsageError
 from o3cdr.gridder import grid
 from o3cdr.merge import analyse, merge
+from o3cdr.merge.analysis.method import filter as kalman
 from o3cdr.merge.analysis.method import regression, spreading
 from o3cdr.merge.analysis.method.transport import Flow, origins
 from o3cdr.physics import sampling, sphere
@@ -258,6 +259,20 @@ def test_spreading_is_the_kalman_update_written_out():
     np.testing.assert_allclose(increment.ravel(), gain @ departure, atol=0.01)
     np.testing.assert_allclose(sigma.ravel() ** 2, 4 - np.sum(gain * b_xo, axis=1), atol=0.01)
     assert spreading.correlation(np.array(500.0), 500) == pytest.approx(0.5, abs=1e-3)
+
+
+def test_the_polar_night_does_not_run_away_beside_precise_observations():
+    grid, random = Grid.over(GLOBE, (2, 2)), np.random.default_rng(0)
+    points = sphere.vectors(random.uniform(-70, -55, 900), random.uniform(-180, 180, 900))
+    value, one = random.normal(300, 0.3, (900, 1)), np.ones((900, 1, 1))
+    seen = kalman.Observations(points, np.zeros(900), np.ones(900), value, 0.09 * one, one, value)
+    state = kalman.first_guess(grid, seen)
+    for age in range(80):
+        state, _ = kalman.analyse(
+            grid, kalman.forecast(grid, state, (), 0.25), seen, None, 500, age
+        )
+    assert abs(state.value / 300 - 1).max() < 0.01
+    assert (state.sigma[0, 0] > 30).all()
 
 
 def test_air_is_carried_across_a_pole_at_the_right_speed():

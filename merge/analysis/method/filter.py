@@ -18,6 +18,7 @@ _LEAST_WAVES = 0.04
 _FIRST_GROWTH, _SLOW_GROWTH, _GROWTH = 0.02, 0.005, (0.001, 1.0)  # a day
 _UNREPRESENTATIVE = {False: 0.0025, True: 0.01}  # of a super-observation: column, or profile
 _OUTLIER_SIGMAS = 5
+_DAMPING = 0.5  # of the shortest wave, in a step
 SPIN_UP_STEPS = 8
 _LEARNING = (0.7, 0.35)  # during those, and later
 _ZONE_DEGREES, _INERTIA = 15, 20
@@ -74,7 +75,7 @@ def forecast(
     grid: Grid, state: State, origins: Sequence[tuple[Floats, Floats]], days: float
 ) -> State:
     """With the `origins` of each level's air, or by persistence. The error grows and levels off."""
-    value, share = state.value, state.sigma / state.value
+    value, share = _without_ripples(state.value), state.sigma / state.value
     if origins:
         moved = np.array(
             [sampling.on_globe(grid, v, *at, 3) for v, at in zip(value, origins, strict=True)]
@@ -93,6 +94,20 @@ def forecast(
     slow = np.maximum(_GREATEST_ERROR - share, 0) * (_SLOW_GROWTH * days / _GREATEST_ERROR)
     share = share + np.maximum(fast, slow * np.minimum(share / waves, 1))
     return replace(state, value=value, sigma=share * value)
+
+
+def _without_ripples(value: Floats) -> Floats:
+    """Updates leave noise from cell to cell, which they cannot see again, and which would grow.
+
+    This is a fourth-order filter (Shapiro 1970) of the logarithm, so ozone stays positive.
+    """
+    log = np.log(value)
+    across = np.diff(np.pad(log, [(0, 0), (0, 0), (2, 2)], "wrap"), 4, axis=2)
+    log = log - _DAMPING / 16 * across
+    beyond = np.roll(log, log.shape[2] // 2, axis=2)  # over a pole lies the opposite meridian
+    along = np.diff(np.concatenate([beyond[:, 1::-1], log, beyond[:, :-3:-1]], axis=1), 4, axis=1)
+    smooth: Floats = np.exp(log - _DAMPING / 16 * along)
+    return smooth
 
 
 def analyse(
@@ -130,7 +145,7 @@ def analyse(
         said.variance, (said.departure / _OUTLIER_SIGMAS) ** 2 - sigma**2 - said.shared**2
     )
     points, observed = _one_a_cell(
-        cells, seen, np.array([said.departure, sigma, said.shared, variance])
+        _of_like_size(grid, cells), seen, np.array([said.departure, sigma, said.shared, variance])
     )
     increment, error = spreading.spread(grid, state.sigma, points, observed, length_km)
     value = np.maximum(state.value + increment, 0.2 * state.value)
@@ -165,6 +180,14 @@ def _adapted(
     scale = np.sqrt(np.clip(1 + rate * slope / (information + _INERTIA), 0.3, 4))[..., np.newaxis]
     sigma = np.where(state.sigma < _SPUN_UP * state.value, state.sigma * scale, state.sigma)
     return replace(state, sigma=sigma, growth=np.clip(state.growth * scale, *_GROWTH))
+
+
+def _of_like_size(grid: Grid, cells: Integers) -> Integers:
+    """Towards the poles, runs of cells count as one."""
+    rows, columns = np.divmod(cells, grid.columns)
+    runs = np.ceil(grid.columns * np.cos(np.radians(grid.cells[0].centres)))
+    joined: Integers = rows * grid.columns + columns * runs.astype(int)[rows] // grid.columns
+    return joined
 
 
 def _one_a_cell(cells: Integers, seen: Observations, observed: Floats) -> tuple[Floats, Floats]:

@@ -11,13 +11,14 @@ from o3cdr.physics import sampling, sphere
 from o3cdr.physics.grids import Grid
 
 _BOX, _NEIGHBOURS, _BOXES_AT_ONCE = 3, 32, 400
-_REACH = 4  # correlation lengths, where the correlation is under 0.01
+_REACH = 4  # correlation lengths, where the correlation is 0.02
 
 
 def correlation(km: Floats, length_km: float) -> Floats:
-    """Second-order autoregressive, and one half at `length_km`."""
-    scaled: Floats = km * (1.678 / length_km)
-    return (1 + scaled) * np.exp(-scaled)
+    """One half at `length_km`. Three quarters are second-order autoregressive; the rest is
+    exponential, since a wholly smooth field would have noise extrapolated as a gradient."""
+    scaled: Floats = km * (1.418 / length_km)
+    return (1 + 0.75 * scaled) * np.exp(-scaled)
 
 
 def spread(
@@ -50,9 +51,9 @@ def spread(
         for level, (departure, forecast, shared, own) in enumerate(
             observed.swapaxes(0, 1)[:, :, chosen]
         ):
-            matrix = among * (_outer(forecast, forecast) + _outer(shared, shared))
+            matrix = among * (_common(forecast, forecast) + shared[..., None] * shared[:, None])
             np.einsum("bii->bi", matrix)[:] += own + 1e-4 * (forecast**2 + shared**2)
-            covariance = towards * _outer(forecast, flat[level][targets])
+            covariance = towards * _common(forecast, flat[level][targets])
             gain = np.linalg.solve(matrix, covariance)
             increment[level, targets] = np.einsum("boc,bo->bc", gain, departure)
             variance[level, targets] = flat[level][targets] ** 2 - np.sum(gain * covariance, axis=1)
@@ -75,5 +76,10 @@ def _correlations(one: Floats, other: Floats, length_km: float) -> Floats:
     return correlation(sphere.EARTH_KM * chords, length_km)
 
 
-def _outer(one: Floats, other: Floats) -> Floats:
-    return one[:, :, np.newaxis] * other[:, np.newaxis]
+def _common(one: Floats, other: Floats) -> Floats:
+    """The variance that two places can share is the lesser of theirs.
+
+    With the product of their errors, a tiny departure at the edge of the polar night would be
+    magnified a hundredfold within it, day after day.
+    """
+    return np.minimum(one[:, :, np.newaxis], other[:, np.newaxis]) ** 2
