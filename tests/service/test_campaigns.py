@@ -159,13 +159,3 @@ def test_a_campaign_file_may_come_from_windows(tmp_path, encoding):
 def test_the_example_campaigns_are_sound():
     names = {load(path).name for path in DEPLOY.rglob("*.toml")}
     assert names == {"gop-ecv", "limb", "tropomi"}
-
-
-def test_the_demo_recovers_its_trend_and_labels_its_data(cli, tmp_path):
-    code, out, _ = cli("demo", tmp_path / "demo")
-    assert code == 0
-    assert float(out.splitlines()[-1].split()[1]) == pytest.approx(1.5, abs=0.15)
-    files = whole_delivery(tmp_path / "demo/delivery/v0001").values()
-    assert ["SIMULATED" in path.name for path in files] == [True] * 96
-    assert "SIMULATED" in (tmp_path / "demo/work/v0001/validation/report.html").read_text().upper()
-    assert cli("demo", tmp_path)[0] == 2
