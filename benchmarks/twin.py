@@ -117,8 +117,8 @@ def main() -> None:
             store = grid(folder / sensor, folder / f"{sensor}.zarr", period="day").open().load()
             error = errors(store, store.effective_time)
             print(
-                f"| {sensor}, gridded daily | {rms(error):.2f} "
-                f"({rms(error - error.mean()):.2f} unbiased) | | |"
+                f"| {sensor}, gridded daily | {rms(error):.2f} ({rms(error - error.mean()):.2f} "
+                "unbiased) | | |"
             )
 
 

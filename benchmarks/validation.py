@@ -92,11 +92,9 @@ def coverage(years: int, memory: float, trials: int, stations: int = 1) -> float
     """The share of trials whose two-sigma interval holds the true drift."""
     from o3cdr.validate.method import drift
 
-    months, random, hits = (
-        np.arange(12 * years),
-        np.random.default_rng([years, int(10 * memory)]),
-        0,
-    )
+    months = np.arange(12 * years)
+    random = np.random.default_rng([years, int(10 * memory)])
+    hits = 0
     draws = drift.draw_years(1970, 1969 + years, 0)
     for _ in range(trials):
         series = (

@@ -37,8 +37,7 @@ class MergeOptions(ClusterOptions):
     reference_period: dict[str, tuple[int, int]] = Field(
         default_factory=dict,
         description="Years of the climatologies: 2004-2011 for all, or OMI=2005-2010 for "
-        "one sensor. "
-        "Default: each whole record.",
+        "one sensor. Default: each whole record.",
     )
     alignment: Literal["offset", "drift", "factor"] | None = Field(
         None,

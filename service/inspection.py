@@ -117,10 +117,8 @@ def _record(place: Place, name: str) -> dict[str, Any]:
     for step in record.steps:
         with record.reader([step]) as reader:
             ozone = reader["ozone"]
-        total, count = (
-            total + np.nansum(ozone, dtype=np.float64),
-            count + int(np.isfinite(ozone).sum()),
-        )
+        total = total + np.nansum(ozone, dtype=np.float64)
+        count = count + int(np.isfinite(ozone).sum())
     verdict = ("ok", None) if count else ("rejected", "every value is missing")
     digits = {"month": 7, "day": 10}.get(record.period)
     return _finding(name, piece.format, *verdict) | {

@@ -25,11 +25,9 @@ def keep_current(
     client: Callable[[], Client], target: Target[Analysis], note: Callable[[str], None]
 ) -> None:
     """A month's record holds a digest of its steps', which tells whether it is up to date."""
-    steps, finished, folder = (
-        target.store,
-        target.finished(),
-        target.store.permit.folder / "monthly",
-    )
+    steps = target.store
+    finished = target.finished()
+    folder = target.store.permit.folder / "monthly"
     indices: dict[str, dict[str, int]] = defaultdict(dict)
     for index, step in enumerate(steps.periods()):
         if step in finished:
@@ -74,24 +72,20 @@ def average(
     steps: PeriodStore, indices: Mapping[str, int], store: PeriodStore, at: int, record: Any
 ) -> None:
     """The error is that of a mean whose errors are fully correlated, and so an upper bound."""
-    count, mean, scatter, error, time, pixels = (
-        0,
-        np.zeros(1),
-        np.zeros(1),
-        np.zeros(1),
-        0.0,
-        np.zeros(1, int),
-    )
+    count = 0
+    mean = np.zeros(1)
+    scatter = np.zeros(1)
+    error = np.zeros(1)
+    time = 0.0
+    pixels = np.zeros(1, int)
     for step, index in indices.items():
         ozone = steps.read(index, "ozone").astype(float)
         if not np.isnan(ozone).any():
             count, departure = count + 1, ozone - mean
             mean = mean + departure / count
             scatter, time = scatter + departure * (ozone - mean), time + period_time(step)
-            error, pixels = (
-                error + steps.read(index, "ozone_uncertainty"),
-                pixels + steps.read(index, "observation_count"),
-            )
+            error = error + steps.read(index, "ozone_uncertainty")
+            pixels = pixels + steps.read(index, "observation_count")
     known = np.full(ozone.shape, 1 if count else np.nan) / max(count, 1)
     values = {
         "ozone": mean * count * known,

@@ -84,10 +84,8 @@ def _columns(product: Analysis, pixels: "Pixels", gains: Floats, moment: float) 
         in_blocks(grid, pixels.latitude, east, pixels.keep), columns, errors, pixels.time - moment
     )
     found = sums.sums().by_cell()
-    ozone, noise = (
-        found["ozone"][:1].T.astype(float),
-        found["ozone_uncertainty"][0, :, None, None].astype(float) ** 2,
-    )
+    ozone = found["ozone"][:1].T.astype(float)
+    noise = found["ozone_uncertainty"][0, :, None, None].astype(float) ** 2
     points, days = sphere.vectors(*found["ozone"][1:]), found["effective_time"][0] / DAY
     return Observations(
         points, days, found["observation_count"][0], ozone, noise, np.ones_like(noise), ozone
@@ -137,19 +135,15 @@ def _on_layers(
     assert own.prior is not None
     assert own.kernel is not None
     matrix = own.operator("partial-column", axis)
-    value, prior = (
-        operators.profile(matrix, own.value) / gains,
-        operators.profile(matrix, own.prior),
-    )
+    value = operators.profile(matrix, own.value) / gains
+    prior = operators.profile(matrix, own.prior)
     noise = operators.covariance(matrix, own.covariance)
     there = np.isfinite(value + prior + np.diagonal(noise, 0, 1, 2))
     matrix = np.where(there[..., np.newaxis], matrix, 0)
     weighted = (matrix != 0).any(axis=1)
     holes = np.isnan(own.kernel) & weighted[:, :, np.newaxis] & weighted[:, np.newaxis]
-    inverse, (value, prior) = (
-        operators.inverse(matrix, own.prior),
-        np.where(there, [value, prior], 0),
-    )
+    inverse = operators.inverse(matrix, own.prior)
+    value, prior = np.where(there, [value, prior], 0)
     kernel = operators.kernel(matrix, own.kernel, inverse)
     # The kernel also sees structure that the layers cannot hold.
     hidden = (np.eye(own.prior.shape[1]) - inverse @ matrix) * np.nan_to_num(own.prior)[

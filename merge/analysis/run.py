@@ -103,9 +103,8 @@ class Analysing(Chain[Analysis, AnalyseOptions]):
             product = ground.corrected(product, sensor, granules, self.catalogue.reject)
             if (pairs := max(bias.pairs for bias in product.biases[sensor])) < LEAST_PAIRS:
                 raise UsageError(
-                    f"reference: {sensor} has {pairs} pairs with the ground, and its "
-                    "correction needs "
-                    f"{LEAST_PAIRS}. Give more orbits or stations, or a larger --radius-km."
+                    f"reference: {sensor} has {pairs} pairs with the ground, and its correction "
+                    f"needs {LEAST_PAIRS}. Give more orbits or stations, or a larger --radius-km."
                 )
         self.target.product = product
 

@@ -51,10 +51,8 @@ def _wind(product: Analysis, winds: Weather, name: str, time: float) -> Floats:
         wind[level] = np.where(np.isnan(wind[level]), wind[level + 1], wind[level])
     if km is None or layout.axis is None or len(wind) == 1:
         return np.repeat(wind, product.levels, axis=0)
-    own, wanted = (
-        heights("pressure", layout.axis.centres),
-        km / SCALE_HEIGHT_KM - np.log(SEA_LEVEL_HPA),
-    )
+    own = heights("pressure", layout.axis.centres)
+    wanted = km / SCALE_HEIGHT_KM - np.log(SEA_LEVEL_HPA)
     [matrix] = operators.interpolation(
         own[np.newaxis], np.clip(wanted, own[0], own[-1])[np.newaxis]
     )

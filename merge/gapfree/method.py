@@ -124,10 +124,8 @@ class Interpolator:
                     known, _tree(known), held.latitude, held.longitude
                 )
                 variance = _along(self._variance, held.latitude)
-                excess, weight = (
-                    (held.value - value) ** 2 - held.sigma**2 - noise,
-                    1 / (variance + held.sigma**2),
-                )
+                excess = (held.value - value) ** 2 - held.sigma**2 - noise
+                weight = 1 / (variance + held.sigma**2)
                 nearest = abs(np.minimum(km, 1e4)[..., np.newaxis] - _DISTANCES_KM).argmin(axis=2)
                 used = np.isfinite(excess)
                 place = np.nonzero(used)[1], nearest[used]

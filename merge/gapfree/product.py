@@ -42,10 +42,8 @@ class GapFree(Product):
     @classmethod
     def of_store(cls, options: InterpolateOptions, stored: Mapping[str, Any]) -> Self:
         axis = Axis.chosen(schema.stored_axis(stored), options.levels or stored["levels"])
-        reference, gains = (
-            options.reference or stored["reference"],
-            json.loads(stored["corrections"]),
-        )
+        reference = options.reference or stored["reference"]
+        gains = json.loads(stored["corrections"])
         return cls._chosen(
             options, options.resolution or stored["resolution"], axis, reference, gains
         )

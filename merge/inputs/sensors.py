@@ -68,9 +68,8 @@ def reference_periods(
         calendar = {month_name(step.time)[5:] for step in record.steps}
         if months < _FEW_YEARS * len(calendar):
             note(
-                f"{record.sensor}'s climatology rests on fewer than {_FEW_YEARS} years, "
-                "so it takes "
-                "up much of the real variation, and the anomalies lack that"
+                f"{record.sensor}'s climatology rests on fewer than {_FEW_YEARS} years, so it "
+                "takes up much of the real variation, and the anomalies lack that"
             )
         periods[record.sensor] = first, last
     return periods

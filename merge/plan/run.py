@@ -171,8 +171,7 @@ class _Run:
         if stale := sorted(changed & published):
             self.note(
                 "published months stay as they are, although their inputs have changed: "
-                f"{some(stale)}. "
-                "Take that in with --revise, or merge afresh with --replace."
+                f"{some(stale)}. Take that in with --revise, or merge afresh with --replace."
             )
         if unfinished := sorted(set(every) - finished - due):
             self.note(f"these months of the store are still unfinished: {some(unfinished)}")

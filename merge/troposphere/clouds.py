@@ -82,10 +82,8 @@ class CloudDifferential(Troposphere):
     def finish(
         self, period: str, sums: Mapping[str, "Sums"], tally: Tally
     ) -> Mapping[str, NDArray[Any]]:
-        clear, clouds = (
-            self.means(sums["clear"]),
-            {n: each[:, :1] for n, each in self.means(sums["clouds"]).items()},
-        )
+        clear = self.means(sums["clear"])
+        clouds = {n: each[:, :1] for n, each in self.means(sums["clouds"]).items()}
         enough = np.where(clouds["observation_count"] >= self.min_clouds, 1, np.nan)
         if lost := int((np.isnan(enough) & (clear["observation_count"] > 0)).any(axis=1).sum()):
             tally.notes.add(

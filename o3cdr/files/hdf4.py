@@ -30,10 +30,8 @@ class Hdf4(Container):
                     self._attributes = {"": data.attributes()}
                     for name in data.datasets():
                         variable = data.select(name)
-                        self._arrays[name], self._attributes[name] = (
-                            variable.get(),
-                            variable.attributes(),
-                        )
+                        self._arrays[name] = variable.get()
+                        self._attributes[name] = variable.attributes()
                 finally:
                     data.end()
             except HDF4Error as error:

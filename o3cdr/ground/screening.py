@@ -140,10 +140,8 @@ def _cleaned(flight: Flight, rows: Integers) -> Profile:
     after_dropped[level[1:][np.diff(rows) > 1]] = True
     gap = (depth > _GAP_KM) | (after_dropped[1:] & (depth > _DROPPED_GAP_KM))
     kelvin = np.where(reach, kelvin, np.nan)
-    density, grounded = (
-        ozone * 1e-3 / (GAS_CONSTANT * kelvin),
-        _KM_A_LOG * np.log(ground / pressure[0]) < 0.3,
-    )
+    density = ozone * 1e-3 / (GAS_CONSTANT * kelvin)
+    grounded = _KM_A_LOG * np.log(ground / pressure[0]) < 0.3
     return Profile(pressure, altitude, ozone, density, kelvin, gap, grounded)
 
 

@@ -119,10 +119,8 @@ class Retrievals:
     def _with_kernels(self, orbit: Orbit, pixels: Integers) -> Self:
         given = prior_field(orbit, self.quantity)
         assert given is not None
-        prior, kernel = (
-            _rows(orbit[f"{given}_prior"], pixels),
-            orbit.matrices(f"{self.quantity}_kernel", pixels),
-        )
+        prior = _rows(orbit[f"{given}_prior"], pixels)
+        kernel = orbit.matrices(f"{self.quantity}_kernel", pixels)
         if prior.shape != self.value.shape or kernel.shape != self.covariance.shape:
             raise InputError("has a prior or kernels on other levels than its ozone")
         if self.correlated and _is_transposed(kernel, self.covariance):

@@ -96,11 +96,9 @@ def colocate(
         if request.comparison:
             visits = _matched(granules, wanted, found, request, events, ground)
             compared = _start(measurements)
-            compared.content, compared.rejected, compared.notes = (
-                found.content,
-                found.rejected,
-                found.notes,
-            )
+            compared.content = found.content
+            compared.rejected = found.rejected
+            compared.notes = found.notes
             for name, each in _stream(client, request, visits, "compare", late):
                 compared.add(name, each, request.all_pixels)
             found = compared

@@ -54,10 +54,8 @@ class Comparison:
             for kernels in (False, True)
         )
         found = own if self.smoothing == "none" else seen
-        matrices, outcomes = (
-            found.operator(self.variable, self.axis),
-            list[dict[str, Floats] | str](),
-        )
+        matrices = found.operator(self.variable, self.axis)
+        outcomes = list[dict[str, Floats] | str]()
         for row, (measured, profile) in zip(rows.tolist(), ground, strict=True):
             try:
                 theirs = reference(
@@ -100,10 +98,8 @@ class Comparison:
         if one.kernel is None or self.axis.name not in one.places:
             return {}
         name: AxisName = "altitude" if "altitude" in one.places else "pressure"
-        km, at = (
-            nominal_km(name, one.places[name][0]),
-            heights(self.axis.name, one.places[self.axis.name][0]),
-        )
+        km = nominal_km(name, one.places[name][0])
+        at = heights(self.axis.name, one.places[self.axis.name][0])
         if one.layered:
             km, depth, at = km.mean(axis=1), np.diff(km)[:, 0], at.mean(axis=1)
         used = np.isfinite(km + np.diagonal(one.kernel[0]) + one.value[0]) & (one.value[0] != 0)

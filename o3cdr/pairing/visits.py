@@ -188,10 +188,8 @@ def _influences(orbit: Orbit, pixel: Integers) -> Iterator[tuple[str, Floats]]:
 
 def _summed(row: Integers, values: Floats, size: int) -> tuple[Floats, Integers]:
     there = np.isfinite(values)
-    sums, counts = (
-        np.zeros((size, *values.shape[1:])),
-        np.zeros((size, *values.shape[1:]), np.int32),
-    )
+    sums = np.zeros((size, *values.shape[1:]))
+    counts = np.zeros((size, *values.shape[1:]), np.int32)
     np.add.at(sums, row, np.where(there, values, 0))
     np.add.at(counts, row, there)
     return sums, counts

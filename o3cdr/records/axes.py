@@ -79,10 +79,8 @@ class Coordinates:
         gaps = np.diff(centres, append=centres[0] + 360)
         if gaps.max() > 1.5 * gaps[-1]:
             first = int(np.argmax(gaps)) + 1
-            centres, order = (
-                np.append(centres[first:], centres[:first] + 360),
-                np.roll(order, -first),
-            )
+            centres = np.append(centres[first:], centres[:first] + 360)
+            order = np.roll(order, -first)
         edges = self._edges("longitude", stored, centres, order)
         return Cells.of(centres, edges), tuple(order.tolist())
 

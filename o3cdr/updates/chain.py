@@ -145,10 +145,8 @@ class Chain(Update[_Product, _Options]):
         ahead: deque[tuple[str, str, list[Future[Any]]]] = deque()
         while True:
             for period in itertools.islice(waiting, 2 * thread_count(client) - len(ahead) or 0):
-                token, jobs = (
-                    f"{period}-{uuid.uuid4().hex}",
-                    self.preparations(period, due[period].inputs),
-                )
+                token = f"{period}-{uuid.uuid4().hex}"
+                jobs = self.preparations(period, due[period].inputs)
                 graphs = [task(job, token, (k,)) for k, job in enumerate(jobs)]
                 parts = (
                     client.compute(graphs, optimize_graph=False, priority=-indices[period])

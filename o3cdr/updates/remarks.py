@@ -36,9 +36,9 @@ def on_gone(changes: Changes, periods: Collection[str]) -> Iterator[str]:
     for period in periods:
         names = changes.gone[period]
         yield (
-            f"{period} stays as it is, because recorded inputs have gone, been "
-            "overwritten or become "
-            f"unreadable: {some(names)}. Bring them back and repeat this command, or use --replace."
+            f"{period} stays as it is, because recorded inputs have gone, been overwritten or "
+            f"become unreadable: {some(names)}. Bring them back and repeat this command, or use "
+            "--replace."
         )
 
 

@@ -1,7 +1,5 @@
 """What the later steps depend on, as fingerprints that cost a listing and open no file."""
 
-import hashlib
-import json
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -17,6 +15,7 @@ from o3cdr.service.campaign.file import Campaign, Section
 from o3cdr.store.folder import Folder
 from o3cdr.store.periods import RECORDS
 from o3cdr.store.root import ROOT
+from o3cdr.updates.records import digest
 
 
 def last_month(campaign: Campaign, section: Section) -> str:
@@ -43,12 +42,12 @@ def fingerprints(campaign: Campaign, step: str) -> dict[str, str]:
             inputs["the total column"] = _of_places([options["total_column"]])
         return inputs | {
             "the last settled month": options.pop("end"),
-            "the settings": _digest(options),
+            "the settings": digest(options),
         }
     section: Section = getattr(campaign, step)
     found = {
         "the record": _of_places([campaign.product]),
-        "the settings": _digest([section.options, section.places]),
+        "the settings": digest([section.options, section.places]),
     }
     if step == "validate":
         return found | {"the ground data": _of_places(section.places)}
@@ -75,10 +74,6 @@ def _of_places(places: Iterable[str]) -> str:
         own = f"{url}/{RECORDS}"
         fs, path = filesystem(own if Folder(url).names(RECORDS) else url)
         listing = with_retries(url, lambda: fs.find(path, detail=True))  # noqa: B023
-        stamps[url] = _digest(Folder(url).read_json(ROOT))
+        stamps[url] = digest(Folder(url).read_json(ROOT))
         stamps |= {name: Source.from_listing(name, entry).stamp for name, entry in listing.items()}
-    return _digest(stamps)
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:24]
+    return digest(stamps)

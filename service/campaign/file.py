@@ -87,10 +87,8 @@ class _Checker:
             "name",
             "give one, of A-Z, a-z, 0-9 and -_.+",
         )
-        version, settle = (
-            self._count(top, "version", 1, 9999),
-            self._count(top, "settle_days", 0, 3650),
-        )
+        version = self._count(top, "version", 1, 9999)
+        settle = self._count(top, "settle_days", 0, 3650)
         [work] = self._places("work", top.get("work"), one=True, to_write=True)
         folder = Folder(work) / version_name(version)
         shared, orbits, records = self._table("grid", top.get("grid", {})), {}, {}

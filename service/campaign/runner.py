@@ -65,10 +65,8 @@ class _Runner:
             self._step("merge", self._merge)
         if campaign.validate:
             result.verdict = self._step("validate", self._validate)["verdict"]
-            result.report, result.withheld = (
-                f"{campaign.report.url}/report.html",
-                result.verdict not in PASSING,
-            )
+            result.report = f"{campaign.report.url}/report.html"
+            result.withheld = result.verdict not in PASSING
         if campaign.deliver and result.withheld:
             result.outcomes["deliver"] = "withheld by the quality gate"
         elif campaign.deliver:
@@ -80,11 +78,9 @@ class _Runner:
 
     def _step(self, name: str, action: Callable[[], Outcome]) -> Outcome:
         """Steps of orbits know what is new. The others are passed over if nothing is."""
-        before, of_orbits, start = (
-            self.ledger.steps.get(name),
-            name in self.campaign.makings,
-            time.monotonic(),
-        )
+        before = self.ledger.steps.get(name)
+        of_orbits = name in self.campaign.makings
+        start = time.monotonic()
         self.monitor.begin(name)
         try:
             inputs = {} if of_orbits else dependencies.fingerprints(self.campaign, name)

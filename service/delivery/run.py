@@ -137,9 +137,8 @@ def _check_change(
         )
     if result.revised and not options.revise:
         raise StoreError(
-            f"{result.folder} already has other data or attributes for "
-            f"{some(result.revised)}, and is "
-            "never overwritten. Give a new --version, or --revise to add the new files "
+            f"{result.folder} already has other data or attributes for {some(result.revised)}, "
+            "and is never overwritten. Give a new --version, or --revise to add the new files "
             "beside the old."
         )
 

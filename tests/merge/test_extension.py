@@ -98,10 +98,8 @@ def test_a_killed_merge_is_completed_bit_for_bit_by_other_workers(
 ):
     files = [tmp_path / "a.nc", tmp_path / "b.nc"]
     xr.save_mfdataset([A, B], files)
-    other, flags = (
-        tmp_path / "other.zarr",
-        ["--end", "2007-12", "--alignment", "drift", "--workers", "1"],
-    )
+    other = tmp_path / "other.zarr"
+    flags = ["--end", "2007-12", "--alignment", "drift", "--workers", "1"]
     command = [O3CDR, "merge", *files, "-o", other, *flags]
     with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL) as victim:
         while not (other / moment).exists():

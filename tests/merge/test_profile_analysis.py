@@ -56,10 +56,8 @@ def test_the_analysis_beats_the_retrievals_and_knows_its_error_roughly(tmp_path,
 
 
 def test_sondes_remove_a_bias_and_are_then_left_out_of_the_validation(tmp_path, store):
-    files, hpa = (
-        orbits(tmp_path / "orbits", 1.1)[:28],
-        np.unique([*np.geomspace(1000, 5, 60), *LEVELS[:9]])[::-1],
-    )
+    files = orbits(tmp_path / "orbits", 1.1)[:28]
+    hpa = np.unique([*np.geomspace(1000, 5, 60), *LEVELS[:9]])[::-1]
     for k in range(30):
         site = Site(f"S{k}", 4 * k - 60, k * 137 % 360 - 180, 0, k + 1)
         time = START + 1.56 * 86400 - 240 * site.longitude - 86400 * (site.longitude < 60)
@@ -88,11 +86,9 @@ def test_profiles_without_kernels_are_refused(tmp_path, store):
 
 def test_a_layers_evidence_gives_back_the_vertical_kalman_update():
     random, km = np.random.default_rng(0), np.arange(6) * 4.0
-    kernel, sigma, departure = (
-        random.uniform(0, 0.4, (6, 6)),
-        random.uniform(1, 2, 6),
-        random.normal(size=6),
-    )
+    kernel = random.uniform(0, 0.4, (6, 6))
+    sigma = random.uniform(1, 2, 6)
+    departure = random.normal(size=6)
     b, noise = vertical.correlation(km) * np.outer(sigma, sigma), 0.1 * np.eye(6)
     gain = b @ kernel.T @ np.linalg.inv(kernel @ b @ kernel.T + noise)
     [said], [shared], [variance] = vertical.evidence(

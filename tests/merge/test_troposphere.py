@@ -74,10 +74,8 @@ def test_the_cloud_differential_recovers_the_wave_within_its_uncertainty(
 @pytest.mark.parametrize("below_km", [0, 3])
 def test_the_residual_recovers_the_wave_within_its_uncertainty(folder, store, below_km):
     residual(folder, store, below_km=below_km)
-    found, top = (
-        load(store).isel(time=0).sel(latitude=slice(-60, 60)),
-        TROPOPAUSE_HPA * np.exp(below_km / 6.9),
-    )
+    found = load(store).isel(time=0).sel(latitude=slice(-60, 60))
+    top = TROPOPAUSE_HPA * np.exp(below_km / 6.9)
     recovers_the_wave(found, truth_to(top, found))
     np.testing.assert_allclose(found.tropopause_pressure, top, 1e-5)
 

@@ -63,10 +63,8 @@ def write_nadir(folder, ghost=True):
 def write_limb(folder, day, sensor="MLS", gain=1.0, count=1500):
     random = np.random.default_rng([day, count])
     turns = np.sort(random.uniform(0, 1, count))
-    latitude, longitude = (
-        82 * np.sin(2 * np.pi * 14.5 * turns),
-        (5220 * turns + 50 * day) % 360 - 180,
-    )
+    latitude = 82 * np.sin(2 * np.pi * 14.5 * turns)
+    longitude = (5220 * turns + 50 * day) % 360 - 180
     longitude = (longitude + 360 * turns * 14) % 360 - 180
     true = gain * vmr(LIMB_HPA, latitude, longitude)
     sigma = 0.03 * true + 2e-9

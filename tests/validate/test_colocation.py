@@ -80,10 +80,8 @@ def brute_force(folder, km, hours):
         pixels = read(path)
         centres = read_centres(path)
         for site, time in zip(SITES, TIMES, strict=True):
-            distance, delay = (
-                haversine_km(*centres, site.latitude, site.longitude),
-                (pixels.time - time) / 3600,
-            )
+            distance = haversine_km(*centres, site.latitude, site.longitude)
+            delay = (pixels.time - time) / 3600
             for k in np.flatnonzero(pixels.keep & (distance <= km) & (abs(delay) <= hours)):
                 found[site.name].append(
                     (np.hypot(distance[k], 100 * delay[k]), path.name, k, pixels.value[k, 0] * DU)

@@ -60,10 +60,8 @@ def test_the_quality_quantifier_is_that_of_the_measurement_whatever_the_prior():
 def test_dfs_and_fractional_kernels_survive_a_change_of_units():
     vmr, air = truth(LEVELS), LEVELS * 3e16
     kernel, matrix = relative_kernel(vmr), np.diag(air)[None]
-    [converted], [density] = (
-        operators.kernel(matrix, kernel[None], operators.inverse(matrix, vmr[None])),
-        operators.profile(matrix, vmr[None]),
-    )
+    [converted] = operators.kernel(matrix, kernel[None], operators.inverse(matrix, vmr[None]))
+    [density] = operators.profile(matrix, vmr[None])
     np.testing.assert_allclose(converted, matrix[0] @ kernel @ np.diag(1 / air), 1e-9)
     assert information.degrees_of_freedom(converted) == pytest.approx(np.trace(kernel))
     fractions = information.fractional(converted, density), information.fractional(kernel, vmr)

@@ -63,10 +63,8 @@ def test_smoothed_profiles_are_those_of_harp(tmp_path, run, harp, layered):
         name, fields = COLUMN, {"pressure": (np.sqrt(hpa[:-1] * hpa[1:]), "hPa")}
         fields["pressure_bounds"] = np.column_stack([hpa[:-1], hpa[1:]]), "hPa"
         fields[COLUMN] = layer_columns(hpa, 0.2), "DU"
-    theirs, pairs = (
-        write_for_harp(tmp_path / "b/sonde.nc", NOON, 10, 20, **fields),
-        tmp_path / "pairs.csv",
-    )
+    theirs = write_for_harp(tmp_path / "b/sonde.nc", NOON, 10, 20, **fields)
+    pairs = tmp_path / "pairs.csv"
     subprocess.run(["harpcollocate", "-d", "datetime 1 [h]", pixel, theirs, pairs], check=True)
     smooth = f'collocate_right("{pairs}");'
     smooth += f'smooth({name}, vertical, pressure [hPa], "{pairs}", a, "{pixel}")'
@@ -264,10 +262,8 @@ def test_an_ftir_takes_the_pixels_prior(tmp_path, run, layered):
     hpa = np.unique(np.append(np.geomspace(1000, 0.1, 80), EDGES))[::-1]
     name, state = (COLUMN, layer_columns() / DU) if layered else (VMR, truth(LEVELS))
     prior = {f"{name}_apriori": (1.2 * state, "mol m-2" if layered else "ppv")}
-    pixel, own = (
-        write_retrieval(tmp_path / "a.nc", layered, kernel=np.eye(9), **prior),
-        0.7 * truth(hpa),
-    )
+    pixel = write_retrieval(tmp_path / "a.nc", layered, kernel=np.eye(9), **prior)
+    own = 0.7 * truth(hpa)
     (tmp_path / "ground").mkdir()
     for share in (0, 0.5, 1):
         seen = own + share * (truth(hpa) - own)

@@ -48,10 +48,8 @@ def means_by(keys: Integers, values: Floats) -> tuple[Integers, Floats, Integers
     """The distinct keys, and for each the mean and number of its rows' finite values."""
     distinct, group = np.unique(keys, return_inverse=True)
     there = np.isfinite(values)
-    sums, counts = (
-        np.zeros((len(distinct), *values.shape[1:])),
-        np.zeros((len(distinct), *values.shape[1:]), int),
-    )
+    sums = np.zeros((len(distinct), *values.shape[1:]))
+    counts = np.zeros((len(distinct), *values.shape[1:]), int)
     np.add.at(sums, group, np.where(there, values, 0))
     np.add.at(counts, group, there)
     return distinct, sums / np.where(counts, counts, np.nan), counts

@@ -154,8 +154,7 @@ def _product(
     if repeats.replaced:
         note(
             f"{name}: left out, as newer or fuller files hold their orbits: "
-            f"{some(sorted(repeats.replaced))}. "
-            "To compare retrievals, name them: NAME=PATH."
+            f"{some(sorted(repeats.replaced))}. To compare retrievals, name them: NAME=PATH."
         )
     kept = [granule for path, granule in usable.items() if path not in repeats.replaced]
     for one, other in repeats.doubtful[:3]:

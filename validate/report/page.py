@@ -24,16 +24,15 @@ from o3cdr.validate.result import ValidationResult
 
 _PAIRING = {
     "total column": "Monthly means of each station's direct-sun totals are compared with "
-    "the cell over it. "
-    "A daily product is paired day by day, and then averaged.",
+    "the cell over it. A daily product is paired day by day, and then averaged.",
     "tropospheric column": "Each sonde is integrated to the product's top, and compared "
     "with the cell over its station.",
     "nadir profile": "Each profile is regridded to the product's layers or levels, and "
-    "compared with the "
-    "month's mean in the cell over its station. No averaging kernels are applied.",
+    "compared with the month's mean in the cell over its station. No averaging kernels are "
+    "applied.",
     "limb profile": "Profiles are regridded by the pseudo-inverse and averaged by "
-    "station and month, and then by "
-    "cell, before they are compared. Spread and drift come from deseasonalised anomalies.",
+    "station and month, and then by cell, before they are compared. Spread and drift come from "
+    "deseasonalised anomalies.",
     "analysis": "Each profile is regridded, and compared with the cell over its station "
     "at the nearest time.",
 }

@@ -59,11 +59,9 @@ def data_content(pairs: Pairs) -> Figure:
 def information_content(found: Findings) -> Figure:
     assert found.pairs is not None
     assert found.product.axis is not None
-    figure, axis, names = (
-        Figure((WIDTH, 5.2), layout="constrained"),
-        found.product.axis,
-        list(MEASURES),
-    )
+    figure = Figure((WIDTH, 5.2), layout="constrained")
+    axis = found.product.axis
+    names = list(MEASURES)
     panels = {"sensitivity": names[:1], "offset (km)": names[1:3], "resolution (km)": names[3:]}
     for axes, (title, own) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
         for name in own:

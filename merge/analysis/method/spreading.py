@@ -34,10 +34,8 @@ def spread(
     cells, boxes = sphere.vectors(*sampling.centres(grid)).reshape(-1, 3), _boxes(grid)
     middles = cells[boxes].mean(axis=1)
     radii = np.linalg.norm(cells[boxes] - middles[:, np.newaxis], axis=-1).max(axis=1)
-    tree, reach = (
-        KDTree(points, compact_nodes=False),
-        radii.max() + _REACH * length_km / sphere.EARTH_KM,
-    )
+    tree = KDTree(points, compact_nodes=False)
+    reach = radii.max() + _REACH * length_km / sphere.EARTH_KM
     reached = np.flatnonzero(tree.query(middles, distance_upper_bound=reach)[0] < reach)
     ranks = list(range(1, min(_NEIGHBOURS, len(points)) + 1))
     flat = sigma.reshape(len(sigma), -1)

@@ -22,10 +22,8 @@ class Flow:
         """From winds in m s-1 at the grid's centres."""
         lat, lon = np.radians(sampling.centres(grid))
         inwards = -north * np.sin(lat)
-        x, y = (
-            inwards * np.cos(lon) - east * np.sin(lon),
-            inwards * np.sin(lon) + east * np.cos(lon),
-        )
+        x = inwards * np.cos(lon) - east * np.sin(lon)
+        y = inwards * np.sin(lon) + east * np.cos(lon)
         return cls(grid, np.array([x, y, north * np.cos(lat)]) / (1000 * sphere.EARTH_KM))
 
     def carry(self, points: Floats, seconds: Floats | float) -> Floats:

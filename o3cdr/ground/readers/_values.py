@@ -34,11 +34,9 @@ def seconds_of_day(text: str, what: str) -> float:
     """From `13:05`, `13:05:20` or `1:05 PM`."""
     match = _CLOCK.fullmatch(text.strip().lower())
     if match:
-        hour, minute, second = (
-            int(match[1]),
-            int(match[2]),
-            float((match[3] or "0").replace(",", ".")),
-        )
+        hour = int(match[1])
+        minute = int(match[2])
+        second = float((match[3] or "0").replace(",", "."))
         if minute < 60 and second <= 60 and hour <= (12 if match[4] else 24):
             hour = hour % 12 + 12 * (match[4] == "pm") if match[4] else hour
             return hour * 3600 + minute * 60 + second

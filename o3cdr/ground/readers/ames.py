@@ -26,10 +26,8 @@ def read(text: str, name: str) -> GroundFile:
     assert start is not None
     if start[1] != "2160":
         raise InputError(f"is NASA Ames format {start[1]}; only 2160 is read")
-    lines, found = (
-        _Lines(unpadded(text.rstrip()), text.count("\n", 0, start.end()) + 1),
-        GroundFile("ndacc-ames"),
-    )
+    lines = _Lines(unpadded(text.rstrip()), text.count("\n", 0, start.end()) + 1)
+    found = GroundFile("ndacc-ames")
     lines.take(5)  # who, where from, what and the volume
     date = "-".join(f"{part:.0f}" for part in lines.numbers(6)[:3])
     [day] = midnights([date], "DATE", name, found.notes)

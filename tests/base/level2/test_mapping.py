@@ -34,14 +34,12 @@ def orbit(tmp_path):
     """The first two pixels are good, and each of the others fails one rule."""
     ozone, kernel = np.tile([20.0, 100, 180], (9, 1)), np.tile(0.7 * np.eye(3), (9, 1, 1))
     rms, bias, flag = np.full(9, 3.5e-8), np.zeros(9), np.zeros(9, int)
-    rms[2], bias[3], bias[4], ozone[5, 1], flag[6], ozone[7, 0] = (
-        3.6e-8,
-        -8e-10,
-        1.3e-9,
-        -1,
-        1,
-        26.1,
-    )
+    rms[2] = 3.6e-8
+    bias[3] = -8e-10
+    bias[4] = 1.3e-9
+    ozone[5, 1] = -1
+    flag[6] = 1
+    ozone[7, 0] = 26.1
     kernel[8] *= 0.9
     variables = {"t": (np.arange(9.0), "seconds since 2010-01-05"), "y": (np.full(9, 10.5), None)}
     variables |= {

@@ -30,11 +30,9 @@ def test_a_layer_that_is_partly_missing_is_a_gap():
 @given(st.integers(0, 2**32), st.sampled_from([1, -1]))
 def test_interpolation_equals_numpys_without_extrapolating(seed, direction):
     random = np.random.default_rng(seed)
-    axis, value, to = (
-        np.sort(random.uniform(0, 50, 9)),
-        random.normal(size=9),
-        random.uniform(-5, 55, 7),
-    )
+    axis = np.sort(random.uniform(0, 50, 9))
+    value = random.normal(size=9)
+    to = random.uniform(-5, 55, 7)
     rows = (each[np.newaxis, ::direction].copy() for each in (axis, value, value))
     expected = np.interp(to, axis, value, left=np.nan, right=np.nan)
     np.testing.assert_allclose(vertical.interpolate(*rows, to)[0][0], expected)

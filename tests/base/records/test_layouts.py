@@ -132,11 +132,9 @@ def test_limb_zonal_means_with_the_level_first_and_errors_in_percent(tmp_path):
 
 
 def test_level_4_profiles_leave_their_hybrid_layers_with_their_mass(tmp_path):
-    a, b, ground = (
-        np.array([0, 2e4, 0]),
-        np.array([1, 0.3, 0]),
-        np.array([[101325.0, 8e4], [9e4, 7e4]]),
-    )
+    a = np.array([0, 2e4, 0])
+    b = np.array([1, 0.3, 0])
+    ground = np.array([[101325.0, 8e4], [9e4, 7e4]])
     thickness = -np.diff(a[:, None, None] + b[:, None, None] * ground, axis=0)
     variables = {
         "O3_dens": (

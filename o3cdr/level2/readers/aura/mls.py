@@ -55,10 +55,8 @@ class Mls(AuraSwath):
         named = origin_from_name(self.name)
         cycle = named.version[2:] if named else ()
         # Standard files cover whole days; near-real-time ones say so only by being short.
-        start, end = (
-            text(ATTRIBUTES, "StartUTC") or "T00:00",
-            text(ATTRIBUTES, "EndUTC") or "T23:59",
-        )
+        start = text(ATTRIBUTES, "StartUTC") or "T00:00"
+        end = text(ATTRIBUTES, "EndUTC") or "T23:59"
         return Origin(
             "MLS",
             ("MLS",),
