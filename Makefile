@@ -27,6 +27,10 @@ benchmark: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.validation
 	$(BIN)/python -m benchmarks.colocation
 	$(BIN)/python -m benchmarks.analysis
+	$(BIN)/python -m benchmarks.floor build/orbits/s5p
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.planning
+	$(BIN)/python -m benchmarks.s3_requests
 
 # Needs root, buildah and debootstrap.
 image: $(VENV)/.product
