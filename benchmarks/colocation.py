@@ -66,7 +66,7 @@ def run(
         starts = START + ORBIT_S * np.arange(ORBITS)
         orbits = list(pool.map(partial(write, folder / "orbits"), starts))
     write_ground(folder, every)
-    ours = [
+    ours: list[str | Path] = [
         O3CDR,
         "validate",
         "--radius-km",

@@ -90,12 +90,13 @@ def cut_off(folder: Path, back_after_s: float | None) -> None:
 def full_disk(folder: Path) -> None:
     """Each command fails on a small disk, and is repeated when that has grown."""
     (disk := folder / "disk").mkdir()
-    for size, words in (
+    trials: list[tuple[str, list[str | Path]]] = [
         ("2m", ["grid", folder / "orbits", "--period", "day"]),
         ("200k", ["analyse", *sorted((folder / "orbits").iterdir())[:3], "--resolution", "5"]),
         ("20k", ["validate", folder / "clean.zarr", "--reference", folder / "ground"]),
         ("1m", ["deliver", folder / "clean.zarr"]),
-    ):
+    ]
+    for size, words in trials:
         shell(f"mount -t tmpfs -o size={size} tmpfs {disk}")
         full = o3cdr(*words, "-o", disk / "out")
         shell(f"mount -o remount,size=2g {disk}")

@@ -31,7 +31,7 @@ def skill(path: Path, whole_tracks: bool) -> Skill:
     """Withhold every seventh profile, or half orbit, in turn."""
     [source] = discover(path).files.values()
     product = GapFree.for_inputs(
-        InterpolateOptions(), "MLS", survey("vmr", None, source)[1].axes[0]
+        InterpolateOptions.checked(), "MLS", survey("vmr", None, source)[1].axes[0]
     )
     profiles = product.read(source, "MLS", (0, 1 << 32))[0]
     fold = np.arange(len(profiles.value)) // (_HALF_ORBIT if whole_tracks else 1) % 7

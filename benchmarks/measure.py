@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -51,7 +51,7 @@ def measure(*commands: Command) -> Cost:
     return Cost(wall, cpu, peak)
 
 
-def compare(contenders: dict[str, Callable[[], Cost]], repeats: int) -> dict[str, Cost]:
+def compare(contenders: Mapping[str, Callable[[], Cost]], repeats: int) -> dict[str, Cost]:
     """Take turns, and print a table of each one's medians."""
     rounds = [{name: run() for name, run in contenders.items()} for _ in range(repeats)]
     print("| | wall s (range) | CPU s | peak MB |\n|---|---|---|---|")

@@ -89,7 +89,7 @@ def main() -> None:
                 "o3cdr": partial(o3cdr, paths, 5, output),
                 "xarray": partial(plain, paths, output),
             }
-            costs = compare(dict(contenders), arguments.repeats)
+            costs = compare(contenders, arguments.repeats)
             verdict("\nSpeed against xarray", costs["xarray"].wall_s / costs["o3cdr"].wall_s, 3)
         if arguments.only != "speed":
             paths = stores(arguments.data / "1", 1)

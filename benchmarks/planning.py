@@ -25,12 +25,12 @@ resolution = 30
 def simulate(folder: Path, count: int) -> None:
     """Copies of one file, each with other times."""
     times = np.linspace(0, 0.9 * _ORBIT_S, _PIXELS)
-    columns = {
+    columns: dict[str, tuple[np.ndarray, str]] = {
         "datetime": (times, "s since 1970-01-01"),
         "latitude": (np.linspace(-80, 80, _PIXELS), "degree"),
         "longitude": (np.linspace(-170, 170, _PIXELS), "degree"),
-        "O3_column_number_density": (300, "DU"),
-        "O3_column_number_density_uncertainty": (3, "DU"),
+        "O3_column_number_density": (np.full(_PIXELS, 300), "DU"),
+        "O3_column_number_density_uncertainty": (np.full(_PIXELS, 3), "DU"),
     }
     with netCDF4.Dataset(folder / "first.nc", "w", format="NETCDF3_CLASSIC") as file:
         file.setncatts({"Conventions": "HARP-1.0", "comment": "Simulated data"})
@@ -44,7 +44,7 @@ def simulate(folder: Path, count: int) -> None:
         start = _START + number * _ORBIT_S
         day, stamp = iso(start)[:10].replace("-", "/"), iso(start)[:19].replace(":", "")
         name = f"SIMULATED_L2__O3_____{stamp}_{number:06d}_03_020401_as_long_as_a_real_name.nc"
-        own = first.replace(*((times + each).astype(">f8").tobytes() for each in (0, start)))
+        own = first.replace(times.astype(">f8").tobytes(), (times + start).astype(">f8").tobytes())
         (folder / "orbits" / day).mkdir(parents=True, exist_ok=True)
         (folder / "orbits" / day / name).write_bytes(own.replace(b"000000", b"%06d" % number, 1))
 

@@ -58,8 +58,8 @@ def _main(answer: str, *words: str) -> int:
         def update_graph(self, *_: Any, **__: Any) -> None:
             sizes.append(len(scheduler.tasks))
 
-    prepare_workers(ClusterOptions(), ["o3cdr.gridder.preload"])
-    with connect(ClusterOptions()) as client:
+    prepare_workers(ClusterOptions.checked(), ["o3cdr.gridder.preload"])
+    with connect(ClusterOptions.checked()) as client:
         scheduler: Any = getattr(client.cluster, "scheduler", None)
         scheduler.add_plugin(Graphs())
         before, own, start = client.run(usage).values(), usage()[0], time.perf_counter()

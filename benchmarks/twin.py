@@ -91,11 +91,11 @@ def errors(store: xr.Dataset, times: xr.DataArray | None = None) -> xr.DataArray
 def rms(values: xr.DataArray) -> float:
     """By area, after two days of spin-up."""
     values = values.sel(time=slice(np.datetime64(int(START + 2 * DAY), "s"), None))
-    return float((values**2).weighted(np.cos(np.radians(values.latitude))).mean()) ** 0.5
+    return float((values**2).weighted(np.cos(np.radians(values.latitude))).mean() ** 0.5)
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as name, connect(ClusterOptions()):
+    with tempfile.TemporaryDirectory() as name, connect(ClusterOptions.checked()):
         folder = Path(name)
         simulate(folder, 12, (300, 40))
         orbits, ground = [folder / "A", folder / "B"], folder / "ground"
