@@ -16,7 +16,7 @@ from o3cdr.merge.analysis.options import AnalyseOptions, AnalysisResult, Departu
 from o3cdr.merge.analysis.product import KIND, Analysis
 from o3cdr.physics.times import period_time
 from o3cdr.records.weather import WINDS, Weather
-from o3cdr.updates.chain import Chain, age_of
+from o3cdr.updates.chain import Chain
 from o3cdr.updates.product import Slot, Tally
 from o3cdr.updates.records import Record, digest
 
@@ -85,7 +85,7 @@ class Analysing(Chain[Analysis, AnalyseOptions]):
 
     def _require_winds(self, due: Mapping[str, Record]) -> None:
         for period, record in due.items() if self.options.winds else ():
-            if age_of(record):
+            if record.count:
                 self._winds.require(period_time(period) - step.STEP_S, period_time(period))
 
     def _correct(self) -> None:

@@ -14,7 +14,7 @@ from o3cdr.level2.contents import Contents, Variable, usual_axis
 from o3cdr.level2.granules import Granule
 from o3cdr.merge.gapfree import tasks
 from o3cdr.merge.gapfree.options import InterpolateOptions
-from o3cdr.merge.gapfree.product import KIND, GapFree
+from o3cdr.merge.gapfree.product import KIND, ZONES, GapFree
 from o3cdr.updates.chain import Chain
 from o3cdr.updates.product import Slot, Tally
 from o3cdr.updates.records import Record
@@ -51,15 +51,17 @@ class Interpolating(Chain[GapFree, InterpolateOptions]):
         return self.target.product.gains.get(sensor)
 
     def prepare(self, due: Mapping[str, Record]) -> None:
-        product, days = self.target.product, self.plan().wanted
-        new = sorted(self.to_fit(product.gains).keys() - {product.reference})
-        self.target.product = replace(product, gains={})  # or they would be applied twice
-        gains = {sensor: self._gains(sensor, days) for sensor in new}
-        self.target.product = replace(product, gains={**product.gains, **gains})
+        product = self.target.product
+        if new := sorted(self.to_fit(product.gains).keys() - {product.reference}):
+            as_read, days = replace(product, gains={}), self.plan().wanted
+            gains = {sensor: self._gains(as_read, sensor, days) for sensor in new}
+            self.target.product = replace(product, gains={**product.gains, **gains})
 
-    def _gains(self, sensor: str, days: Mapping[str, Record]) -> list[list[float | None]]:
+    def _gains(
+        self, product: GapFree, sensor: str, days: Mapping[str, Record]
+    ) -> list[list[float | None]]:
         """From days spread through the overlap. A zone with few profiles gets the globe's."""
-        product, jobs = self.target.product, []
+        jobs = []
         for day, record in days.items():
             files = defaultdict(list)
             for granule in record.inputs:
@@ -71,7 +73,7 @@ class Interpolating(Chain[GapFree, InterpolateOptions]):
         parts = in_order(
             self.client(), jobs[:: -(-len(jobs) // _MOST_DAYS) or 1], f"Debias days of {sensor}"
         )
-        sums = np.sum([np.zeros((3, 1, product.levels)), *parts][bool(parts) :], axis=0)
+        sums = sum(parts, np.zeros((3, len(ZONES), product.levels)))
         own, theirs, count = np.where(
             sums[2] >= _LEAST_PROFILES, sums, sums.sum(axis=1, keepdims=True)
         )

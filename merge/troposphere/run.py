@@ -71,12 +71,12 @@ class Subtracting(Summing[Troposphere, TroposphereOptions]):
         for period, record in changes.wanted.items():
             span, stored = period_bounds(period), self.target.records.get(period)
             days = [day for day in range(*span, DAY) if day in self._limb_days]
-            had = int(stored.basis.partition(" ")[0]) if stored else 0
+            had = stored.count if stored else 0
             if days and (len(days) >= had or self.options.replace):
                 limb = digest([self._limb_days[day] for day in days], product.limb.layout.shape)
                 weather = digest(product.tropopause.stamps(days[0] + DAY / 2, days[-1] + DAY / 2))
                 if stored and self._lacks_tropopause(product, stored, days):
-                    weather = stored.basis.rpartition(" ")[2]  # old fields need not be kept
+                    weather = stored.weather  # old fields need not be kept
                 wanted[period] = replace(record, basis=f"{len(days)} {limb} {weather}")
             else:
                 wanted |= {period: stored} if stored else {}

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -156,7 +157,7 @@ def _stream(
     client: Client, request: Request, visits: Iterator[Visit], label: str, faults: list[InputError]
 ) -> Iterator[tuple[str, Yield]]:
     """In the files' own order, so that sums are rounded alike on any cluster."""
-    while some := [each for _, each in zip(range(_FILES_AT_ONCE), visits, strict=False)]:
+    while some := list(islice(visits, _FILES_AT_ONCE)):
         outcomes = map_files(client, partial(visit, request), some, label)
         for each in some:
             outcome = outcomes[each.name]

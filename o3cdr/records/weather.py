@@ -122,8 +122,8 @@ class Weather:
 
     def at(self, field: str, time: float) -> Floats:
         """(level, latitude, longitude), interpolated in time."""
-        record = self.around(time, time).records[field]
-        middles = _spans(record).mean(axis=1)
+        near = self.around(time, time)
+        record, middles = near.records[field], near._middles[field]
         later = float(np.interp(time, middles[[0, -1]], [0, 1])) if len(middles) > 1 else 0
         with record.reader(record.steps) as reader:
             values = reader["value"]

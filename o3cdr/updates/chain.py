@@ -33,11 +33,6 @@ _Product = TypeVar("_Product", bound=Product)
 _Options = TypeVar("_Options", bound=ChainOptions)
 
 
-def age_of(record: Record) -> int:
-    """How many periods lead up to this one."""
-    return int(record.basis.partition(" ")[0])
-
-
 class Chain(Update[_Product, _Options]):
     revisits_all = True
 
@@ -118,7 +113,7 @@ class Chain(Update[_Product, _Options]):
         corrections = map(self.correction, sorted({g.origin.sensor for g in record.inputs}))
         weather, stored = self.weather(period) if age else "", self.target.records.get(period)
         if weather is None:  # old winds need not be kept
-            weather = stored.basis.rpartition(" ")[2] if stored else ""
+            weather = stored.weather if stored else ""
         return f"{age} {digest(before, *corrections)} {weather}"
 
     def is_empty(self, record: Record) -> bool:
@@ -144,7 +139,7 @@ class Chain(Update[_Product, _Options]):
         progress, waiting = Progress("Write periods", len(due)), iter(due)
         ahead: deque[tuple[str, str, list[Future[Any]]]] = deque()
         while True:
-            for period in itertools.islice(waiting, 2 * thread_count(client) - len(ahead) or 0):
+            for period in itertools.islice(waiting, 2 * thread_count(client) - len(ahead)):
                 token = f"{period}-{uuid.uuid4().hex}"
                 jobs = self.preparations(period, due[period].inputs)
                 graphs = [task(job, token, (k,)) for k, job in enumerate(jobs)]
@@ -158,12 +153,7 @@ class Chain(Update[_Product, _Options]):
                 return
             period, token, parts = ahead.popleft()
             slot = Slot(store, indices[period], period, due[period])
-            step = task(
-                self.advance(slot, age_of(slot.record)),
-                token,
-                (0,),
-                *parts,
-            )
+            step = task(self.advance(slot, slot.record.count), token, (0,), *parts)
             try:
                 outcome: Outcome = client.compute(step, optimize_graph=False, priority=1).result()
             except (O3cdrError, KilledWorker) as error:

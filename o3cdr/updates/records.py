@@ -18,7 +18,16 @@ class Record:
     inputs: list[Granule]  # in the order in which they are added up
     repeats: list[Granule]  # passed over, because one of the inputs is the same orbit
     outcome: dict[str, Any] = field(default_factory=dict)  # pixel counts, notes, software version
-    basis: str = ""  # a digest of whatever else the period depends on
+    basis: str = ""  # whatever else it depends on: a count, a digest of it, and one of the weather
+
+    @property
+    def count(self) -> int:
+        """Of the periods that lead up to this one, or of a residual's limb days."""
+        return int(self.basis.partition(" ")[0])
+
+    @property
+    def weather(self) -> str:
+        return self.basis.rpartition(" ")[2]
 
     def has_inputs_of(self, other: Self) -> bool:
         def stamps(record: Record) -> set[tuple[str, str]]:
