@@ -82,6 +82,12 @@ def test_sbuv_files(real_data, tmp_path):
     fuzz(tmp_path / path.name, path.read_text(), lambda p: open_record(p).load(scheduler="sync"))
 
 
+def test_zonal_totals(real_data, tmp_path):
+    path = real_data / "gridded_more/zonal_totals/GSG_merged_zonalmean.dat"
+    text = "".join(path.read_text().splitlines(keepends=True)[: 3 * 38])
+    fuzz(tmp_path / path.name, text, lambda p: open_record(p).load(scheduler="sync"))
+
+
 @pytest.mark.parametrize("name", ["gop-ecv", "limb", None])
 def test_campaign_files(tmp_path, name):
     text = (ROOT / f"deploy/campaigns/{name}.toml").read_text() if name else DERIVED

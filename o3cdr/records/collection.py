@@ -2,10 +2,10 @@
 
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
@@ -14,9 +14,11 @@ from o3cdr.errors import InputError, O3cdrError, redact
 from o3cdr.files.discovery import Inputs, Location, discover
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import absolute
+from o3cdr.records import zonal_totals
 from o3cdr.records.pieces import Piece, Place
 from o3cdr.records.record import Record
 from o3cdr.records.survey import survey
+from o3cdr.results import note, some
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,6 +57,7 @@ def collect(
     """Survey the entries, taking `variable` from files that have several."""
     collection = Collection()
     typed: set[str] = set()
+    whole: set[str] = set()  # files that are a record each, unless the user names them
     for number, (sensor, item) in enumerate(entries, 1):
         places: dict[str, Place]
         if isinstance(item, str | os.PathLike):
@@ -75,8 +78,10 @@ def collect(
                 if not found.is_companion(error):
                     collection.faults.append(error)
                 continue
+            if piece.format == zonal_totals.FORMAT and not sensor:
+                whole.add(name)
             collection.pieces += _by_calendar_month(replace(piece, sensor=sensor or piece.sensor))
-    return collection
+    return replace(collection, pieces=_told_apart(collection.pieces, whole))
 
 
 def as_list(given: Any) -> list[Entry]:
@@ -92,6 +97,26 @@ def as_list(given: Any) -> list[Entry]:
         )
         entries.append((named[1], named[2]) if named else (None, item))
     return entries
+
+
+def _told_apart(pieces: list[Piece], whole: set[str]) -> list[Piece]:
+    """Where files that are a record each have one title, their own names tell them apart."""
+    files = Counter(sensor for _, sensor in {(piece.name, piece.sensor) for piece in pieces})
+    alike = sorted({p.name for p in pieces if p.name in whole and files[p.sensor] > 1})
+    stems = {name: PurePosixPath(name).stem for name in alike}
+    renamed = [replace(p, sensor=stems[p.name]) if p.name in stems else p for p in pieces]
+    for name, stem in stems.items():
+        if rivals := [p.name for p in renamed if p.sensor == stem and p.name != name]:
+            raise O3cdrError(
+                f"{name} and {rivals[0]} would both be the sensor {stem}. Name them: NAME=PATH."
+            )
+    if stems:
+        note(
+            [],
+            f"{some(stems.values())}: their titles are not their own, so each is a sensor by the "
+            "name of its file. If two are editions of one record, leave the older out.",
+        )
+    return renamed
 
 
 def _by_calendar_month(piece: Piece) -> list[Piece]:

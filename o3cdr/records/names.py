@@ -86,4 +86,5 @@ TITLES = {
     "cci-c3s": "Ozone_cci and C3S files of Levels 3 and 4",
     "gozcards": "GOZCARDS merged zonal means",
     "sbuv-noaa": "NOAA SBUV version 8 monthly zonal mixing ratios",
+    "zonal-totals": "monthly zonal total columns as text: WOUDC, NASA MOD, NOAA COH, GSG, GTO-ECV",
 }

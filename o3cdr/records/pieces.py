@@ -15,7 +15,7 @@ from o3cdr.files.opening import blamed_on, open_container
 from o3cdr.files.sources import Source
 from o3cdr.physics.cells import Cells
 from o3cdr.physics.grids import Axis
-from o3cdr.records import sbuv
+from o3cdr.records import sbuv, zonal_totals
 from o3cdr.records.axes import Levels
 
 if TYPE_CHECKING:
@@ -137,9 +137,11 @@ def opened(place: Place, name: str) -> Iterator[Container]:
 
 def _as_text(file: Any) -> Container | None:
     content = file.read(4096)
-    if not sbuv.is_sbuv(content):
-        return None
-    return InMemory(sbuv.read_sbuv(content + file.read(sbuv.MAX_BYTES)))
+    if sbuv.is_sbuv(content):
+        return InMemory(sbuv.read_sbuv(content + file.read(sbuv.MAX_BYTES)))
+    if zonal_totals.is_zonal_totals(content):
+        return InMemory(zonal_totals.read_zonal_totals(content + file.read(zonal_totals.MAX_BYTES)))
+    return None
 
 
 def _on_fixed_levels(values: Floats, ground: Floats, levels: Levels, is_error: bool) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
-from o3cdr.ground.readers._values import number
+from o3cdr.files.values import number
 
 
 def unpadded(text: str) -> list[str]:

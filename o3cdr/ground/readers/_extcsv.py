@@ -10,7 +10,7 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
-from o3cdr.ground.readers._values import number
+from o3cdr.files.values import number
 
 _TITLE = re.compile(r'"?#[ \t]*([A-Za-z_ ]*[A-Za-z])"?[ \t,;|"]*(?:\n|$)')
 _NO_ROW = re.compile(r'[ \t,;|"]*$|[ \t"]*\*')

@@ -7,9 +7,9 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
+from o3cdr.files.values import midnights, number
 from o3cdr.ground.observations import Flight, GroundFile, Site, Total
 from o3cdr.ground.readers._columns import table, unpadded
-from o3cdr.ground.readers._values import midnights, number
 from o3cdr.physics.units import ZERO_CELSIUS, conversion
 
 _START = re.compile(r'(?m)^[ \t"]*\d{1,4}[ \t,;]+(\d{4})[ \t,;"]*$')

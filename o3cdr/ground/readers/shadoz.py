@@ -6,9 +6,9 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
+from o3cdr.files.values import midnights, number, seconds_of_day
 from o3cdr.ground.observations import Flight, GroundFile, Site
 from o3cdr.ground.readers._columns import table, unpadded
-from o3cdr.ground.readers._values import midnights, number, seconds_of_day
 from o3cdr.physics.units import ZERO_CELSIUS
 
 _VERSION = re.compile(r"(?i)SHADOZ\s+Version\s*:")

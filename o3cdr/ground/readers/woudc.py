@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from o3cdr.errors import InputError
+from o3cdr.files.values import midnights, seconds_of_day
 from o3cdr.ground.observations import Flight, GroundFile, LidarProfile, Site, Total
 from o3cdr.ground.readers._extcsv import Table, key, tables
-from o3cdr.ground.readers._values import midnights, seconds_of_day
 from o3cdr.physics.times import DAY
 from o3cdr.physics.units import GAS_CONSTANT, ZERO_CELSIUS, conversion
 

@@ -9,7 +9,7 @@ from o3cdr.errors import InputError
 from o3cdr.physics.times import DAY
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d?)(?::(\d\d?(?:[.,]\d*)?))?\s*([ap]m)?\s*(?:z|utc?|gmt)?", re.ASCII
 )
@@ -84,7 +84,7 @@ def _days(dates: Sequence[tuple[str, ...]], order: tuple[int, ...]) -> tuple[int
             return None
         full_year = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 57 else 2000)
         try:
-            number_of_month = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+            number_of_month = int(month) if month.isdigit() else MONTH_NAMES.index(month[:3]) + 1
             days.append(date(full_year, number_of_month, int(day)).toordinal() - _EPOCH)
         except (ValueError, OverflowError):
             return None
