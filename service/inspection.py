@@ -33,6 +33,8 @@ from o3cdr.store.folder import Folder
 from o3cdr.store.root import UNREADABLE
 from o3cdr.store.schema import QUANTITIES
 
+_VALUES_AT_ONCE = 1 << 20
+
 
 def inspect(paths: Locations, mapping: VariableMapping | None = None) -> Iterator[dict[str, Any]]:
     """For each file or store: `path`, `format`, `status`, `reason`, and what else is known.
@@ -114,8 +116,9 @@ def _record(place: Place, name: str) -> dict[str, Any]:
     except O3cdrError as error:
         raise InputError(str(error), name) from None
     total, count = 0.0, 0
-    for step in record.steps:
-        with record.reader([step]) as reader:
+    length = max(1, _VALUES_AT_ONCE // math.prod(record.layout.shape))
+    for at in range(0, len(record.steps), length):
+        with record.reader(record.steps[at : at + length]) as reader:
             ozone = reader["ozone"]
         total = total + np.nansum(ozone, dtype=np.float64)
         count = count + int(np.isfinite(ozone).sum())

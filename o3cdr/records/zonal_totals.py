@@ -6,6 +6,7 @@ degrees: its southern edge, its northern edge and twelve values in DU, where 0 i
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ def is_zonal_totals(head: bytes) -> bool:
     return bool(_POLAR_ROW.search(text) or (dated and _MONTHS.search(text)))
 
 
+@lru_cache(maxsize=16)  # a record is opened anew for each part that is read
 def read_zonal_totals(content: bytes) -> "xr.Dataset":
     """From the first month that has a value to the last."""
     import xarray as xr
