@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, Integers
 from o3cdr.ground.measurements import Measurement
-from o3cdr.physics.grids import AXIS_UNITS, SCALE_HEIGHT_KM, SEA_LEVEL_HPA, Axis, nominal_km
+from o3cdr.physics.grids import Axis
 from o3cdr.records.record import Record
 from o3cdr.store.schema import QUANTITIES
 from o3cdr.validate.method import compliance
@@ -91,12 +91,7 @@ class Findings:
     def heights(self, level: int) -> tuple[float, float]:
         """A level's pressure and altitude, one of them nominal. NaN for a column."""
         axis = self.product.axis
-        if axis is None:
-            return np.nan, np.nan
-        own = float(axis.centres[level])
-        if axis.name == "pressure":
-            return own, float(nominal_km(axis.name, own))
-        return SEA_LEVEL_HPA * float(np.exp(-own / SCALE_HEIGHT_KM)), own
+        return axis.pressure_and_altitude(level) if axis else (np.nan, np.nan)
 
     def label(self, level: int) -> str:
         axis = self.product.axis
@@ -106,8 +101,7 @@ class Findings:
                 if self.product.labels
                 else QUANTITIES[self.product.variable].title
             )
-        points = axis.points[level : level + 1 + axis.layered]
-        return f"{'–'.join(f'{point:.4g}' for point in points)} {AXIS_UNITS[axis.name]}"
+        return axis.label(level)
 
     def group(self, name: str) -> dict[int, Statistics]:
         return {

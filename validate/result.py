@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from o3cdr.errors import InputError
+from o3cdr.reports.folder import load_netcdf
 from o3cdr.store.folder import Folder
 
 if TYPE_CHECKING:
@@ -26,11 +27,4 @@ class ValidationResult:
 
     def open(self) -> "xr.Dataset":
         """The statistics and monthly series of `results.nc`."""
-        import netCDF4
-        import xarray as xr
-
-        content = Folder(self.folder).read("results.nc") or b""
-        with netCDF4.Dataset("results.nc", memory=content) as file:
-            dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file)).load()
-        dataset.set_close(None)
-        return dataset
+        return load_netcdf(Folder(self.folder), "results.nc")

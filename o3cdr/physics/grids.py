@@ -146,3 +146,14 @@ class Axis:
         logarithmic = (self.name == "pressure") & (upper > 0)
         middles: Floats = np.where(logarithmic, np.sqrt(np.abs(lower * upper)), (lower + upper) / 2)
         return middles
+
+    def pressure_and_altitude(self, level: int) -> tuple[float, float]:
+        """In hPa and km. One of them is nominal."""
+        own = float(self.centres[level])
+        if self.name == "pressure":
+            return own, float(nominal_km(self.name, own))
+        return SEA_LEVEL_HPA * float(np.exp(-own / SCALE_HEIGHT_KM)), own
+
+    def label(self, level: int) -> str:
+        points = self.points[level : level + 1 + self.layered]
+        return f"{'–'.join(f'{point:.4g}' for point in points)} {AXIS_UNITS[self.name]}"

@@ -1,7 +1,7 @@
 """The panels, and their arrangement on a page."""
 
 import textwrap
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from o3cdr.arrays import Floats
-from o3cdr.drawing import degree, degree_axis, draw_coastlines
+from o3cdr.drawing import degree, degree_axis, draw_coastlines, level_edges
 from o3cdr.errors import UsageError
+from o3cdr.physics.grids import Axis, AxisName
 from o3cdr.physics.times import periods_between
 from o3cdr.service.plots.api import PlotOptions
 from o3cdr.service.plots.view import View
@@ -153,11 +154,6 @@ def _mesh(axes: Axes, x: Floats, y: Floats, values: Floats, label: str) -> None:
 
 
 def _vertical_edges(view: View, name: str) -> Floats:
-    centres = view.dataset[name].values
-    if f"{name}_bounds" in view.dataset:
-        edges = view.edges(name)
-        return np.where(edges > 0, edges, centres[-1] / 2) if name == "pressure" else edges
-    x = np.log(centres) if name == "pressure" else centres
-    x = np.pad(x, 1, "reflect", reflect_type="odd") if len(x) > 1 else x + np.array([0.5, 0, -0.5])
-    middles: Floats = (x[:-1] + x[1:]) / 2
-    return np.exp(middles) if name == "pressure" else middles
+    layered = f"{name}_bounds" in view.dataset
+    points = view.edges(name) if layered else view.dataset[name].values
+    return level_edges(Axis(cast(AxisName, name), tuple(points), layered))

@@ -8,15 +8,15 @@ from functools import partial
 from distributed import Client
 
 from o3cdr.cluster.connection import on_demand
-from o3cdr.errors import InputError, O3cdrError, StoreError, UsageError
+from o3cdr.errors import InputError, O3cdrError, UsageError
 from o3cdr.ground.archive import read_measurements
 from o3cdr.ground.measurements import Measurement
 from o3cdr.ground.stations import Station, stations
 from o3cdr.records.collection import Collection, Entry, Givens, as_list, collect
 from o3cdr.records.record import Record
+from o3cdr.reports.folder import refuse_foreign
 from o3cdr.results import note
 from o3cdr.store.folder import Folder
-from o3cdr.store.root import ROOT
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.plan.comparison import compare
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 def run(
     given: Givens, reference: Givens, folder: Folder, options: ValidateOptions
 ) -> ValidationResult:
-    _check_output(folder)
+    refuse_foreign(folder, {"report.html": b"<title>Validation of"}, "a validation")
     result = ValidationResult(folder.url)
     tell = partial(note, result.notes)
 
@@ -80,17 +80,6 @@ def run(
 
     write_report(folder, findings, measurements, result, options)
     return result
-
-
-def _check_output(folder: Folder) -> None:
-    names = None if folder.is_file() else folder.names()
-    foreign = names is None or ROOT in names
-    if foreign or (
-        names and "report.html" in names and b"o3cdr" not in (folder.read("report.html") or b"")
-    ):
-        raise StoreError(
-            f"{folder.url} holds something other than an o3cdr report. Choose another folder."
-        )
 
 
 def _records(

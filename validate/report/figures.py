@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
-from o3cdr.drawing import degree_axis, draw_coastlines
+from o3cdr.drawing import degree_axis, draw_coastlines, level_axis
 from o3cdr.physics.grids import AxisName
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.method.series import means_by
@@ -191,16 +191,10 @@ def profiles(
 def vertical_axis(axes: Axes, name: AxisName) -> None:
     axes.axvline(0, color="0.4", linewidth=0.8)
     axes.grid(alpha=0.3)
-    if name == "pressure":
-        if not any(np.isfinite(line.get_xydata()).all(axis=1).any() for line in axes.lines[:-1]):
-            axes.update_datalim([(0, 100)])  # an empty axis cannot be logarithmic
-        axes.set_yscale("log")
-        axes.yaxis.set(
-            inverted=True, major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter()
-        )
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    if (spec := axes.get_subplotspec()) and spec.is_first_col():
-        axes.set_ylabel("pressure (hPa)" if name == "pressure" else "altitude (km)")
+    drawn = (np.isfinite(line.get_xydata()).all(axis=1).any() for line in axes.lines[:-1])
+    if name == "pressure" and not any(drawn):
+        axes.update_datalim([(0, 100)])  # an empty axis cannot be logarithmic
+    level_axis(axes, name)
 
 
 def _say_if_empty(axes: Axes, values: Any) -> None:

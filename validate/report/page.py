@@ -1,21 +1,16 @@
 """One self-contained page."""
 
-import base64
-import io
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from importlib.resources import files
 from typing import Any
 
-import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from o3cdr import __version__
 from o3cdr.arrays import Floats
 from o3cdr.ground.measurements import Measurement
 from o3cdr.physics.times import iso
+from o3cdr.reports.pages import png, render_page
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.method.compliance import MIN_PAIRS, NO_RESULT, overall
 from o3cdr.validate.options import ValidateOptions
@@ -55,13 +50,6 @@ def render(
     options: ValidateOptions,
     simulated: bool,
 ) -> bytes:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    environment.filters |= {"number": _number, "thousands": "{:,}".format}
-    template = environment.from_string(
-        files("o3cdr.validate.report").joinpath("page.html").read_text("utf-8")
-    )
     settings = options.model_dump(exclude={"workers", "scheduler", "strict", "exclude", "require"})
     settings["screen"] = ", ".join(f"{name}={limit}" for name, limit in options.screen.items())
     settings["mapping"] = (
@@ -70,8 +58,8 @@ def render(
     settings["exclude"] = "; ".join(
         f"{name}, {first} to {last}" for name, first, last in options.exclude
     )
-    return template.render(
-        version=__version__,
+    return render_page(
+        "o3cdr.validate.report",
         simulated=simulated,
         products=[_product(found, options) for found in findings],
         robins=_round_robins(findings),
@@ -83,7 +71,7 @@ def render(
         result=result,
         settings={name.replace("_", "-"): value for name, value in settings.items()},
         min_pairs=MIN_PAIRS,
-    ).encode(errors="backslashreplace")
+    )
 
 
 def _round_robins(findings: Sequence[Findings]) -> list[dict[str, Any]]:
@@ -99,7 +87,7 @@ def _round_robins(findings: Sequence[Findings]) -> list[dict[str, Any]]:
         for found, z, row in sorted(levels, key=lambda each: each[0].heights(each[1])[0]):
             table[found.label(z)][found.product.name] = row, overall(found.global_checks[z])
         profiles = all(found.product.axis for found in group)
-        image = _png(retrieval_figures.round_robin(group)) if profiles else None
+        image = png(retrieval_figures.round_robin(group)) if profiles else None
         robins.append({"rivals": group, "table": table, "image": image})
     return robins
 
@@ -159,7 +147,7 @@ def _product(found: Findings, options: ValidateOptions) -> dict[str, Any]:
         ],
         "reasons": sorted(reasons),
         "groups": tables,
-        "figures": [(caption, _png(figure)) for caption, figure in _figures(found, shown)],
+        "figures": [(caption, png(figure)) for caption, figure in _figures(found, shown)],
     }
 
 
@@ -219,15 +207,3 @@ def _retrieval_figures(found: Findings, shown: list[int]) -> Iterator[tuple[str,
     if found.pairs and "sensitivity" in found.pairs.values:
         caption = "What the pairs' fractional kernels say: medians, and 16 to 84 %."
         yield caption, retrieval_figures.information_content(found)
-
-
-def _png(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130)
-    return base64.b64encode(buffer.getvalue()).decode()
-
-
-def _number(value: float, signed: bool = False) -> str:
-    return (
-        "–" if math.isnan(value) else f"{round(value, 1) + 0.0:{'+' * signed}.1f}".replace("-", "−")
-    )

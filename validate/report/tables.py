@@ -1,13 +1,8 @@
 """The results as CSV and netCDF."""
 
-import csv
-import io
-import math
-import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +12,7 @@ from o3cdr import __version__
 from o3cdr.errors import InputError
 from o3cdr.ground.measurements import Measurement
 from o3cdr.physics.times import iso
+from o3cdr.reports.tables import csv_bytes, netcdf_bytes
 from o3cdr.store.schema import QUANTITIES
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.method.compliance import overall
@@ -46,7 +42,9 @@ def screening_csv(
             id(each), [("rejected" if each.rejection else "ok", each.rejection, "")]
         ):
             rows.append((each.path, each.kind, each.station, iso(each.time), *outcome, each.note))
-    return _csv(("path", "kind", "station", "time", "status", "reason", "product", "note"), rows)
+    return csv_bytes(
+        ("path", "kind", "station", "time", "status", "reason", "product", "note"), rows
+    )
 
 
 def statistics_csv(findings: Sequence[Findings], simulated: bool) -> bytes:
@@ -76,11 +74,11 @@ def statistics_csv(findings: Sequence[Findings], simulated: bool) -> bytes:
         "simulated",
         "level",
     )
-    return _csv(names, rows)
+    return csv_bytes(names, rows)
 
 
 def pairs_csv(findings: Sequence[Findings], simulated: bool) -> bytes:
-    return _csv(*pairs.table(findings, simulated))
+    return csv_bytes(*pairs.table(findings, simulated))
 
 
 def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated: bool) -> bytes:
@@ -135,27 +133,4 @@ def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated
     }
     settings = options.model_dump_json(exclude={"workers", "scheduler"})
     about = {"software_version": __version__, "simulated": int(simulated), "settings": settings}
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "results.nc")
-        packed = {
-            name: {"zlib": True}
-            for name, each in variables.items()
-            if groups and each[1].dtype.kind in "fi"
-        }
-        xr.Dataset(variables, coordinates, about).to_netcdf(path, engine="netcdf4", encoding=packed)
-        return path.read_bytes()
-
-
-def _csv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(names)
-    writer.writerows([_cell(value) for value in row] for row in rows)
-    return text.getvalue().encode(errors="backslashreplace")
-
-
-def _cell(value: Any) -> Any:
-    """Text stays text: a spreadsheet would run what starts like a formula."""
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.6g}"
-    return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in (*"=+-@",) else value
+    return netcdf_bytes(xr.Dataset(variables, coordinates, about), compressed=bool(groups))

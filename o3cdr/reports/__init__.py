@@ -1,0 +1,1 @@
+"""What the reports of all stages share: their folder, tables and page."""

@@ -1,0 +1,35 @@
+"""Results as CSV and netCDF."""
+
+import csv
+import io
+import math
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+
+def netcdf_bytes(dataset: xr.Dataset, compressed: bool = True) -> bytes:
+    numbers = [name for name, each in dataset.data_vars.items() if each.dtype.kind in "fi"]
+    encoding = {name: {"zlib": True} for name in numbers if compressed}
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "results.nc")
+        dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        return path.read_bytes()
+
+
+def csv_bytes(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(names)
+    writer.writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def _cell(value: Any) -> Any:
+    """Text stays text: a spreadsheet would run what starts like a formula."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.6g}"
+    return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in (*"=+-@",) else value
