@@ -21,9 +21,10 @@ lint: $(VENV)/.tools
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy o3cdr
 	MYPYPATH=build/typed $(BIN)/mypy --cache-dir build/mypy-benchmarks -p benchmarks
 
-benchmark: $(VENV)/.tools
+benchmark: $(VENV)/.tools build/lotus/.installed
 	$(BIN)/python -m benchmarks.gridding
 	$(BIN)/python -m benchmarks.merging
+	$(BIN)/python -m benchmarks.trend build/lotus/bin/python
 	$(BIN)/python -m benchmarks.validation
 	$(BIN)/python -m benchmarks.colocation
 	$(BIN)/python -m benchmarks.analysis
@@ -39,6 +40,12 @@ image: $(VENV)/.product
 # Needs uv.
 constraints:
 	uv export --quiet --all-extras --no-hashes --no-emit-project --no-header --no-annotate -o constraints.txt
+
+# The peer of the trend's benchmark needs an older NumPy than ours.
+build/lotus/.installed:
+	$(PYTHON) -m venv build/lotus
+	build/lotus/bin/python -m pip install --quiet 'numpy<2.3' lotus-regression==0.8.3
+	touch $@
 
 $(VENV)/.product: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "o3cdr needs Python 3.11 or later: make PYTHON=python3.11")'

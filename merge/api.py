@@ -9,6 +9,8 @@ from o3cdr.merge.analysis.options import AnalyseOptions, AnalysisResult
 from o3cdr.merge.gapfree.options import InterpolateOptions
 from o3cdr.merge.options import MergeOptions
 from o3cdr.merge.result import MergeResult
+from o3cdr.merge.trends.options import TrendOptions
+from o3cdr.merge.trends.result import TrendResult
 from o3cdr.merge.troposphere.options import TroposphereOptions
 from o3cdr.store.folder import Folder
 from o3cdr.updates.options import UpdateResult
@@ -34,6 +36,19 @@ def merge(records: "Givens", output: Location, **options: Any) -> MergeResult:
     from o3cdr.merge.plan.run import run  # loads Dask and Zarr while the workers start
 
     return run(records, folder, checked)
+
+
+def trend(record: "Givens", output: Location, **options: Any) -> TrendResult:
+    """Fit the trends of a monthly record, and write a report into the folder `output`.
+
+    `record` is one sensor's, as `merge` takes it, or one of anomalies alone. `options` are the
+    fields of `TrendOptions`. The errors include the record's own if it is a store with an ensemble.
+    """
+    checked, folder = TrendOptions.checked(**options), Folder.to_write(output)
+    prepare_workers(checked, preload=["o3cdr.merge.trends.preload"])
+    from o3cdr.merge.trends.run import run  # loads Dask while the workers start
+
+    return run(record, folder, checked)
 
 
 def analyse(inputs: Sensors, output: Location, **options: Any) -> AnalysisResult:

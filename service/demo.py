@@ -4,19 +4,19 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from o3cdr.cluster.connection import connect, prepare_workers
 from o3cdr.cluster.mapping import in_order
 from o3cdr.errors import UsageError
+from o3cdr.merge.trends.result import SIGMAS_95, TrendResult
 from o3cdr.options import ClusterOptions
 from o3cdr.service import campaign
 from o3cdr.service.plots import plot
 from o3cdr.service.simulation import scenario
-from o3cdr.store.reading import open_store
 
 _MARK, _SIMULATED = "SIMULATED.txt", ".simulated"
+_SHOWN_HPA = 25
 _CAMPAIGN = """\
 # Every input here is simulated.
 name = "demo"
@@ -35,6 +35,8 @@ reference = "sondes"
 to = "delivery"
 institution = "o3cdr demonstration"
 license = "CC0-1.0"
+
+[trend]
 """
 
 
@@ -60,7 +62,7 @@ def run_demo(out: Path, cluster: ClusterOptions) -> Iterator[str]:
             (out / _SIMULATED).touch()
         result = campaign.run(out / "campaign.toml")
         record = f"{result.folder}/merged.zarr"
-        picture, trend = plot(record, out / "record.png", level=25), _trend(open_store(record))
+        picture = plot(record, out / "record.png", level=_SHOWN_HPA)
     network = f"{len(scenario.SENSORS)} sensors and {len(scenario.STATIONS)} sonde stations"
     yield f"Simulated: {network}, {scenario.YEARS[0]} to {scenario.YEARS[-1]}"
     yield f"Campaign:  {out / 'campaign.toml'}"
@@ -68,14 +70,17 @@ def run_demo(out: Path, cluster: ClusterOptions) -> Iterator[str]:
     yield f"Delivery:  {result.manifest or result.outcomes['deliver']}"
     yield f"Verdict:   {result.outcomes['validate']}"
     yield f"Report:    {result.report}"
-    yield f"Trend:     {trend:+.2f} % a decade recovered, {100 * scenario.TREND:+.2f} injected"
+    yield f"Trends:    {result.trend_report}"
+    yield f"Trend:     {_recovered(TrendResult(f'{result.folder}/trend').open())}"
 
 
-def _trend(record: xr.Dataset) -> float:
-    """Of the global mean column in percent a decade, fitted beside a seasonal cycle."""
-    column = record.ozone.sum("pressure", skipna=False).compute()
-    series = column.weighted(np.cos(np.radians(column.latitude))).mean(["latitude", "longitude"])
-    decades = scenario.decades(series.time.values.astype("datetime64[s]").astype(float))
-    design = np.column_stack([decades, np.eye(12)[series.time.dt.month - 1]])
-    slope, *cycle = np.linalg.lstsq(design, series.values)[0]
-    return float(100 * slope / np.mean(cycle))
+def _recovered(trends: xr.Dataset) -> str:
+    near_global = trends.isel(band=0).sel(pressure=_SHOWN_HPA, method="nearest")
+    trend, half = (
+        float(near_global.band_trend),
+        SIGMAS_95 * float(near_global.band_trend_uncertainty),
+    )
+    return (
+        f"{trend:+.2f} ± {half:.2f} % a decade recovered (95 %; 60S to 60N, {_SHOWN_HPA} hPa), "
+        f"{100 * scenario.TREND:+.2f} injected"
+    )

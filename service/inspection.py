@@ -110,7 +110,7 @@ def _ground(source: Source) -> dict[str, Any]:
 
 
 def _record(place: Place, name: str) -> dict[str, Any]:
-    piece = survey(place, name)
+    piece = survey(place, name, anomalies=True)
     try:
         record = Record.of(piece.sensor, [piece])
     except O3cdrError as error:
@@ -123,18 +123,18 @@ def _record(place: Place, name: str) -> dict[str, Any]:
         total = total + np.nansum(ozone, dtype=np.float64)
         count = count + int(np.isfinite(ozone).sum())
     verdict = ("ok", None) if count else ("rejected", "every value is missing")
+    variable = record.layout.variable
+    unit = QUANTITIES[variable].units if variable in QUANTITIES else "as a fraction"
     digits = {"month": 7, "day": 10}.get(record.period)
     return _finding(name, piece.format, *verdict) | {
         "sensor": record.sensor,
         "simulated": record.simulated,
         "start": iso(record.steps[0].time)[:digits],
         "end": iso(record.steps[-1].time)[:digits],
-        "variables": [record.layout.variable],
+        "variables": [variable],
         "sizes": dict(zip(ROLES, (len(record.steps), *record.layout.shape), strict=True)),
         "values": count,
-        "mean": f"{total / count:.6g} {QUANTITIES[record.layout.variable].units}"
-        if count
-        else None,
+        "mean": f"{total / count:.6g} {unit}" if count else None,
     }
 
 

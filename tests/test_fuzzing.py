@@ -10,6 +10,7 @@ import pytest
 from o3cdr import O3cdrError, UsageError, gridder, merge, validate
 from o3cdr.ground.measurements import Target, measure
 from o3cdr.level2.options import ReadingOptions
+from o3cdr.merge.trends.proxies import read_proxies
 from o3cdr.physics.grids import Axis
 from o3cdr.records import open_record
 from o3cdr.service import delivery, plots
@@ -36,6 +37,10 @@ monthly = true
 [validate]
 reference = "ground"
 require = { drift = 1 }
+[trend]
+predictors = "proxies.csv"
+turn = 1997
+start = "1985-01"
 """
 
 
@@ -86,6 +91,12 @@ def test_zonal_totals(real_data, tmp_path):
     path = real_data / "gridded_more/zonal_totals/GSG_merged_zonalmean.dat"
     text = "".join(path.read_text().splitlines(keepends=True)[: 3 * 38])
     fuzz(tmp_path / path.name, text, lambda p: open_record(p).load(scheduler="sync"))
+
+
+def test_proxy_files(tmp_path):
+    rows = "".join(f"{1990 + k // 12}-{k % 12 + 1:02d},{k % 7}.5,-0.{k},1\n" for k in range(60))
+    text = f"time,enso,qbo,constant\n{rows}"
+    fuzz(tmp_path / "proxies.csv", text, lambda p: read_proxies(str(p), lambda _: None))
 
 
 @pytest.mark.parametrize("name", ["gop-ecv", "limb", None])

@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
+import numpy as np
+
 from o3cdr.errors import InputError
-from o3cdr.physics.times import DAY
+from o3cdr.physics.times import DAY, month_of
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -14,6 +16,7 @@ _CLOCK = re.compile(
     r"(\d\d?):(\d\d?)(?::(\d\d?(?:[.,]\d*)?))?\s*([ap]m)?\s*(?:z|utc?|gmt)?", re.ASCII
 )
 _MIDNIGHT = re.compile(r"[ t]+0?0:00(:00(\.0+)?)?z?$|[ t]+12:00(:00)? ?am$")
+_TIME_OF_DAY = re.compile(r"[ t]+[0-9]+:[0-9].*")
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_]?(\d\d)[-_]?(\d\d)(?!\d)")
 _ORDERS = ((0, 1, 2), (2, 1, 0), (2, 0, 1))  # where year, month and day stand
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -75,7 +78,9 @@ def _parts(text: str, what: str) -> tuple[str, ...]:
     return parts
 
 
-def _days(dates: Sequence[tuple[str, ...]], order: tuple[int, ...]) -> tuple[int, ...] | None:
+def _days(
+    dates: Sequence[tuple[str, ...]], order: tuple[int, ...], earliest: int = 1920
+) -> tuple[int, ...] | None:
     """Days since 1970 of all the dates, if all are valid when read in this order."""
     days = []
     for parts in dates:
@@ -88,6 +93,45 @@ def _days(dates: Sequence[tuple[str, ...]], order: tuple[int, ...]) -> tuple[int
             days.append(date(full_year, number_of_month, int(day)).toordinal() - _EPOCH)
         except (ValueError, OverflowError):
             return None
-        if not 1920 <= full_year < 2100:
+        if not earliest <= full_year < 2100:
             return None
     return tuple(days)
+
+
+def months(texts: Mapping[int, str]) -> list[int]:
+    """Months since 1970, from dates by line that are spelt one way and name no month twice.
+
+    That settles 01/02/1979: in a monthly table, only one order of day and month will do.
+    """
+    readings = [[_month(order, text) for text in texts.values()] for order in _ORDERS]
+    readings.append([_decimal_month(text) for text in texts.values()])
+    sound = {tuple(each) for each in readings if None not in each and len(set(each)) == len(each)}
+    if len(sound) > 1:
+        line = min(texts)
+        raise InputError(f"line {line}: '{texts[line][:30]}' is ambiguous. Write it as 1979-01.")
+    found: dict[int, None] = {}
+    best = max(readings, key=lambda each: len(set(each) - {None}))
+    for (line, text), month in zip(texts.items(), best, strict=True):
+        if month is None or month in found:
+            cause = "is not a month, such as 1979-01" if month is None else "repeats a month"
+            raise InputError(f"line {line}: '{text[:30]}' {cause}")
+        found[month] = None
+    return list(found)
+
+
+def _month(order: tuple[int, ...], text: str) -> int | None:
+    """A date without a day has its year first, or in the other orders last."""
+    plain = _TIME_OF_DAY.sub("", text.lstrip("'").lower())
+    packed = re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})?", plain)
+    parts = [*filter(None, packed.groups())] if packed else re.findall("[0-9]+|[a-z]{3,}", plain)
+    if len(parts) == 2:
+        parts.insert(order[2], "1")
+    days = _days([tuple(parts)], order, earliest=1600) if len(parts) == 3 else None
+    return int(month_of(np.array(days) * float(DAY))[0]) if days else None
+
+
+def _decimal_month(text: str) -> int | None:
+    """1979.042 is in January, and so is 1979.0. Rounding may put February's start at 1979.08."""
+    if not re.fullmatch(r"[12][0-9]{3}([.,][0-9]*)?", text):
+        return None
+    return math.floor((float(text.replace(",", ".")) - 1970) * 12 + 0.1)

@@ -5,6 +5,7 @@ such as `2020-03-01T06` stands for the six hours around it.
 """
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Literal, TypeAlias
 
@@ -89,6 +90,13 @@ def periods_between(first: str, last: str) -> list[str]:
     return [str(period) for period in every]
 
 
+def stretches(months: Iterable[str]) -> list[tuple[str, str]]:
+    """The first and last of each run of successive months."""
+    every = np.unique(np.array(list(months), "datetime64[M]"))
+    runs = np.split(every, np.flatnonzero(np.diff(every.astype(int)) > 1) + 1)
+    return [(str(run[0]), str(run[-1])) for run in runs if len(run)]
+
+
 def month_of(seconds: Floats) -> Integers:
     """Counted from 1970."""
     return np.asarray(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
@@ -96,3 +104,8 @@ def month_of(seconds: Floats) -> Integers:
 
 def iso(seconds: float) -> str:
     return f"{np.datetime64(int(seconds), 's')}Z"
+
+
+def month_text(month: int) -> str:
+    """`2020-03`, of a month counted from 1970."""
+    return str(np.datetime64(int(month), "M"))

@@ -52,7 +52,10 @@ class Collection:
 
 
 def collect(
-    entries: Iterable[Entry], variable: str | None = None, output: str | None = None
+    entries: Iterable[Entry],
+    variable: str | None = None,
+    output: str | None = None,
+    anomalies: bool = False,
 ) -> Collection:
     """Survey the entries, taking `variable` from files that have several."""
     collection = Collection()
@@ -71,7 +74,7 @@ def collect(
             found, places = Inputs(), {f"dataset{number}": item}
         for name, place in places.items():
             try:
-                piece = survey(place, name, variable)
+                piece = survey(place, name, variable, anomalies)
             except InputError as error:
                 if place is item:  # a dataset is the caller's own work, not one bad file among many
                     raise

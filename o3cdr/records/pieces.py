@@ -27,7 +27,7 @@ ROLES = ("time", "level", "latitude", "longitude")
 
 @dataclass(frozen=True)
 class Layout:
-    variable: str  # a key of `schema.QUANTITIES`
+    variable: str  # a key of `schema.QUANTITIES`, or `anomaly` where that was allowed
     axis: Axis | None
     latitude: Cells
     longitude: Cells

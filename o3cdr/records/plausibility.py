@@ -11,6 +11,7 @@ _LIMITS = {
     "partial-column": (-0.02, 0.5),
     "vmr": (-2e-5, 1e-4),
     "number-density": (-2e-5, 1e-4),
+    "anomaly": (-1, 20),
 }
 
 

@@ -11,6 +11,7 @@ from o3cdr.files.containers import Container
 from o3cdr.physics import times, units
 from o3cdr.physics.cells import ALL_LONGITUDES
 from o3cdr.records import names
+from o3cdr.records.anomalies import ANOMALY, find_anomaly, is_anomaly, to_fraction
 from o3cdr.records.axes import SURFACE_PRESSURE, Coordinates
 from o3cdr.records.dates import mean_of_listed_days, read_times
 from o3cdr.records.pieces import Layout, Piece, Place, Stored, opened
@@ -28,16 +29,14 @@ _PRODUCT_NAMES = (
 _RECORD_NAMES = {"MERGED_UV": "GTO-ECV", "CONC_MZM": "SAGE-CCI-OMPS", "CONC_LLG": "MEGRIDOP"}
 
 
-def survey(place: Place, name: str, variable: str | None = None) -> Piece:
-    """Describe the file as a source of `variable` if it has that, and else of its own default."""
+def survey(place: Place, name: str, variable: str | None = None, anomalies: bool = False) -> Piece:
+    """Describe the file as a source of `variable` if it has that, and else of its own default.
+
+    With `anomalies`, a file that has nothing else gives those as its ozone, in fractions.
+    """
     with opened(place, name) as file:
         _check_store(file, name)
-        offered = [(each, _variable(file, each)) for each in _candidates(file)]
-        if not offered:
-            raise UnknownFormatError(
-                f"{NOT_A_RECORD}. Run `o3cdr inspect --formats` for what can be read."
-            )
-        chosen, found = next((pair for pair in offered if pair[1] == variable), offered[0])
+        chosen, found = _choose(file, variable, anomalies)
         coordinates = Coordinates(file, chosen.ozone)
         sizes = dict(
             zip(file.dimensions(chosen.ozone), file.shape(chosen.ozone) or (), strict=True)
@@ -47,7 +46,7 @@ def survey(place: Place, name: str, variable: str | None = None) -> Piece:
         if len(seconds) != lengths.get("time", 1):
             raise InputError("has time steps, but no time coordinate for them")
         levels = None
-        if found not in ("column", "tropospheric-column"):
+        if "level" in lengths or found not in ("column", "tropospheric-column", ANOMALY):
             levels = coordinates.levels(lengths.get("level", 0), found == "partial-column")
         latitude, rows = coordinates.latitude()
         longitude, columns = (
@@ -63,7 +62,7 @@ def survey(place: Place, name: str, variable: str | None = None) -> Piece:
             tuple(seconds.tolist()),
             period,
             Layout(found, levels.axis if levels else None, latitude, longitude),
-            dict(_fields(file, chosen, coordinates, QUANTITIES[found].units)),
+            dict(_fields(file, chosen, coordinates, found)),
             levels,
             rows,
             columns,
@@ -79,6 +78,20 @@ def survey(place: Place, name: str, variable: str | None = None) -> Piece:
                 (lat, lon) for _, lat, lon in json.loads(file.text("", prefix + STATIONS) or "[]")
             ),
         )
+
+
+def _choose(file: Container, variable: str | None, anomalies: bool) -> tuple[names.Names, str]:
+    """The variable to read, and its quantity."""
+    absolute = (each for each in _candidates(file) if not is_anomaly(file, each.ozone))
+    if offered := [(each, _variable(file, each)) for each in absolute]:
+        return next((pair for pair in offered if pair[1] == variable), offered[0])
+    if (path := find_anomaly(file)) is None:
+        raise UnknownFormatError(
+            f"{NOT_A_RECORD}. Run `o3cdr inspect --formats` for what can be read."
+        )
+    if not anomalies:
+        raise UnknownFormatError(f"holds only anomalies ({path}), which `o3cdr trend` alone takes")
+    return names.Names("cf" if path == ANOMALY else "cci-c3s", path, {}), ANOMALY
 
 
 def _top(file: Container, chosen: names.Names) -> tuple[float, str] | None:
@@ -138,7 +151,7 @@ def _variable(file: Container, chosen: names.Names) -> str:
 
 
 def _fields(
-    file: Container, chosen: names.Names, coordinates: Coordinates, unit: str
+    file: Container, chosen: names.Names, coordinates: Coordinates, variable: str
 ) -> Iterator[tuple[str, Stored]]:
     def roles(path: str) -> tuple[str | None, ...]:
         return tuple(coordinates.roles.get(dimension) for dimension in file.dimensions(path))
@@ -156,6 +169,10 @@ def _fields(
                 error.cause if path in error.cause else f"{path}: {error.cause}"
             ) from None
 
+    if variable == ANOMALY:
+        yield "ozone", Stored(chosen.ozone, roles(chosen.ozone), to_fraction(file, chosen.ozone))
+        return
+    unit = QUANTITIES[variable].units
     yield "ozone", Stored(chosen.ozone, roles(chosen.ozone), factor(chosen.ozone, unit))
     for name, paths in chosen.companions.items():
         if (path := first(paths)) is None:

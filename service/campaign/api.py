@@ -31,6 +31,7 @@ class CampaignResult:
     unreadable: int = 0  # inputs
     report: str | None = None
     manifest: str | None = None
+    trend_report: str | None = None
 
 
 def run(campaign: Location, **options: Any) -> CampaignResult:

@@ -51,6 +51,8 @@ def fingerprints(campaign: Campaign, step: str) -> dict[str, str]:
     }
     if step == "validate":
         return found | {"the ground data": _of_places(section.places)}
+    if step == "trend" and "predictors" in section.options:
+        found["the proxies"] = _of_places([section.options["predictors"]])
     return found | {"the last settled month": last_month(campaign, section)}
 
 

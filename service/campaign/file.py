@@ -14,7 +14,7 @@ from o3cdr.files.manifests import version_name
 from o3cdr.files.storage import absolute, is_local
 from o3cdr.files.text import read_toml
 from o3cdr.gridder import GridOptions
-from o3cdr.merge import MergeOptions
+from o3cdr.merge import MergeOptions, TrendOptions
 from o3cdr.options import Options, did_you_mean
 from o3cdr.service.campaign.stages import DERIVED, GRID, Making
 from o3cdr.service.delivery import DeliverOptions
@@ -34,6 +34,7 @@ _TOP = (
     "merge",
     "validate",
     "deliver",
+    "trend",
 )
 _THE_RUNS_OWN = {"workers", "scheduler", "replace", "revise", "sensor", "version"}
 
@@ -57,10 +58,15 @@ class Campaign:
     merge: Section | None
     validate: Section | None
     deliver: Section | None
+    trend: Section | None
 
     @property
     def report(self) -> Folder:
         return self.folder / "validation"
+
+    @property
+    def trends(self) -> Folder:
+        return self.folder / "trend"
 
 
 def load(location: Location) -> Campaign:
@@ -105,12 +111,13 @@ class _Checker:
             else:
                 section = self._section(key, own, GridOptions, "inputs", shared)
                 orbits[sensor] = Section(section.places, shared | section.options)
-        merge, validate, deliver = (
+        merge, validate, deliver, trend = (
             self._section(key, self._table(key, top[key]), model, place, {}) if key in top else None
             for key, model, place in (
                 ("merge", MergeOptions, ""),
                 ("validate", ValidateOptions, "reference"),
                 ("deliver", DeliverOptions, "to"),
+                ("trend", TrendOptions, ""),
             )
         )
         if merge is None and (len(sensors) > 1 or records):
@@ -132,6 +139,8 @@ class _Checker:
         product = f"{folder.url}/{MERGED}" if merge else last[0]
         if "analyse" in makings and self._is_monthly(top["analyse"]):
             product += "/monthly"
+        elif trend and "analyse" in makings:
+            self.mistakes.append("trend: needs months, so set monthly = true in [analyse]")
         return Campaign(
             str(name),
             version,
@@ -143,6 +152,7 @@ class _Checker:
             merge,
             validate,
             deliver,
+            trend,
         )
 
     def _derived(self, top: dict[str, Any], folder: Folder) -> dict[str, Making]:
@@ -230,8 +240,9 @@ class _Checker:
     ) -> None:
         allowed = set(model.model_fields) - _THE_RUNS_OWN
         self._known(key, own, {*allowed, place} - {""})
-        if isinstance(own.get("mapping"), str) and "mapping" in allowed:
-            [own["mapping"]] = self._places(f"{key}.mapping", own["mapping"], one=True)
+        for name in allowed & {"mapping", "predictors"}:
+            if isinstance(own.get(name), str):
+                [own[name]] = self._places(f"{key}.{name}", own[name], one=True)
         try:
             model(**{name: value for name, value in {**shared, **own}.items() if name in allowed})
         except ValidationError as error:

@@ -30,7 +30,7 @@ class Ledger:
         except StoreError as error:
             log.warning("%s. Every step is checked anew.", error)
             found = {}
-        ours = {MERGED, "validation", "provenance", "performance.html", FROZEN}
+        ours = {MERGED, "validation", "trend", "provenance", "performance.html", FROZEN}
         ours |= {stage.store for stage in (GRID, *DERIVED.values())}
         strangers = [
             name

@@ -64,8 +64,11 @@ class Monitor:
     def fail(self, step: str, periods: int) -> None:
         self._publish({"step_running": 0, "step_failed": 1, "step_periods_failed": periods}, step)
 
-    def finish(self, withheld: bool) -> None:
-        self._publish({"withheld": withheld, "last_success_timestamp_seconds": time.time()})
+    def gate(self, withheld: bool) -> None:
+        self._publish({"withheld": withheld})
+
+    def finish(self) -> None:
+        self._publish({"last_success_timestamp_seconds": time.time()})
 
     def _publish(self, values: Mapping[str, float], step: str = "") -> None:
         with suppress(OSError):  # a lost scheduler is reported by the work itself

@@ -24,7 +24,7 @@ PASSING = (MET, INCONCLUSIVE)  # the verdicts that the quality gate lets through
 
 
 def step_names(campaign: Campaign) -> list[str]:
-    later = [name for name in ("merge", "validate", "deliver") if getattr(campaign, name)]
+    later = [name for name in ("merge", "validate", "deliver", "trend") if getattr(campaign, name)]
     return [*campaign.makings, *later]
 
 
@@ -44,6 +44,8 @@ def output_exists(campaign: Campaign, step: str) -> bool:
         return Folder(campaign.product).read(ROOT) is not None
     if step == "validate":
         return "report.html" in campaign.report.names()
+    if step == "trend":
+        return {"report.html", "trends.csv", "trends.nc"} <= set(campaign.trends.names())
     return set(published_months(campaign).values()) == {True}
 
 
@@ -91,9 +93,7 @@ def _look_at_orbits(making: Making, step: StepStatus, client: Callable[[], Clien
 def _look_at_later(
     campaign: Campaign, step: StepStatus, earlier: list[StepStatus], ledger: Ledger
 ) -> None:
-    busy = [each.name for each in earlier if each.reason]
-    if step.name == "deliver":
-        busy = [name for name in busy if name != "validate"]
+    busy = [e.name for e in earlier if e.reason and e.name not in ("validate", "deliver")]
     before = ledger.steps.get(step.name)
     step.reason = dependencies.why(before, dependencies.fingerprints(campaign, step.name))
     if not step.reason and not output_exists(campaign, step.name):

@@ -10,7 +10,7 @@ from o3cdr.cluster.connection import connect
 from o3cdr.cluster.mapping import named
 from o3cdr.errors import O3cdrError, OtherSettingsError, PeriodsFailedError, UsageError
 from o3cdr.files.manifests import MANIFEST, version_name
-from o3cdr.merge import merge
+from o3cdr.merge import merge, trend
 from o3cdr.options import ClusterOptions
 from o3cdr.results import note
 from o3cdr.service.campaign import dependencies
@@ -74,7 +74,20 @@ class _Runner:
             result.manifest = (
                 f"{campaign.deliver.places[0]}/{version_name(campaign.version)}/{MANIFEST}"
             )
-        self.monitor.finish(result.withheld)
+        self.monitor.gate(result.withheld)
+        if campaign.trend:
+            self._trend_step()
+        self.monitor.finish()
+
+    def _trend_step(self) -> None:
+        """Last, so that its failure holds nothing up."""
+        try:
+            self._step("trend", self._trend)
+        except O3cdrError as error:
+            delivery = self.result.outcomes.get("deliver")
+            rest = "The other steps are done" + (f" (deliver: {delivery})." if delivery else ".")
+            raise O3cdrError(f"{error}\n{rest}") from error
+        self.result.trend_report = f"{self.campaign.trends.url}/report.html"
 
     def _step(self, name: str, action: Callable[[], Outcome]) -> Outcome:
         """Steps of orbits know what is new. The others are passed over if nothing is."""
@@ -147,6 +160,20 @@ class _Runner:
             "verdict": verdict,
             "message": message,
         }
+
+    def _trend(self) -> Outcome:
+        campaign = self.campaign
+        assert campaign.trend is not None
+        options = campaign.trend.options | {
+            "end": dependencies.last_month(campaign, campaign.trend)
+        }
+        done = trend({campaign.name: campaign.product}, campaign.trends.url, **options)
+        rows = done.near_global
+        message = f"{len({row.level for row in rows})} levels fitted"
+        if len({row.level for row in rows}) == 1:
+            message = "60S to 60N, 95 %: " + "; ".join(f"{row} from {row.start}" for row in rows)
+        message += "" if done.includes_record_error else ", without the record's own error"
+        return {"written": [], "unreadable": len(done.unreadable), "message": message}
 
     def _deliver(self) -> Outcome:
         campaign = self.campaign

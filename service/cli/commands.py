@@ -31,6 +31,9 @@ Sensors = Annotated[
 Store = Annotated[
     str, typer.Option("--output", "-o", metavar="STORE", help="A folder or s3:// URL.")
 ]
+Report = Annotated[
+    str, typer.Option("--output", "-o", metavar="DIR", help="A folder or s3:// URL.")
+]
 
 
 def _conclude(summary: str, unreadable: Sequence[InputError]) -> None:
@@ -97,14 +100,26 @@ def validate(
         list[str],
         typer.Option(metavar="PATH...", help=f"Ground data, or a gridded record. {_WHERE}"),
     ],
-    output: Annotated[
-        str, typer.Option("--output", "-o", metavar="DIR", help="A folder or s3:// URL.")
-    ],
+    output: Report,
     **options: Any,
 ) -> None:
     """Compare products with sondes, lidars and ground totals, and write a report."""
     result = validation.validate(products, reference, output, **options)
     _conclude(summaries.of_validation(result), result.unreadable)
+
+
+@with_flags(merging.TrendOptions)
+def trend(
+    record: Annotated[
+        list[str],
+        typer.Argument(metavar="RECORD", help=f"A store, or one record's files. {_WHERE}"),
+    ],
+    output: Report,
+    **options: Any,
+) -> None:
+    """Fit the trends of a monthly record by cell, level and band, and write a report."""
+    result = merging.trend(record, output, **options)
+    _conclude(summaries.of_trend(result), result.unreadable)
 
 
 @with_flags(delivery.DeliverOptions)
@@ -206,6 +221,7 @@ ALL = (
     interpolate,
     troposphere,
     validate,
+    trend,
     deliver,
     run,
     status,

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from o3cdr.merge import AnalysisResult, MergeResult, UpdateResult
+from o3cdr.merge import AnalysisResult, MergeResult, TrendResult, UpdateResult
 from o3cdr.results import StoreResult
 from o3cdr.service.campaign import CampaignResult, StepStatus
 from o3cdr.service.delivery import DeliveryResult
@@ -52,6 +52,19 @@ def of_validation(result: ValidationResult) -> str:
     return "\n  ".join(lines)
 
 
+def of_trend(result: TrendResult) -> str:
+    kind = "SIMULATED trends" if result.simulated else "Trends"
+    rows = [(r.level, f"{r.start} to {r.end}  {r}") for r in result.near_global if r.months]
+    own = "is included" if result.includes_record_error else "is not included: it has no ensemble"
+    lines = [result.report]
+    if rows:
+        lines += [f"{kind} from 60S to 60N, with 95 % intervals:", *_table(rows).splitlines()]
+    lines.append(f"The record's own error {own}.")
+    if result.unreadable:
+        lines.append(f"unreadable: {len(result.unreadable):,} of the inputs")
+    return "\n  ".join(lines)
+
+
 def of_delivery(result: DeliveryResult) -> str:
     parts = {"written": result.written, "revised": result.revised, "unchanged": result.unchanged}
     lines = [f"{f'{name}:':<12}{_periods(months)}" for name, months in parts.items() if months]
@@ -60,6 +73,7 @@ def of_delivery(result: DeliveryResult) -> str:
 
 def of_campaign(result: CampaignResult) -> str:
     rows = result.outcomes | {"report": result.report, "manifest": result.manifest}
+    rows["trend report"] = result.trend_report
     rows["unreadable"] = f"{result.unreadable:,} of the inputs" if result.unreadable else None
     return f"{result.folder}\n{_table([(name, text) for name, text in rows.items() if text])}"
 

@@ -97,6 +97,11 @@ def retrievals(get):
     columns("orbits"), columns("old"), columns("new", 303), ground("sondes")
 
 
+def trends(get):
+    shutil.copytree(get("real_data") / "gridded_more/zonal_totals", "zonal_totals")
+    shutil.copyfile(get("real_data") / "predictors/pred_baseline_pwlt.csv", "proxies.csv")
+
+
 def campaigns(get):
     text = '[sensors.A]\ninputs = "orbits"\nresolution = 30'
     Path("campaign.toml").write_text(f'name = "a"\nwork = "work"\n{text}')
@@ -111,7 +116,7 @@ def delivery(get):
 STAND_INS = {"README": readme, "limb-and-troposphere": limb}
 STAND_INS |= {
     each.__name__: each
-    for each in (gridding, merging, analysis, validation, retrievals, campaigns, delivery)
+    for each in (gridding, merging, analysis, validation, retrievals, trends, campaigns, delivery)
 }
 
 
@@ -143,7 +148,9 @@ def test_no_page_with_commands_is_left_out():
 def test_the_tutorials_demo_recovers_its_trend_and_labels_its_data(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     demo, *_, plan = follow("tutorial", cli, {})
-    assert float(demo.splitlines()[-1].split()[1]) == pytest.approx(1.5, abs=0.15)
+    _, trend, _, half_width, *_ = demo.splitlines()[-1].split()
+    assert float(trend) == pytest.approx(1.5, abs=0.15)
+    assert abs(float(trend) - 1.5) < float(half_width) < 1
     files = whole_delivery(tmp_path / "demo/delivery/v0001").values()
     assert ["SIMULATED" in path.name for path in files] == [True] * 96
     assert "SIMULATED" in Path("demo/work/v0001/validation/report.html").read_text().upper()

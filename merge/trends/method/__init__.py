@@ -1,0 +1,1 @@
+"""The arithmetic of trends, on plain arrays whose first axis is time."""

@@ -1,0 +1,49 @@
+"""What the user may choose for a trend."""
+
+import os
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from o3cdr.options import MONTH, ClusterOptions, Quantity
+
+
+class TrendOptions(ClusterOptions):
+    predictors: str | None = Field(
+        None,
+        min_length=1,
+        description="A CSV file of monthly proxies, such as QBO, ENSO, solar flux and aerosol.",
+    )
+    turn: int | None = Field(
+        None,
+        ge=1,
+        le=9999,
+        description="Fit independent lines before and from January of this year. Default: one.",
+    )
+    start: str | None = Field(
+        None, pattern=MONTH, description="The first month, as YYYY-MM. Default: the record's."
+    )
+    end: str | None = Field(
+        None, pattern=MONTH, description="The last month, as YYYY-MM. Default: the record's."
+    )
+    variable: Quantity | None = Field(None, description="Which to take, if a file has several.")
+    members: int | None = Field(
+        None,
+        ge=10,
+        le=2000,
+        description="Members to draw from the record's ensemble. Default: 100, or 400 if the "
+        "record is small.",
+    )
+    seed: int = Field(0, ge=0, lt=2**32, description="The seed of those draws.")
+    strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
+
+    @field_validator("predictors", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start, {self.start}, is after end, {self.end}")
+        return self

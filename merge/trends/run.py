@@ -1,0 +1,109 @@
+"""One trend analysis, from the record to the report."""
+
+import logging
+import math
+from functools import partial
+
+import numpy as np
+
+from o3cdr.cluster.connection import on_demand
+from o3cdr.errors import InputError, O3cdrError, UsageError
+from o3cdr.merge.joint.ensemble import Ensemble
+from o3cdr.merge.trends.method.regression import LEAST_MONTHS
+from o3cdr.merge.trends.options import TrendOptions
+from o3cdr.merge.trends.period import settle_terms, within_period
+from o3cdr.merge.trends.plan import Estimates, estimate
+from o3cdr.merge.trends.proxies import read_proxies
+from o3cdr.merge.trends.report.dataset import as_dataset, band_trends, record_error_text
+from o3cdr.merge.trends.report.files import MARKS, write_report
+from o3cdr.merge.trends.result import TrendResult
+from o3cdr.merge.trends.tasks import Draws
+from o3cdr.records.collection import Collection, Givens, as_list, collect
+from o3cdr.records.record import Record
+from o3cdr.reports.folder import refuse_foreign
+from o3cdr.results import note, some
+from o3cdr.store.folder import Folder
+
+log = logging.getLogger(__name__)
+
+_MEMBERS, _MEMBERS_IF_SMALL, _SMALL_VALUES = 100, 400, 250_000
+
+
+def run(given: Givens, folder: Folder, options: TrendOptions) -> TrendResult:
+    refuse_foreign(folder, MARKS, "trends")
+    result = TrendResult(folder.url)
+    tell = partial(note, result.notes)
+
+    def reject(fault: InputError) -> None:
+        if options.strict or not collection.pieces:
+            raise fault
+        log.warning("%s", fault)
+        result.unreadable.append(fault)
+
+    proxies = read_proxies(options.predictors, tell) if options.predictors else None
+    collection = collect(as_list(given), options.variable, folder.url, anomalies=True)
+    for fault in collection.faults:
+        reject(fault)
+    with on_demand(options) as client:
+        while True:
+            record = within_period(_only_record(collection, options), options)
+            terms = settle_terms(record, proxies, options.turn, tell)
+            draws = _draws(record, options)
+            try:
+                estimates = estimate(client(), record, terms, draws)
+                break
+            except InputError as fault:  # found only when it was read: start again without it
+                if not collection.reject(fault):
+                    raise
+                reject(fault)
+    for text in _doubts(estimates, record):
+        tell(text)
+    if draws is None:
+        tell(record_error_text(None))
+    dataset = as_dataset(record, terms, proxies, estimates, draws)
+    result.bands, result.simulated = band_trends(dataset, record.layout), record.simulated
+    result.includes_record_error = draws is not None
+    write_report(folder, dataset, record.layout, result, options)
+    return result
+
+
+def _only_record(collection: Collection, options: TrendOptions) -> Record:
+    records = collection.records()
+    if not records:
+        raise O3cdrError("No usable record, so nothing was written.")
+    if len(records) > 1:
+        raise UsageError(
+            f"a trend is of one record, and these are {len(records)}: "
+            f"{some(record.sensor for record in records)}. Merge them first, or give one."
+        )
+    [record] = records
+    if options.variable not in (None, record.layout.variable):
+        raise UsageError(f"variable: {record.sensor} holds {record.layout.variable} alone")
+    return record
+
+
+def _draws(record: Record, options: TrendOptions) -> Draws | None:
+    [piece, *_] = record.pieces
+    ours = isinstance(piece.place, str) and piece.format == "o3cdr-store"
+    if not ours or (ensemble := Ensemble.of_store(str(piece.place))) is None:
+        return None
+    small = len(piece.times) * math.prod(record.layout.shape) <= _SMALL_VALUES
+    members = options.members or (_MEMBERS_IF_SMALL if small else _MEMBERS)
+    return Draws(ensemble, members, options.seed)
+
+
+def _doubts(estimates: Estimates, record: Record) -> list[str]:
+    """What the reader of the trends should know. Raises if there are none."""
+    rows, cells = estimates.rows, estimates.rows.cells
+    if np.isnan(cells.trend).all() and np.isnan(estimates.bands.trend).all():
+        raise O3cdrError(
+            f"{record.sensor} is too short for a trend: its fullest cell has "
+            f"{cells.month_count.max()} months with a value, and a line needs {LEAST_MONTHS}."
+        )
+    short = np.isnan(cells.trend).any(axis=0) & cells.month_count.any(axis=0)
+    counts = {
+        "values cannot be ozone, and were taken as gaps": rows.impossible,
+        f"cells have too few months for a line, which needs {LEAST_MONTHS}": int(short.sum()),
+        "cells have a trend from less than half of its period: see month_count": rows.partial,
+    }
+    return [f"{count:,} {text}" for text, count in counts.items() if count]
