@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,8 +19,10 @@ from o3cdr.results import some
 
 MAX_BYTES = 4 << 20  # LOTUS's table has 80 kB
 MAX_PROXIES = 50
-_TREND_TERM = re.compile(r"linear_.*|.*const.*|gap_cons|gap_linear", re.IGNORECASE)
+_SLOPE = re.compile(r"linear[\W_].*|linear(pre|post)|gap.?linear", re.IGNORECASE)
+_LEVEL = re.compile(r".*const.*|gap.?cons", re.IGNORECASE)
 _TIME = re.compile(r"(time|date|datetime|month|year.?month|yyyy.?mm|(decimal.?)?year)( *\(.*)?")
+_NUMERIC = re.compile(r"'?[-+]?[.,]?\d[-+\d.,eE]*")
 _NINES = (-99, -99.9, -99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999)
 _MISSING = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"}
 
@@ -59,13 +61,16 @@ def _parse(text: str, path: str, note: Callable[[str], None]) -> Proxies:
     header, rows, separator = _table(text)
     names = header.cells
     dated = _time_columns(names)
-    columns = [at for at in range(len(names)) if at not in dated]
-    columns = [at for at in columns if names[at] or any(row.cells[at] for row in rows)]
-    if terms := [names[at] for at in columns if _TREND_TERM.fullmatch(names[at])]:
-        note(f"{path}: passed over {some(terms)}: trend terms, not proxies. See --turn.")
-    if unnamed := [str(at + 1) for at in columns if not names[at]]:
-        note(f"{path}: passed over column {some(unnamed)}, which has no name")
-    columns = [at for at in columns if names[at] and names[at] not in terms]
+    columns, passed_over = [], defaultdict(list)
+    for at, name in enumerate(names):
+        cells = {row.cells[at] for row in rows}
+        if at not in dated and (name or any(cells)):
+            if reason := _why_no_proxy(name, cells):
+                passed_over[reason].append(name or f"column {at + 1}")
+            else:
+                columns.append(at)
+    for reason, which in passed_over.items():
+        note(f"{path}: passed over {some(which)}: {reason}")
     if not 0 < len(columns) <= MAX_PROXIES:
         raise InputError(f"has {len(columns)} proxies beside its dates. Give 1 to {MAX_PROXIES}.")
     for name, count in Counter(names[at] for at in columns).most_common(1):
@@ -75,6 +80,17 @@ def _parse(text: str, path: str, note: Callable[[str], None]) -> Proxies:
     values = np.column_stack([_column(rows, at, names[at], separator) for at in columns])
     order = np.argsort(when)
     return Proxies(path, tuple(names[at] for at in columns), when[order], values[order])
+
+
+def _why_no_proxy(name: str, cells: set[str]) -> str | None:
+    """A level has two values at most, which tells it from a proxy such as the solar constant."""
+    if _SLOPE.fullmatch(name) or (_LEVEL.fullmatch(name) and len(cells) <= 2):
+        return "trend terms, not proxies. The lines follow from --turn."
+    if not name:
+        return "without a name"
+    words = {cell.lower() for cell in cells} - _MISSING
+    remarks = words and all(re.search(r"[^\W\d]{2}", word) for word in words)
+    return "text, not numbers" if remarks else None
 
 
 def _table(text: str) -> tuple[_Row, list[_Row], str]:
@@ -111,7 +127,7 @@ def _cells(line: str, separator: str, at: int) -> list[str]:
 
 
 def _has_numbers(row: _Row) -> bool:
-    numbers = (re.fullmatch(r"'?[-+]?[.,]?\d[-+\d.,e]*", cell.lower()) for cell in row.cells[1:])
+    numbers = map(_NUMERIC.fullmatch, row.cells[1:])
     return bool(re.search(r"\d", row.cells[0])) and row.cells[0][0] != "#" and any(numbers)
 
 

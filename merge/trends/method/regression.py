@@ -11,6 +11,7 @@ over a grid of rho, each weighed by its restricted likelihood.
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, Integers, kernel
 from o3cdr.merge.trends.method.terms import Terms
@@ -46,7 +47,8 @@ def regress(series: Floats, terms: Terms) -> Regression:
     values, count = _usable(series, terms)
     coefficients = np.full((len(values), terms.matrix.shape[1]), np.nan)
     sigma, rho = np.full((len(values), terms.lines), np.nan), np.full(len(values), np.nan)
-    _regress(values, terms.matrix, terms.months, _AUTOCORRELATIONS, coefficients, sigma, rho)
+    matrix, months = _writable(terms.matrix, terms.months)
+    _regress(values, matrix, months, _AUTOCORRELATIONS, coefficients, sigma, rho)
     trend = np.where(np.isnan(sigma), np.nan, coefficients[:, terms.slopes])
     return Regression(trend.T, sigma.T, count, rho, coefficients.T)
 
@@ -55,8 +57,14 @@ def estimator(series: Floats, terms: Terms, autocorrelation: Floats) -> Floats:
     """Weights (line, time, series), whose sum with a series over time is its trend."""
     values = _usable(series, terms)[0]
     weights = np.zeros((len(values), terms.lines, len(terms.months)))
-    _estimator(values, terms.matrix, terms.months, autocorrelation, weights)
+    matrix, months, rho = _writable(terms.matrix, terms.months, autocorrelation)
+    _estimator(values, matrix, months, rho, weights)
     return np.moveaxis(weights, 0, -1)
+
+
+def _writable(*arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    """What came over the network is read-only, for which a kernel would be compiled anew."""
+    return [each.copy() for each in arrays]
 
 
 def _usable(series: Floats, terms: Terms) -> tuple[Floats, Integers]:

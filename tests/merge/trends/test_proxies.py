@@ -54,6 +54,13 @@ def test_trend_terms_are_passed_over_with_a_note(tmp_path):
     assert "linear_pre, pre_const, gap_cons: trend terms" in notes[0]
 
 
+def test_remarks_are_no_proxy_and_the_solar_constant_is_one(tmp_path):
+    notes, header = [], "time,remarks,solar_constant,qbo"
+    found = read(tmp_path, table(lambda y, m: f"{y}-{m},checked in {y}", header), notes)
+    assert found.names == ("solar_constant", "qbo")
+    assert "remarks: text, not numbers" in notes[0]
+
+
 @pytest.mark.parametrize("fill", ["", "NaN", "-999", "-99.9", "1e36"])
 def test_a_fill_value_is_missing_and_not_a_proxy(tmp_path, fill):
     found = read(tmp_path, table().replace(f",{VALUES[3, 0]},", f",{fill},"))
@@ -70,7 +77,7 @@ def test_a_fill_value_is_missing_and_not_a_proxy(tmp_path, fill):
         (table().replace(".", ","), "line 2: no header of 5 names"),
         (table().partition("\n")[2], "line 1: no header"),
         (table(header="time,qbo,qbo"), "line 1: two columns are called qbo"),
-        (table(header="time,linear_pre,constant"), "has 0 proxies"),
+        (table(header="time,linear_pre,Linear post"), "has 0 proxies"),
         ("", "holds no table"),
         (b"PK\x03\x04", "is not text"),
     ],
