@@ -1,4 +1,4 @@
-"""How well a merge recovers a known trend, and how its stated errors compare with the real ones.
+"""How well the published method recovers a known trend, and how true its stated errors are.
 
 The sensors are simulated. Every cell has its own weather and noise, so each is one trial.
 """
@@ -77,7 +77,11 @@ def trend_percent(field: xr.DataArray) -> float:
 
 def _row(label: str, field: xr.DataArray, records: list[xr.Dataset], **options: Any) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        merged = merge(records, Path(scratch, "out.zarr"), **options).open().load()
+        merged = (
+            merge(records, Path(scratch, "out.zarr"), **{"alignment": "offset"} | options)
+            .open()
+            .load()
+        )
     real = field.sel(time=merged.time)
     stated = float(((merged.ozone_uncertainty / merged.ozone) ** 2).mean()) ** 0.5
     ratio = float(((merged.ozone / real - 1) ** 2).mean()) ** 0.5 / stated

@@ -1,7 +1,7 @@
 """Several sensors into one record, merged, analysed, interpolated or subtracted; and its trend."""
 
 from o3cdr.merge.analysis.options import AnalyseOptions, AnalysisResult
-from o3cdr.merge.api import analyse, interpolate, merge, trend, tropospheric_columns
+from o3cdr.merge.api import analyse, ensemble, interpolate, merge, trend, tropospheric_columns
 from o3cdr.merge.gapfree.options import InterpolateOptions
 from o3cdr.merge.options import MergeOptions
 from o3cdr.merge.result import MergeResult
@@ -22,6 +22,7 @@ __all__ = [
     "TroposphereOptions",
     "UpdateResult",
     "analyse",
+    "ensemble",
     "interpolate",
     "merge",
     "trend",

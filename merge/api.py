@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from o3cdr.cluster.connection import prepare_workers
 from o3cdr.files.discovery import Location, Locations
+from o3cdr.files.storage import absolute
 from o3cdr.merge.analysis.options import AnalyseOptions, AnalysisResult
 from o3cdr.merge.gapfree.options import InterpolateOptions
 from o3cdr.merge.options import MergeOptions
@@ -16,6 +17,8 @@ from o3cdr.store.folder import Folder
 from o3cdr.updates.options import UpdateResult
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from o3cdr.records.collection import Givens
 
 Sensors: TypeAlias = Locations | Mapping[str, Location]
@@ -49,6 +52,17 @@ def trend(record: "Givens", output: Location, **options: Any) -> TrendResult:
     from o3cdr.merge.trends.run import run  # loads Dask while the workers start
 
     return run(record, folder, checked)
+
+
+def ensemble(store: Location, members: int = 100, seed: int = 0) -> "xr.DataArray":
+    """Records that are as plausible as that of a joint merge, drawn lazily from its errors.
+
+    The result has `member`, then the dimensions and unit of `ozone`. A member depends on its number
+    and the `seed` alone. A store of the published method has no ensemble: that is a `UsageError`.
+    """
+    from o3cdr.merge.joint.ensemble import members_of
+
+    return members_of(absolute(store).rstrip("/"), members, seed)
 
 
 def analyse(inputs: Sensors, output: Location, **options: Any) -> AnalysisResult:

@@ -1,8 +1,8 @@
 """The record that a merge makes: every setting decided."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,16 +11,27 @@ from o3cdr.arrays import Floats
 from o3cdr.errors import O3cdrError, UsageError
 from o3cdr.merge.inputs import sensors
 from o3cdr.merge.inputs.layout import common_layout
-from o3cdr.merge.options import DEFAULTS, PRESETS, MergeOptions
+from o3cdr.merge.joint.settings import JointSettings
+from o3cdr.merge.options import ALL_SENSORS, DEFAULTS, JOINT, PRESETS, MergeOptions
 from o3cdr.physics.cells import Cells
 from o3cdr.physics.grids import Axis
-from o3cdr.physics.times import DAY
+from o3cdr.physics.times import DAY, stretches
 from o3cdr.records.pieces import Layout
 from o3cdr.records.record import Record
 from o3cdr.store import schema
 
 KIND = "merged"
 _DECADE_S = 3652.5 * DAY
+# The attributes that change when a sensor joins.
+_OF_THE_SENSORS = (
+    "title",
+    "sensor",
+    "simulated",
+    "reference_periods",
+    "offset_epochs",
+    "stability",
+    "declared_steps",
+)
 
 
 def decades(seconds: Sequence[float] | Floats) -> Floats:
@@ -46,6 +57,13 @@ class Product:
     min_overlap: int
     min_count: int
     column_adjustment: str
+    joint: JointSettings | None = None  # None for the published method
+
+    @property
+    def space(self) -> tuple[str, ...]:
+        """The dimensions of one month."""
+        axis = self.layout.axis
+        return (*((axis.name,) if axis else ()), "latitude", "longitude")
 
     @classmethod
     def for_records(
@@ -58,6 +76,15 @@ class Product:
         given = options.model_dump(include=set(DEFAULTS), exclude_none=True)
         settings = DEFAULTS | PRESETS[options.preset] | given
         records = sensors.by_precedence(records, options.reference)
+        joint = None
+        if not options.asks_for_published:
+            settings |= {"alignment": JOINT, "average": "weighted-mean"}
+            joint = JointSettings.for_records(options, records)
+        elif options.for_joint_only:
+            raise UsageError(
+                f"{options.for_joint_only[0]}: the published method has no such option. "
+                "Add --alignment joint."
+            )
         layout = common_layout(records, options, note)
         sensors.check_overlaps(records, settings["min_overlap"])
         if total and (layout.variable != "partial-column" or not _is_whole(layout.axis)):
@@ -65,19 +92,16 @@ class Product:
                 "total_column: only partial columns from the ground up to 1 hPa or 48 "
                 "km, or higher, can be adjusted"
             )
-        tops = {top: record.sensor for record in records if (top := _top(record))}
-        if len(tops) > 1:
-            ends = (f"{sensor} at {top}" for top, sensor in tops.items())
-            raise O3cdrError(
-                f"tropospheric columns with other tops cannot be merged: {', '.join(ends)}"
-            )
+        _check_tops({top: record.sensor for record in records if (top := _top(record))})
         if options.preset == "gop-ecv" and not total:
             note("no total-column record was given, so the layers are not adjusted to one")
         return cls(
             layout,
             tuple(record.sensor for record in records),
-            sensors.reference_periods(records, options, note),
-            tuple(int(r.steps[0].time + r.steps[-1].time) // (2 * DAY) for r in records),
+            sensors.lifetimes(records)
+            if joint
+            else sensors.reference_periods(records, options, note),
+            _epochs(records),
             total.sensor if total else None,
             any(record.simulated for record in (*records, *filter(None, [total]))),
             records[0].pieces[0].nadir,
@@ -87,7 +111,35 @@ class Product:
             ),
             options.preset,
             **settings,
+            joint=joint,
         )
+
+    def joined_by(
+        self, options: MergeOptions, records: Sequence[Record], published: Collection[str]
+    ) -> Self:
+        """With further sensors, which have no part in the months that are `published`."""
+        assert self.joint is not None
+        tops = {f"{self.top[0]:g} {self.top[1]}": self.sensors[0]} if self.top else {}
+        _check_tops(tops | {top: record.sensor for record in records if (top := _top(record))})
+        names = tuple(record.sensor for record in records)
+        stations = {at for record in records for piece in record.pieces for at in piece.stations}
+        joint = self.joint.with_sensors(options, records, self.sensors)
+        grown = replace(
+            self,
+            sensors=self.sensors + names,
+            reference_periods={**self.reference_periods, **sensors.lifetimes(records)},
+            epochs=self.epochs + _epochs(records),
+            simulated=self.simulated or any(record.simulated for record in records),
+            stations=tuple(sorted({*self.stations, *stations})),
+            joint=joint,
+        )
+        before = self.attributes()
+        earlier = {
+            "without": names,
+            "months": stretches(published),
+            "attributes": {key: before.get(key) for key in (*_OF_THE_SENSORS, schema.STATIONS)},
+        }
+        return replace(grown, joint=replace(joint, earlier=(*joint.earlier, earlier)))
 
     @classmethod
     def of_store(cls, stored: Mapping[str, Any], latitude: Cells, longitude: Cells) -> Self:
@@ -107,6 +159,7 @@ class Product:
             tuple((lat, lon) for _, lat, lon in json.loads(stored.get(schema.STATIONS, "[]"))),
             stored["preset"] or None,
             **{name: stored[name] for name in DEFAULTS},
+            joint=JointSettings.of_store(stored) if stored["alignment"] == JOINT else None,
         )
 
     def check_same(self, options: MergeOptions, url: str) -> None:
@@ -120,13 +173,15 @@ class Product:
             asked["levels"] = list(Axis.chosen(layout.axis, options.levels).points)
         if options.resolution and not np.allclose(options.resolution, stored["resolution"]):
             asked["resolution"] = options.resolution
-        periods = dict(self.reference_periods) | sensors.asked_periods(options, self.sensors)
-        schema.refuse_other_settings(
-            url,
-            stored,
-            asked | {"reference_periods": json.dumps(periods)},
-            "merge afresh with --replace",
-        )
+        if self.joint:
+            asked |= self.joint.asked(options, self.sensors)
+            if options.average or options.errors or set(options.reference_period) - {ALL_SENSORS}:
+                asked["alignment"] = options.alignment or "that of the published method"
+        else:
+            periods = dict(self.reference_periods) | sensors.asked_periods(options, self.sensors)
+            asked["reference_periods"] = json.dumps(periods)
+            asked |= {"alignment": JOINT} if options.for_joint_only else {}
+        schema.refuse_other_settings(url, stored, asked, "merge afresh with --replace")
 
     def attributes(self) -> dict[str, Any]:
         layout, name = self.layout, "+".join(self.sensors)
@@ -144,6 +199,8 @@ class Product:
             **({schema.TOPS[self.top[1]]: self.top[0]} if self.top else {}),
             **{name: getattr(self, name) for name in DEFAULTS},
         }
+        if self.joint:
+            attributes |= self.joint.attributes() | {schema.FORMAT_KEY: schema.FORMAT_VERSION}
         if self.stations:
             attributes[schema.STATIONS] = json.dumps([("", *place) for place in self.stations])
         if axis := layout.axis:
@@ -153,6 +210,16 @@ class Product:
                 "layered": int(axis.layered),
             }
         return attributes
+
+
+def _epochs(records: Sequence[Record]) -> tuple[int, ...]:
+    return tuple(int(r.steps[0].time + r.steps[-1].time) // (2 * DAY) for r in records)
+
+
+def _check_tops(tops: Mapping[str, str]) -> None:
+    if len(tops) > 1:
+        ends = ", ".join(f"{sensor} at {top}" for top, sensor in tops.items())
+        raise O3cdrError(f"tropospheric columns with other tops cannot be merged: {ends}")
 
 
 def _top(record: Record) -> str | None:

@@ -4,14 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from o3cdr.merge.joint import variables as joint
 from o3cdr.merge.product import Product
 from o3cdr.store import schema
 from o3cdr.store.schema import Variable
-
-
-def _space(product: Product) -> tuple[str, ...]:
-    axis = product.layout.axis
-    return (*((axis.name,) if axis else ()), "latitude", "longitude")
 
 
 def _about(meaning: str, units: str = "1") -> dict[str, Any]:
@@ -20,7 +16,7 @@ def _about(meaning: str, units: str = "1") -> dict[str, Any]:
 
 def monthly(product: Product) -> dict[str, Variable]:
     """What is written month by month."""
-    space, ozone = _space(product), schema.ozone_attributes(product.layout.variable)
+    space, ozone = product.space, schema.ozone_attributes(product.layout.variable)
     relative = {
         "anomaly": _about("merged deseasonalised anomaly, as a fraction of the climatology"),
         "anomaly_uncertainty": _about("one-sigma uncertainty of the anomaly"),
@@ -33,12 +29,12 @@ def monthly(product: Product) -> dict[str, Variable]:
     if product.total_column:
         added = _about(f"added to the profile to make it sum to {product.total_column}", "mol m-2")
         found["column_adjustment"] = Variable(("time", "latitude", "longitude"), "f4", added)
-    return found
+    return found | (joint.monthly(product) if product.joint else {})
 
 
 def frozen(product: Product, band: int) -> dict[str, Variable]:
     """What is fitted once, and kept when the record is extended. A chunk has `band` latitudes."""
-    space, units = _space(product), schema.QUANTITIES[product.layout.variable].units
+    space, units = product.space, schema.QUANTITIES[product.layout.variable].units
     seasonal, own = ("sensor", "month", *space), ("sensor", *space)
     table = {
         "climatology": (
@@ -48,19 +44,20 @@ def frozen(product: Product, band: int) -> dict[str, Variable]:
         "sensor_climatology": (seasonal, _about("mean over the reference period", units)),
         "sensor_climatology_uncertainty": (seasonal, _about("its one-sigma uncertainty", units)),
     }
-    if product.alignment == "factor":
+    white = "" if product.joint else ", for white noise"
+    if product.alignment == "factor" or product.joint:
         table["sensor_factor"] = (
             seasonal[:-1],
             _about("factor that brings the sensor to the reference"),
         )
-    else:
+    if product.alignment != "factor":
         table |= {
             "sensor_offset": (own, _about("offset removed from the anomaly, at sensor_epoch")),
-            "sensor_offset_uncertainty": (own, _about("its standard error, for white noise")),
+            "sensor_offset_uncertainty": (own, _about(f"its standard error{white}")),
             "sensor_drift": (own, _about("drift removed from the anomaly", "0.1 yr-1")),
             "sensor_drift_uncertainty": (
                 own,
-                _about("its standard error, for white noise", "0.1 yr-1"),
+                _about(f"its standard error{white}", "0.1 yr-1"),
             ),
             "sensor_scatter": (own, _about("scatter of the aligned anomaly about its partner's")),
             "sensor_overlap": (own, _about("months shared with the partner")),
@@ -72,9 +69,10 @@ def frozen(product: Product, band: int) -> dict[str, Variable]:
     if product.total_column and product.column_adjustment == "regression":
         table["layer_share"] = space, _about("the layer's share of the column adjustment")
     chunks = {"month": 1, "latitude": band}
-    return {
+    found = {
         name: Variable(dims, "f4", about, chunks=chunks) for name, (dims, about) in table.items()
     }
+    return (joint.constants(product, band) if product.joint else {}) | found
 
 
 def coordinates(product: Product) -> dict[str, Variable]:

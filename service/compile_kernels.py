@@ -6,6 +6,9 @@ from o3cdr.binning.sums import Accumulator
 from o3cdr.files.hdf5 import unshuffle
 from o3cdr.gridder.kernels.area import footprint_areas
 from o3cdr.gridder.kernels.overlaps import overlaps
+from o3cdr.merge.joint.method import combination, draws, solver, terms
+from o3cdr.merge.joint.method.changes import changes
+from o3cdr.merge.joint.method.series import Series, shared
 from o3cdr.merge.method import anomalies, averages
 from o3cdr.merge.method.overlaps import add_overlaps, empty_sums
 from o3cdr.physics import vertical
@@ -15,7 +18,21 @@ from o3cdr.validate.method import drift
 _USUAL_LEVELS = (1, 3, 19, 20, 55)  # columns, super-observations, RAL's layers and levels, MLS
 
 
+def _joint_merge() -> None:
+    months, weights = np.arange(3), np.ones((2, 1), np.float32)
+    values = np.ones((1, 2, 3), np.float32)
+    design = terms.design([terms.Term(terms.OFFSET, 1)], 2, months)
+    comparison = solver.Comparison(values, values, np.zeros(2))
+    solver.step_information(comparison, design, np.ones(1), np.ones((2, 3), bool))
+    changes(Series(values, values), np.ones((1, 3)), np.zeros(1), 1)
+    shared(Series(values, values))
+    combination.disagreement(weights, weights)
+    combination.alignment_variance(weights, design[:, 0], weights[:1])
+    draws.NoiseDraws(values, 0 * values).draw(values)
+
+
 def main() -> None:
+    _joint_merge()
     grid, keep, one = Grid.over(GLOBE, (90, 90)), np.ones(1, bool), np.ones((1, 1))
     for dtype in (np.float32, np.float64):
         corners = np.ones((1, 4), dtype)

@@ -8,7 +8,7 @@ from o3cdr.physics.times import iso
 from o3cdr.records.record import Record
 
 Years = tuple[int, int]
-_LIMB_YEARS = (2004, 2011)
+LIMB_YEARS = (2004, 2011)
 _FEW_YEARS = 3
 
 
@@ -50,14 +50,21 @@ def asked_periods(options: MergeOptions, sensors: Sequence[str]) -> dict[str, Ye
     }
 
 
+def lifetimes(records: Sequence[Record]) -> dict[str, Years]:
+    def year(record: Record, at: int) -> int:
+        return int(month_name(record.steps[at].time)[:4])
+
+    return {record.sensor: (year(record, 0), year(record, -1)) for record in records}
+
+
 def reference_periods(
     records: Sequence[Record], options: MergeOptions, note: Callable[[str], None]
 ) -> dict[str, Years]:
     asked, periods = asked_periods(options, [record.sensor for record in records]), {}
     for record in records:
         years = {int(month_name(step.time)[:4]) for step in record.steps}
-        limb = options.preset == "limb" and years >= set(range(_LIMB_YEARS[0], _LIMB_YEARS[1] + 1))
-        first, last = asked.get(record.sensor, _LIMB_YEARS if limb else (min(years), max(years)))
+        limb = options.preset == "limb" and years >= set(range(LIMB_YEARS[0], LIMB_YEARS[1] + 1))
+        first, last = asked.get(record.sensor, LIMB_YEARS if limb else (min(years), max(years)))
         months = sum(first <= int(month_name(step.time)[:4]) <= last for step in record.steps)
         if not months:
             raise O3cdrError(

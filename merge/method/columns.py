@@ -31,20 +31,34 @@ def layer_shares(sums: Floats) -> Floats:
     return products / np.where((profiles >= MIN_PROFILES) & (variance > 0), variance, np.nan)
 
 
+def usable_shares(layers: Floats, missing: Floats, shares: Floats) -> Floats:
+    """Those of uniform scaling where `shares` are NaN, or would make a layer negative."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shares = shares / shares.sum(axis=0, dtype=np.float64)
+        uniform = layers / layers.sum(axis=0, dtype=np.float64)
+        return np.where((layers + shares * missing >= 0).all(axis=0), shares, uniform)
+
+
 def adjust(
-    layers: Floats, sigma: Floats, total: Floats, total_sigma: Floats, shares: Floats
+    layers: Floats,
+    sigma: Floats,
+    total: Floats,
+    total_sigma: Floats,
+    shares: Floats,
+    correlation: Floats | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """The adjusted layers, their errors, and the amount that was added.
 
-    The profile is scaled uniformly where `shares` are NaN, or would make a layer negative.
+    The layers' errors are independent, unless their `correlation` is given.
     A profile that lacks a layer or its total cannot be adjusted, and becomes a gap.
     """
-    own = layers.sum(axis=0, dtype=np.float64)
-    missing = total - own
-    with np.errstate(invalid="ignore", divide="ignore"):
-        shares = shares / shares.sum(axis=0, dtype=np.float64)
-        shares = np.where((layers + shares * missing >= 0).all(axis=0), shares, layers / own)
+    missing = total - layers.sum(axis=0, dtype=np.float64)
+    shares = usable_shares(layers, missing, shares)
     variance = np.square(sigma, dtype=np.float64)
     of_missing = variance.sum(axis=0) + np.nan_to_num(total_sigma) ** 2
-    error = np.sqrt(np.maximum(variance * (1 - 2 * shares) + shares**2 * of_missing, 0))
+    variance = variance * (1 - 2 * shares) + shares**2 * of_missing
+    if correlation is not None:
+        with_others = sigma * np.tensordot(correlation - np.eye(len(layers)), sigma, 1)
+        variance += shares * (shares * with_others.sum(axis=0) - 2 * with_others)
+    error = np.sqrt(np.maximum(variance, 0))
     return layers + shares * missing, np.where(np.isnan(missing), np.nan, error), missing

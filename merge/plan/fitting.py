@@ -9,7 +9,7 @@ import numpy as np
 from o3cdr.arrays import Floats, Integers
 from o3cdr.merge.inputs.conformed import Conformed
 from o3cdr.merge.inputs.sensors import month_name
-from o3cdr.merge.method import alignment, anomalies, columns, overlaps
+from o3cdr.merge.method import alignment, anomalies, columns, false_steps, overlaps
 from o3cdr.merge.product import Product, decades
 from o3cdr.physics.times import DAY
 
@@ -22,6 +22,7 @@ class Statistics:
     months: Integers  # (sensor, bin)
     regression: Floats  # (layer + 1, cell)
     seasonal: dict[int, dict[str, Floats]] = field(default_factory=dict)  # by calendar month
+    handovers: list[Floats] = field(default_factory=list)  # each calendar month's, for false steps
 
     def __sizeof__(self) -> int:
         return self.sums.nbytes + sum(a.nbytes for m in self.seasonal.values() for a in m.values())
@@ -60,7 +61,11 @@ def gather(
             "sensor_climatology_uncertainty": error,
         }
         if product.alignment == "factor":
-            found.seasonal[month]["sensor_factor"] = _factors(value, product.min_overlap)
+            found.seasonal[month]["sensor_factor"] = factors = _factors(value, product.min_overlap)
+            scaled = value * factors[:, np.newaxis, ..., np.newaxis] / np.fmax.reduce(mean)
+            found.handovers.append(
+                false_steps.of_calendar_month(scaled.reshape(sensors, len(times), bins))
+            )
             found.months += np.isfinite(value).sum(axis=1).reshape(sensors, bins)
             continue
         for k in range(sensors):
@@ -68,6 +73,7 @@ def gather(
         anomaly = value.reshape(sensors, len(times), bins)
         found.months += np.isfinite(anomaly).sum(axis=1)
         overlaps.add_overlaps(found.sums, anomaly, decades(times))
+        found.handovers.append(false_steps.of_calendar_month(anomaly))
     return found
 
 
@@ -97,6 +103,7 @@ def _on_one_baseline(factors: Floats) -> Floats:
 class Fit:
     arrays: dict[str, Floats]  # the frozen variables of a band, each with a level axis
     bins: Integers  # (4, sensor): bins with data; aligned; denied a drift; left with a clear drift
+    false_steps: Floats  # the sum of their squares, and their number
 
 
 def solve(product: Product, *parts: Statistics) -> Fit:
@@ -132,8 +139,11 @@ def solve(product: Product, *parts: Statistics) -> Fit:
             drift, error = alignment.align(sums, months, product.min_overlap, True).drift
             drifting = abs(drift) > np.maximum(0.01, 3 * error)
     counts = np.array([months > 0, aligned, level, drifting]).sum(axis=2)
+    handovers = np.sum([month for part in parts for month in part.handovers], axis=0)
     return Fit(
-        {name: array.astype(np.float32, copy=False) for name, array in arrays.items()}, counts
+        {name: array.astype(np.float32, copy=False) for name, array in arrays.items()},
+        counts,
+        false_steps.squares(handovers, product.min_overlap, product.alignment != "factor"),
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from distributed import Client
 
-from o3cdr.arrays import Integers
+from o3cdr.arrays import Floats, Integers
 from o3cdr.cluster.mapping import in_order, task
 from o3cdr.merge.inputs.sensors import month_name
 from o3cdr.merge.plan import fitting, writing
@@ -40,8 +40,11 @@ def fit(
     inputs: Inputs,
     times: Sequence[float],
     store: PeriodStore | None,
-) -> Integers:
-    """Fit each band, and write it to the store if there is one. Returns the counts of bins."""
+) -> tuple[Integers, Floats]:
+    """Fit each band, and write it to the store if there is one.
+
+    Returns the counts of bins, and the sums of the false steps.
+    """
     band = band_rows(product, len(times))
     token, rows = uuid.uuid4().hex, product.layout.shape[1]
     seasons = []
@@ -57,17 +60,17 @@ def fit(
             for number, (sensors, months) in enumerate(seasons)
         ]
         counts.append(task(partial(solve, product, store, span), token, (row,), *parts))
-    bins: Any = sum(in_order(client, counts, "Fit bands"))
-    return np.asarray(bins)
+    bins, squares = zip(*in_order(client, counts, "Fit bands"), strict=True)
+    return np.sum(bins, axis=0), np.sum(squares, axis=0)
 
 
 def solve(
     product: Product, store: PeriodStore | None, rows: slice, *parts: fitting.Statistics
-) -> Integers:
+) -> tuple[Integers, Floats]:
     band = fitting.solve(product, *parts)
     if store:
         writing.write_frozen(store, rows, band.arrays)
-    return band.bins
+    return band.bins, band.false_steps
 
 
 def write(

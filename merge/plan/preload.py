@@ -4,7 +4,7 @@ import numpy as np
 
 from o3cdr.cluster.connection import preloading
 
-with preloading("merge.plan.fitting", "merge.plan.writing", "files.zarr_group"):
+with preloading("merge.plan.fitting", "merge.joint.plan", "merge.plan.writing", "files.zarr_group"):
     from o3cdr.merge.method.averages import median
 
     median(np.ones((1, 1), np.float32), np.ones((1, 1), np.float32))

@@ -9,13 +9,13 @@ from distributed import Client
 
 from o3cdr.cluster.connection import on_demand
 from o3cdr.errors import InputError, O3cdrError, OtherSettingsError
-from o3cdr.merge import variables
 from o3cdr.merge.inputs.conformed import Conformed
 from o3cdr.merge.inputs.given import Given
 from o3cdr.merge.inputs.layout import check_fits
 from o3cdr.merge.inputs.sensors import month_name
-from o3cdr.merge.options import MergeOptions
+from o3cdr.merge.options import DEFAULTS, MergeOptions
 from o3cdr.merge.plan import graph, remarks, revision
+from o3cdr.merge.plan.aligning import Aligner
 from o3cdr.merge.plan.writing import Inputs
 from o3cdr.merge.product import KIND, Product
 from o3cdr.merge.result import MergeResult
@@ -62,51 +62,43 @@ class _Run:
 
     def finish(self, stored: Mapping[str, Any]) -> MergeResult:
         records, total = self.given.records(adjusting=bool(stored.get("total_column")))
+        aligner = Aligner(self.permit, self.client, self._tell)
         if stored:
             product = Product.of_store(stored, *read_cells(self.permit.folder))
             product.check_same(self.options, self.result.store)
-            self._check_known(product, records, total)
-        else:
-            product = Product.for_records(self.options, records, total, self.note)
-        inputs = self._conform(product, records, total)
-        months = _months(records, total)
-        band = graph.band_rows(product, len(months))
-        constants = variables.coordinates(product) | variables.frozen(product, band)
-        store = PeriodStore(self.permit, "month", constants, variables.monthly(product))
-        if stored:
-            store.recover(stored)
+            newcomers = self._newcomers(product, records, total)
+            inputs = self._conform(product, records, total)
+            aligner.reopen(product).recover(stored)
+            if newcomers:
+                product = aligner.join(product, self.options, newcomers, inputs)
             simulated = product.simulated or any(record.simulated for record in records)
-            product = replace(product, simulated=simulated)
+            product, inputs = replace(product, simulated=simulated), inputs.open_to(product)
         else:
-            self._fit(product, store, inputs, months)
-        self._write(product, store, inputs, months)
+            product = Product.for_records(self._options_for_new(), records, total, self.note)
+            inputs = self._conform(product, records, total)
+            product = aligner.start(product, inputs, inputs.months)
+        self._write(product, aligner.reopen(product), inputs)
         self.result.sensors = list(product.sensors)
         self.result.unreadable += self.given.faults
         root.remember_faults(self.permit.folder, self.given.faults, self.given.names())
         return self.result
 
-    def _fit(
-        self, product: Product, store: PeriodStore, inputs: Inputs, months: list[float]
-    ) -> None:
-        """Start the store. An old record is given up only after a trial fit has succeeded."""
-        if PeriodStore.attributes(self.permit, KIND):
-            self._tell(
-                remarks.on_fit(product, graph.fit(self.client(), product, inputs, months, None))
-            )
-        store.remove()
-        store.create(product.attributes(), visible=False)
-        try:
-            self._tell(
-                remarks.on_fit(product, graph.fit(self.client(), product, inputs, months, store))
-            )
-        except O3cdrError:
-            store.remove()
-            raise
-        store.publish(product.attributes())
+    def _options_for_new(self) -> MergeOptions:
+        """The command that made a store by the published method's defaults makes the same again."""
+        options, old = self.options, PeriodStore.attributes(self.permit, KIND)
+        is_silent = not (options.alignment or options.asks_for_published or options.for_joint_only)
+        if is_silent and old.get("alignment") == DEFAULTS["alignment"]:
+            self.note("the store keeps the published method; --alignment joint would change that")
+            return options.model_copy(update={"alignment": old["alignment"]})
+        return options
 
-    def _check_known(self, product: Product, records: list[Record], total: Record | None) -> None:
+    def _newcomers(
+        self, product: Product, records: list[Record], total: Record | None
+    ) -> list[Record]:
+        """The records of sensors that the store does not have yet, if it can take them."""
+        newcomers = [record for record in records if record.sensor not in product.sensors]
         names = total.sensor if total else None, product.total_column
-        problems = [f"has no sensor {r.sensor}" for r in records if r.sensor not in product.sensors]
+        problems = [f"has no sensor {record.sensor}" for record in newcomers if not product.joint]
         if names[0] != names[1]:
             problems.append(
                 f"is adjusted to {names[1] or 'no total column'}, not {names[0] or 'none'}"
@@ -122,6 +114,10 @@ class _Run:
                 f"revising {self.result.store} needs all its sensors, and {absent[0]} is missing",
                 "Give it too, or leave out --revise.",
             )
+        if product.joint:
+            product.joint.with_sensors(self.options, newcomers, product.sensors)  # checks the names
+            self._tell(remarks.on_late_changes(product, records))
+        return newcomers
 
     def _conform(self, product: Product, records: list[Record], total: Record | None) -> Inputs:
         columns = replace(product.layout, variable="column", axis=None)
@@ -129,18 +125,21 @@ class _Run:
             check_fits(record, product.layout, self.note)
         if total:
             check_fits(total, columns, self.note)
+            months = {step.time for record in records for step in record.steps}
+            if not months & {step.time for step in total.steps}:
+                raise O3cdrError(
+                    f"the total-column record {total.sensor} has no overlap with the profiles"
+                )
         self._tell(remarks.on_records(product, records, total))
         conformed = {r.sensor: Conformed(r, product.layout, product.min_count) for r in records}
         return Inputs(conformed, Conformed(total, columns) if total else None)
 
-    def _write(
-        self, product: Product, store: PeriodStore, inputs: Inputs, months: list[float]
-    ) -> None:
+    def _write(self, product: Product, store: PeriodStore, inputs: Inputs) -> None:
         """Write the unpublished months, and look whether the others' inputs have changed."""
         finished = store.finished()
         records = {name: record for name, record in store.records() if name in finished}
         published = {name for name, record in records.items() if record["has_data"]}
-        given = {month_name(time): time for time in months}
+        given = {month_name(time): time for time in inputs.months}
         old = [time for name, time in given.items() if name in records]
         found = graph.checksums(self.client(), product, inputs, old) if old else {}
         changed = {
@@ -179,10 +178,3 @@ class _Run:
     def _tell(self, texts: Iterable[str]) -> None:
         for text in texts:
             self.note(text)
-
-
-def _months(records: list[Record], total: Record | None) -> list[float]:
-    months = sorted({step.time for record in records for step in record.steps})
-    if total and not set(months) & {step.time for step in total.steps}:
-        raise O3cdrError(f"the total-column record {total.sensor} has no overlap with the profiles")
-    return months

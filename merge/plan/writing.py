@@ -1,8 +1,9 @@
 """The second pass: merge months with what the store holds frozen, be they old or new."""
 
+import itertools
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from o3cdr import __version__
 from o3cdr.arrays import Floats
 from o3cdr.merge.inputs.conformed import Conformed
 from o3cdr.merge.inputs.sensors import month_name
+from o3cdr.merge.joint import months as joint
 from o3cdr.merge.method import anomalies, averages, columns
 from o3cdr.merge.product import Product, decades
 from o3cdr.physics.times import DAY
@@ -20,7 +22,8 @@ from o3cdr.store.arrays import with_array
 from o3cdr.store.periods import PeriodStore
 
 UNADJUSTED, IMPOSSIBLE = "unadjusted", "impossible in "
-_VALUES_A_BATCH = 1 << 22
+Values = dict[str, NDArray[Any]]
+_VALUES_A_BATCH = 1 << 23
 _FOR_AUDIT_ONLY = (
     "sensor_partner",
     "sensor_overlap",
@@ -37,6 +40,22 @@ class Inputs:
     def only(self, months: Sequence[float]) -> "Inputs":
         sensors = {name: each.only(months) for name, each in self.sensors.items()}
         return Inputs(sensors, self.total and self.total.only(months))
+
+    @property
+    def months(self) -> list[float]:
+        return sorted({step.time for each in self.sensors.values() for step in each.record.steps})
+
+    def open_to(self, product: Product) -> "Inputs":
+        """Less the months that were published before a sensor joined."""
+        sensors = dict(self.sensors)
+        for name, each in self.sensors.items():
+            if closed := product.joint and product.joint.closed_to(name):
+                months = {step.time: month_name(step.time) for step in each.record.steps}
+                late = [
+                    t for t, month in months.items() if not any(a <= month <= b for a, b in closed)
+                ]
+                sensors[name] = each.only(late)
+        return Inputs(sensors, self.total)
 
 
 @dataclass(frozen=True)
@@ -70,11 +89,9 @@ def write_months(
     product: Product, store: PeriodStore, inputs: Inputs, indices: Mapping[float, int]
 ) -> Counter[str]:
     """Write months that share a calendar month. Counts the values that could not be used."""
-    frozen = _frozen(product, store, int(month_name(next(iter(indices)))[5:]) - 1)
     lost: Counter[str] = Counter()
-    write = store.writer()
-    for month in _read(product, inputs, list(indices), lost):
-        values = _merge(product, frozen, month, lost)
+    write, method = store.writer(), _jointly if product.joint else _as_published
+    for month, values in method(product, store, _read(product, inputs, list(indices), lost), lost):
         record = {
             "software_version": __version__,
             "has_data": bool(np.isfinite(values["ozone"]).any()),
@@ -88,8 +105,58 @@ def write_months(
 def checksums(
     product: Product, inputs: Inputs, times: Sequence[float]
 ) -> dict[str, dict[str, int]]:
-    months = _read(product, inputs, times, Counter())
+    months = itertools.chain.from_iterable(_read(product, inputs, times, Counter()))
     return {month_name(month.time): month.checksums(product) for month in months}
+
+
+def _as_published(
+    product: Product, store: PeriodStore, batches: Iterable[list[Month]], lost: Counter[str]
+) -> Iterator[tuple[Month, Values]]:
+    frozen: dict[str, Floats] = {}
+    for month in itertools.chain.from_iterable(batches):
+        frozen = frozen or _frozen(product, store, int(month_name(month.time)[5:]) - 1)
+        values = _merge(product, frozen, month, lost)
+        if product.total_column:
+            _adjust(values, month, frozen.get("layer_share"), None, lost)
+        yield month, values
+
+
+def _jointly(
+    product: Product, store: PeriodStore, batches: Iterable[list[Month]], lost: Counter[str]
+) -> Iterator[tuple[Month, Values]]:
+    assert product.joint is not None
+    folder, shares, correlation = store.permit.folder, None, None
+    if product.total_column:
+        correlation = joint.layer_correlation(product, folder.url)
+    if "layer_share" in store.constants:
+        shares = with_array(folder, "layer_share", lambda array: array[...])
+    for batch in batches:
+        times, fields = [month.time for month in batch], [month.fields for month in batch]
+        merged = joint.merged_months(product, folder.url, times, fields)
+        for month, values in zip(batch, merged, strict=True):
+            if product.total_column:
+                _adjust(values, month, shares, correlation, lost)
+                values["column_uncertainty"] = month.total[1]
+            joint.add_common_drift(product.joint, month.time, values)
+            yield month, values
+
+
+def _adjust(
+    values: Values,
+    month: Month,
+    shares: Floats | None,
+    correlation: Floats | None,
+    lost: Counter[str],
+) -> None:
+    """Make each profile sum to its total column."""
+    ozone = values["ozone"]
+    shares = np.full(ozone.shape, np.nan, np.float32) if shares is None else shares
+    values["ozone"], values["ozone_uncertainty"], added = columns.adjust(
+        ozone, values["ozone_uncertainty"], month.total[0], month.total[1], shares, correlation
+    )
+    lost[UNADJUSTED] += int(np.count_nonzero(np.isfinite(ozone).any(axis=0) & np.isnan(added)))
+    values["column_adjustment"] = added
+    values["sensor_count"] = values["sensor_count"] * np.isfinite(added)
 
 
 def _frozen(product: Product, store: PeriodStore, month: int) -> dict[str, Floats]:
@@ -106,7 +173,7 @@ def _frozen(product: Product, store: PeriodStore, month: int) -> dict[str, Float
 
 def _read(
     product: Product, inputs: Inputs, times: Sequence[float], lost: Counter[str]
-) -> Iterator[Month]:
+) -> Iterator[list[Month]]:
     shape = product.layout.shape
     kinds = 2 + (product.average == "count-weighted")
     batch = max(1, _VALUES_A_BATCH // (len(product.sensors) * int(np.prod(shape))))
@@ -124,12 +191,12 @@ def _read(
             lost[IMPOSSIBLE + inputs.total.record.sensor] += inputs.total.read(
                 some, rows, list(total.swapaxes(0, 1))
             )
-        yield from map(Month, some, fields, total[:, :, 0])
+        yield list(map(Month, some, fields, total[:, :, 0]))
 
 
 def _merge(
     product: Product, frozen: Mapping[str, Floats], month: Month, lost: Counter[str]
-) -> dict[str, NDArray[Any]]:
+) -> Values:
     value, climatology = month.fields[0], frozen["climatology"]
     aligned, error = _aligned(product, frozen, month)
     there = np.isfinite(aligned)
@@ -147,7 +214,7 @@ def _merge(
             )
         merged = averages.weighted_mean(*flat, weight.reshape(len(value), -1))
     anomaly, uncertainty = (each.reshape(climatology.shape) for each in merged)
-    values: dict[str, NDArray[Any]] = {
+    return {
         "ozone": (1 + anomaly) * climatology,
         "ozone_uncertainty": uncertainty * climatology,
         "anomaly": anomaly,
@@ -155,17 +222,6 @@ def _merge(
         "sensor_count": there.sum(axis=0, dtype=np.int16),
         "sensor_anomaly": aligned,
     }
-    if product.total_column:
-        shares = frozen.get("layer_share", np.full_like(climatology, np.nan))
-        layers, sigma, added = columns.adjust(
-            values["ozone"], values["ozone_uncertainty"], month.total[0], month.total[1], shares
-        )
-        lost[UNADJUSTED] += int(
-            np.count_nonzero(np.isfinite(anomaly).any(axis=0) & np.isnan(added))
-        )
-        values |= {"ozone": layers, "ozone_uncertainty": sigma, "column_adjustment": added}
-        values["sensor_count"] = values["sensor_count"] * np.isfinite(added)
-    return values
 
 
 def _aligned(product: Product, frozen: Mapping[str, Floats], month: Month) -> tuple[Floats, Floats]:

@@ -1,6 +1,8 @@
 """NOAA's SBUV version 8 monthly zonal means: a text file a year."""
 
+import itertools
 import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,10 +23,20 @@ _NOT_A_NUMBER = re.compile(
     r"(?<!\S)(?![-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?(?!\S))\S+"
 )
 _DOBSON_MARK = 99.9
+# As n16 or ni7; 711 and 911 are years that two satellites share.
+_SATELLITE = re.compile(r"(?:^|/)(n\d\d|ni7|\d11)_v8_mn\d{4}[^/]*$", re.IGNORECASE)
 
 
 def is_sbuv(head: bytes) -> bool:
     return bool(_START.match(decode(head)))
+
+
+def satellite_changes(months: Iterable[tuple[str, str]]) -> list[str]:
+    """From each month's file name and the month, in order: those that begin another satellite."""
+    named = (
+        (match[1].lower(), month) for name, month in months if (match := _SATELLITE.search(name))
+    )
+    return [month for (before, _), (now, month) in itertools.pairwise(named) if now != before]
 
 
 def read_sbuv(content: bytes) -> "xr.Dataset":

@@ -5,7 +5,8 @@ set last. The time axis is kept in order, so a period that arrives late moves th
 journal lets the next run finish such a move.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from o3cdr.errors import UsageError
 from o3cdr.physics import times
 from o3cdr.store import root
-from o3cdr.store.arrays import attempt, create_array, step_writer, with_array
+from o3cdr.store.arrays import attempt, create_array, open_array, step_writer, with_array
 from o3cdr.store.lock import Permit
 from o3cdr.store.schema import TIME, Variable, period_chunk
 
@@ -94,6 +95,24 @@ class PeriodStore:
         if journal := self.permit.folder.read_json(_JOURNAL):
             self._carry_out(journal, attributes)
 
+    def fit_to_constants(self, dimensions: Sequence[str]) -> None:
+        """Make these dimensions as long as their coordinates. Readers see it once published.
+
+        The first must change whenever any does. It grows first and shrinks last, so that it shows
+        what a killed writer has left.
+        """
+        folder, leader = self.permit.folder, dimensions[0]
+        sizes = {name: np.size(self.constants[name].values) for name in dimensions}
+        [before] = with_array(folder, leader, lambda array: array.shape)
+        if before == sizes[leader]:
+            return
+        variables = {**self.constants, **self.fields}
+        names = [name for name, each in variables.items() if sizes.keys() & set(each.dimensions)]
+        names.sort(key=lambda name: (name == leader) == (before > sizes[leader]))
+        for name in names:
+            self.permit.check()
+            with_array(folder, name, partial(_resize, variables[name], sizes))
+
     def publish(self, attributes: Mapping[str, Any]) -> None:
         root.publish(self.permit.folder, attributes, self._arrays)
 
@@ -167,18 +186,19 @@ class PeriodStore:
         if old != new[: len(old)]:
             root.hide(folder, attributes)
         slotted = [*self.fields, "complete"]
+        files = [(name, part) for name in slotted for part in range(self._files_a_period(name))]
         was = {period: index for index, period in enumerate(old)}
         pairs = [(was[period], index) for index, period in enumerate(new) if period in was]
         # In this order, no period is overwritten before it has moved.
         moves = [(a, b) for a, b in pairs if b < a] + [(a, b) for a, b in pairs[::-1] if b > a]
         for done, (start, end) in list(enumerate(moves, 1))[journal["moved"] :]:
             self.permit.check()
-            for name in slotted:
-                folder.copy(self._file(name, start), self._file(name, end))
+            for name, part in files:
+                folder.copy(self._file(name, start, part), self._file(name, end, part))
             folder.write_json(_JOURNAL, journal | {"moved": done})
         for index in set(range(len(old))) - {end for _, end in pairs}:
-            for name in slotted:
-                folder.delete(self._file(name, index))
+            for name, part in files:
+                folder.delete(self._file(name, index, part))
         for period in set(old) - set(new):
             folder.delete(f"{RECORDS}/{period}.json")
         for name in (*slotted, "time", "time_bounds"):
@@ -192,6 +212,20 @@ class PeriodStore:
         self.publish(attributes)
         folder.delete(_JOURNAL)
 
-    def _file(self, name: str, index: int) -> str:
+    def _files_a_period(self, name: str) -> int:
+        """One, but for the sensors that have joined a record since it was created."""
+        if name not in self.fields or "sensor" not in self.fields[name].dimensions:
+            return 1
+        array = open_array(self.permit.folder, name)
+        return math.ceil(array.shape[1] / (array.shards or array.chunks)[1])
+
+    def _file(self, name: str, index: int, part: int = 0) -> str:
         rank = len(self.fields[name].dimensions) if name in self.fields else 1
-        return f"{name}/c.{index}" + ".0" * (rank - 1)
+        return f"{name}/c." + ".".join(map(str, [index, part, *[0] * rank][:rank]))
+
+
+def _resize(variable: Variable, sizes: Mapping[str, int], array: Any) -> None:
+    along = zip(variable.dimensions, array.shape, strict=True)
+    array.resize(tuple(sizes.get(dimension, size) for dimension, size in along))
+    if variable.values is not None:
+        array[...] = variable.values

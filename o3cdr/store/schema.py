@@ -1,5 +1,6 @@
 """The names, units and CF attributes of what a store holds."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,7 +13,8 @@ from o3cdr.errors import OtherSettingsError
 from o3cdr.physics.cells import Cells
 from o3cdr.physics.grids import AXIS_UNITS, Axis
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest: that of a joint merge. Every other store is still written as 1.
+TERMS, EARLIER = "terms", "earlier_attributes"  # of a joint merge
 TOPS = {"hPa": "top_pressure_hpa", "km": "top_altitude_km"}  # attributes of a tropospheric column
 STATIONS = "correction_stations"  # which validation must leave out
 FORMAT_KEY = "o3cdr_format_version"
@@ -62,9 +64,22 @@ def common_attributes(kind: str, title: str, sensor: str, simulated: bool) -> di
         "sensor": sensor,
         "simulated": int(simulated),
         "Conventions": "CF-1.8",
-        FORMAT_KEY: FORMAT_VERSION,
+        FORMAT_KEY: 1,
         "software_version": __version__,
     }
+
+
+def attributes_of_month(stored: Mapping[str, Any], month: str | None) -> dict[str, Any]:
+    """A store's attributes as they were when a month was published, or for None, at first.
+
+    When sensors join a record, it keeps the attributes that change, with the months that it had.
+    """
+    now = {key: value for key, value in stored.items() if key not in (TERMS, EARLIER)}
+    for earlier in json.loads(stored.get(EARLIER, "[]")):
+        if month is None or any(first <= month <= last for first, last in earlier["months"]):
+            then = now | earlier["attributes"]
+            return {key: value for key, value in then.items() if value is not None}
+    return now
 
 
 def stored_axis(stored: Mapping[str, Any]) -> Axis | None:

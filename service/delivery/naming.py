@@ -8,7 +8,7 @@ import xarray as xr
 
 from o3cdr.files.manifests import version_name
 from o3cdr.service.delivery.api import DeliverOptions
-from o3cdr.store.schema import QUANTITIES
+from o3cdr.store.schema import QUANTITIES, attributes_of_month
 
 # By quantity: the name for one sensor, and for a merged record. C3S's name for partial columns
 # could not be found, so that one is ours.
@@ -36,6 +36,20 @@ _NOT_SETTINGS = (
     "simulated",
     "sensor",
 )
+
+
+def as_published(store: xr.Dataset, month: str | None) -> xr.Dataset:
+    """With the attributes of before any later sensor joined, so that no month changes by that."""
+    earlier = store.copy()
+    earlier.attrs = attributes_of_month(store.attrs, month)
+    return earlier
+
+
+def about(store: xr.Dataset, options: DeliverOptions) -> dict[str, Any]:
+    """The delivery as a whole: what identifies it as it began, and its present title."""
+    first, now = as_published(store, None), description(store, options)
+    present = {key: now[key] for key in ("title", "summary", "sensor")}
+    return description(first, options) | present | {"product": product_name(first, options)}
 
 
 def ozone_name(stored: Mapping[str, Any]) -> str:
@@ -74,9 +88,12 @@ def file_name(store: xr.Dataset, options: DeliverOptions, month: str) -> str:
 
 
 def description(store: xr.Dataset, options: DeliverOptions) -> dict[str, Any]:
-    """The attributes that all files of a delivery share, and on which its identity depends."""
+    """A file's attributes, less those of its month and making."""
     stored, simulated = store.attrs, bool(store.attrs["simulated"])
     level, how = _KINDS[stored["kind"]]
+    covered = "random error only"
+    if stored.get("alignment") == "joint":
+        how, covered = "merged by a joint fit", "random error and the alignment of the sensors"
     lat, lon = (store[f"{name}_bounds"].values for name in ("latitude", "longitude"))
     steps = [
         float(bounds[len(bounds) // 2, 1] - bounds[len(bounds) // 2, 0]) for bounds in (lat, lon)
@@ -98,7 +115,7 @@ def description(store: xr.Dataset, options: DeliverOptions) -> dict[str, Any]:
         f"{QUANTITIES[stored['variable']].title}, {how}",
         "comment": "Simulated data: these are not measurements."
         if simulated
-        else "Uncertainties cover random error only.",
+        else f"Uncertainties cover {covered}.",
         "product_version": version_name(options.version),
         "processing_level": level,
         "cdm_data_type": "Grid",

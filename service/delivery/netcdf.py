@@ -28,8 +28,7 @@ _QUALITY, _AUXILIARY = "qualityInformation", "auxiliaryInformation"
 def digests(url: str, options: DeliverOptions, months: Sequence[str]) -> dict[str, str | None]:
     """What each month holds, whenever and however it is encoded. None if it is empty."""
     store = open_store(url, on_dask=False)
-    parts = ((month, _month(store, options, month)) for month in months)
-    return {month: _digest(part, naming.file_name(store, options, month)) for month, part in parts}
+    return {month: _digest(*_month(store, options, month)) for month in months}
 
 
 def write_months(
@@ -38,7 +37,7 @@ def write_months(
     """Write months, each given with its digest, and describe their files."""
     store, written = open_store(url, on_dask=False), {}
     for month, digest in expected.items():
-        part, name = _month(store, options, month), naming.file_name(store, options, month)
+        part, name = _month(store, options, month)
         if _digest(part, name) != digest:
             raise StoreError(f"{url} changed while it was being delivered. Repeat the command.")
         created = f"{options.created}T00:00:00Z"
@@ -62,7 +61,9 @@ def write_months(
     return written
 
 
-def _month(store: xr.Dataset, options: DeliverOptions, month: str) -> xr.Dataset:
+def _month(store: xr.Dataset, options: DeliverOptions, month: str) -> tuple[xr.Dataset, str]:
+    """The file's contents, and its name."""
+    store = naming.as_published(store, month)
     part = store.isel(time=store.time.values.astype("datetime64[M]") == np.datetime64(month))
     if not part.complete.values.all():
         raise StoreError(
@@ -98,7 +99,8 @@ def _month(store: xr.Dataset, options: DeliverOptions, month: str) -> xr.Dataset
     start, end = period_bounds(month)
     span = {"time_coverage_start": iso(start), "time_coverage_end": iso(end - 1)}
     part.attrs = naming.description(store, options) | span
-    return part.rename({name: new for name, (new, _, _) in fields.items()})
+    renamed = part.rename({name: new for name, (new, _, _) in fields.items()})
+    return renamed, naming.file_name(store, options, month)
 
 
 def _digest(part: xr.Dataset, name: str) -> str | None:

@@ -39,7 +39,7 @@ def run(location: Location, top: Folder, options: DeliverOptions) -> DeliveryRes
     url = absolute(location)
     store = open_store(url, on_dask=False)
     options = options.model_copy(update={"created": options.created or datetime.now(UTC).date()})
-    about = naming.description(store, options) | {"product": naming.product_name(store, options)}
+    about = naming.about(store, options)
     _check_ours(top)
     folder = top / about["product_version"]
     result = DeliveryResult(folder.url)

@@ -106,7 +106,9 @@ def test_averaging_a_fine_store_equals_gridding_coarsely(tmp_path, store, weight
 
 def test_a_sensor_without_uncertainties_is_given_its_scatter(store):
     bare = observe(FIELD, "B", noise=0.02).drop_vars("ozone_sem")
-    result = merge([observe(FIELD, "A", last="2005"), bare], store, reference="A")
+    result = merge(
+        [observe(FIELD, "A", last="2005"), bare], store, reference="A", alignment="offset"
+    )
     merged = load(store)
     np.testing.assert_allclose(
         merged.anomaly_uncertainty[-1], merged.sensor_scatter.sel(sensor="B")
@@ -117,7 +119,7 @@ def test_a_sensor_without_uncertainties_is_given_its_scatter(store):
 def test_bins_with_too_little_overlap_are_left_out_and_counted(store):
     a, b = observe(FIELD, "A", last="2005"), observe(FIELD, "B", first="2005")
     b.ozone[:8, 0, 0] = np.nan
-    result = merge([a, b], store)
+    result = merge([a, b], store, alignment="offset")
     assert np.isnan(load(store).ozone[-1, 0]).values.tolist() == [True] + [False] * 5
     assert "B is left out of 1 of its 36 bins: too little overlap" in result.notes
     assert any(note.startswith("16 values of B are unused") for note in result.notes)
@@ -147,7 +149,12 @@ DENSITY = observe(on_levels(FIELD, [100, 10], unit="mol m-3"), "B")
             {},
             "no pressure of its own",
         ),
-        ([vmr("A"), vmr("B", (0.1, 0.01))], {}, "B has no data .* on the levels"),
+        ([vmr("A"), vmr("B", (0.1, 0.01))], {}, "B has no data on the levels"),
+        (
+            [vmr("A"), vmr("B", (0.1, 0.01))],
+            {"alignment": "offset"},
+            "B has no data .* on the levels",
+        ),
         ([A, A], {}, "month 2003-01 of sensor A is repeated"),
         ([A.isel(time=[0, 1, 1, 2])], {}, "month 2003-02 of sensor A is repeated"),
         (
@@ -243,7 +250,7 @@ def test_a_merged_record_keeps_its_top_and_its_kind(tmp_path, store):
 
 def test_revising_redoes_a_changed_month_and_needs_every_sensor(store):
     records = [observe(FIELD, name).copy(deep=True) for name in "AB"]
-    before = merge(records, store).open().ozone.load()
+    before = merge(records, store, alignment="offset").open().ozone.load()
     records[1].ozone[5] *= 1.1
     with pytest.raises(O3cdrError, match="needs all its sensors, and A is missing"):
         merge(records[1:], store, revise=True)

@@ -7,7 +7,15 @@ from tests.support.stores import load
 def test_gozcards_and_sbuv_merge_and_follow_the_basic_composite(cli, real_data, store):
     folder = real_data / "gridded"
     status, out, _ = cli(
-        "merge", folder / "gozcards", folder / "sbuv_noaa", "-o", store, "--reference", "GOZCARDS"
+        "merge",
+        folder / "gozcards",
+        folder / "sbuv_noaa",
+        "-o",
+        store,
+        "--reference",
+        "GOZCARDS",
+        "--alignment",
+        "offset",
     )
     assert status == 0
     assert "1978-01 to 2016-12, from GOZCARDS (the reference), SBUV" in out

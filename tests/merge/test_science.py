@@ -1,4 +1,4 @@
-"""Whole merges of simulated sensors, against the truth and against a plain xarray script."""
+"""Whole merges by the published method, against the truth and against a plain xarray script."""
 
 import numpy as np
 import pytest
@@ -19,7 +19,9 @@ def profiles(field, name, **how):
     return with_layers(observe(layers, name, **how), EDGES)
 
 
-@pytest.mark.parametrize("options", [{}, {"alignment": "drift"}, {"average": "weighted-mean"}])
+@pytest.mark.parametrize(
+    "options", [{"alignment": "offset"}, {"alignment": "drift"}, {"average": "weighted-mean"}]
+)
 def test_the_trend_survives_biased_sensors_where_a_plain_average_fails(store, options):
     field = truth(variability=0.02, steps=(10, 20))
     records = sensors(field)
@@ -120,7 +122,9 @@ def test_polar_night_is_restored_from_the_next_sensor_on_the_references_scale(st
     field = truth(trend=0)
     a, b = observe(field, "A"), observe(field, "B", first="2000", bias=0.05)
     a["ozone"] = a.ozone.where(((a.latitude < 60) | (a.time.dt.month > 2)) & (a.latitude > -60))
-    ratio = (merge([a, b], store).open().ozone / field).sel(time=slice("2000", None))
+    ratio = (merge([a, b], store, alignment="offset").open().ozone / field).sel(
+        time=slice("2000", None)
+    )
     np.testing.assert_allclose(ratio.sel(latitude=slice(-60, 90)), 1, rtol=1e-5)
     np.testing.assert_allclose(ratio.sel(latitude=-75), 1.05, rtol=1e-5)  # which A never sees
 

@@ -1,0 +1,227 @@
+"""From a sample of the record to its error model: the terms, their sizes, and what is shared."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Integers, Mask
+from o3cdr.merge.joint.method import draws, lessons, noise, offsets, sample, sharing, sizes, steps
+from o3cdr.merge.joint.method.bins import Prior
+from o3cdr.merge.joint.method.changes import LEAST_VARIANCE
+from o3cdr.merge.joint.method.lessons import Lesson, Task
+from o3cdr.merge.joint.method.sample import Sample, Set
+from o3cdr.merge.joint.method.series import BELT, BELTS, CELL, SCALES, ZONE, mean
+from o3cdr.merge.joint.method.terms import DRIFT, OFFSET, OPTIONAL, STEP, WANDER, Term, of_kind
+
+_SEARCHES = 2
+_MOST_ZONES_SEARCHED = 150
+_INDEPENDENT = {BELT: 1.0, ZONE: 8.0, CELL: 100.0}  # at most, in their slow errors
+
+Key = tuple[int, int, int]  # level, belt and scale
+
+
+class ErrorModel(NamedTuple):
+    """Arrays begin with the level and the belt. Sizes are standard deviations."""
+
+    terms: tuple[Term, ...]
+    sizes: Floats  # (..., scale, term)
+    wander: Floats  # (..., scale, sensor)
+    noise: noise.Noise  # of whole cells
+    noise_shares: Floats  # (..., scale, sensor): of the variance
+    persistence: Floats  # (..., scale, sensor)
+    centres: Floats  # (..., term): the offsets, drifts and steps of the belt as a whole
+    spread: Floats  # (..., sensor): of the offsets about those
+    correlations: Floats  # (speed, scale, axis, lag)
+
+    def prior(self, level: int, belt: int) -> Prior:
+        pool = noise.Noise(*(each[level, belt] for each in self.noise))
+        whole = np.sqrt(np.sum(self.sizes[level, belt] ** 2, axis=0))
+        lasting = draws.long_run(self.noise_shares[level, belt], self.persistence[level, belt]).sum(
+            axis=0
+        )
+        persistence = np.maximum(pool.persistence, (lasting - 1) / (lasting + 1))
+        return Prior(
+            whole,
+            pool,
+            persistence * (persistence > 0.04),
+            self.centres[level, belt],
+            self.spread[level, belt],
+        )
+
+
+def learn(taken: Sample, belts: Integers, task: Task) -> ErrorModel:
+    """The task's terms are all that may be needed. Steps are added, and idle kinds dropped."""
+    sets = {(own.level, own.belt, own.scale): own for own in sample.sets(taken, belts)}
+    task = _with_the_terms_needed(_thinned(sets), task, taken.compared)
+    learnt, sensors = _lessons(sets, task), len(task.exact)
+    levels, _, columns, _ = taken.differences.shape
+    all_sizes = _sizes(learnt, task, levels)
+    wander = all_sizes[..., of_kind(task.terms, WANDER)].max(axis=-1, initial=0, keepdims=True)
+    pools, stated = _cell_noise(taken, belts, task, all_sizes)
+    shares, persistence = _noise_by_scale(learnt, stated, belts, columns)
+    usual, spread = np.moveaxis(_offsets(taken.differences, belts, sensors), 2, 0)
+    centres = usual[..., [term.sensor for term in task.terms]] * of_kind(task.terms, OFFSET)
+    for key in (key for key in learnt if key[2] == BELT):
+        centres[key[:2]] += learnt[key].estimate * of_kind(task.terms, OFFSET, DRIFT, STEP)
+    return ErrorModel(
+        tuple(task.terms),
+        all_sizes,
+        wander * ~task.exact,
+        pools,
+        shares,
+        persistence,
+        centres,
+        spread,
+        _correlations(sets, learnt, (levels, len(belts), columns)),
+    )
+
+
+def _with_the_terms_needed(sets: Mapping[Key, Set], task: Task, compared: Mask) -> Task:
+    """Steps are sought again once the sizes have been learnt with them in place."""
+    learnt = _lessons(sets, task)
+    for _ in range(_SEARCHES if sets else 0):
+        found = steps.search(_evidence(learnt), task, compared)
+        terms = [term for term in task.terms if term.kind != STEP or term.declared] + found
+        if terms == list(task.terms):
+            break
+        task = task._replace(terms=terms)
+        learnt = _lessons(sets, task)
+    idle = [kind for kind in OPTIONAL if not _is_shown(kind, learnt)]
+    return task._replace(terms=[term for term in task.terms if term.kind not in idle])
+
+
+def _thinned(sets: Mapping[Key, Set]) -> dict[Key, Set]:
+    """Every belt, and as many zones as can be afforded: other ones on each level.
+
+    No cells are needed, since what they have apart shows as clearly in their zone's mean.
+    """
+    zones = sum(len(own.places) for own in sets.values() if own.scale == ZONE)
+    stride, found = -(-zones // _MOST_ZONES_SEARCHED), {}
+    for key, own in sets.items():
+        some = slice(own.level % stride, None, stride) if own.scale == ZONE else slice(None)
+        if own.scale != CELL and len(own.places[some]):
+            found[key] = own._replace(series=own.series.part(some), places=own.places[some])
+    return found
+
+
+def _lessons(sets: Mapping[Key, Set], task: Task) -> dict[Key, Lesson]:
+    learnt: dict[Key, Lesson] = {}
+    columns = task.design(task.terms)
+    for key, own in sets.items():
+        belt = learnt.get((own.level, own.belt, BELT))
+        most = _INDEPENDENT[own.scale]
+        learnt[key] = lessons.learn(own.series, task, columns, most, belt.sizes if belt else None)
+    return learnt
+
+
+def _evidence(learnt: Mapping[Key, Lesson]) -> list[steps.Evidence]:
+    patterns = [own.patterns[0] for own in learnt.values()]
+    ends = np.cumsum([len(each) for each in patterns])
+    weights = np.split(sharing.independence(np.concatenate(patterns)), ends[:-1])
+    return [
+        steps.Evidence(own.comparison, worth, own.sizes)
+        for own, worth in zip(learnt.values(), weights, strict=True)
+    ]
+
+
+def _is_shown(kind: str, learnt: Mapping[Key, Lesson]) -> bool:
+    odds = [own.odds[kind] for own in learnt.values() if kind in own.odds]
+    return bool(odds) and bool(sizes.overall_odds(np.array(odds)) > 2 * sizes.SHOWN)
+
+
+def _sizes(learnt: Mapping[Key, Lesson], task: Task, levels: int) -> Floats:
+    """A belt in which no sensors meet has the others' typical sizes. What the user gives, and an
+    offset's prior, hold for a belt as a whole.
+    """
+    found = np.zeros((levels, BELTS, len(SCALES), len(task.terms)))
+    seen = np.zeros((levels, BELTS), bool)
+    for key, own in learnt.items():
+        found[key], seen[key[:2]] = own.sizes, True
+    if learnt:
+        found[~seen] = np.sqrt(np.mean(found[seen] ** 2, axis=0))
+    fixed = np.where(of_kind(task.terms, OFFSET), sizes.FLAT, task.given)
+    if not learnt:
+        found[:, :, BELT] = sizes.UNSEEN_STEP * of_kind(task.terms, STEP)
+    at_belt = (np.arange(len(SCALES)) == BELT)[:, np.newaxis]
+    return np.where(np.isnan(fixed), found, fixed * at_belt)
+
+
+def _cell_noise(
+    taken: Sample, belts: Integers, task: Task, by_scale: Floats
+) -> tuple[noise.Noise, Floats]:
+    """That of whole cells, and what they state. A sensor without a partner in a belt is given its
+    noise on the nearest level that has one, or else in any belt.
+    """
+    levels, columns = len(by_scale), task.design(task.terms)
+    found = np.full((4, levels, BELTS, len(task.exact)), np.nan)
+    by_month = np.ones((*found.shape[1:], len(task.months)))
+    for level, belt in np.ndindex(levels, BELTS):
+        cells = taken.cells.part(level).part(belts[taken.places[:, 0]] == belt)
+        if (met := sample.meeting(cells)).any():
+            series = sample.in_double(cells.part(met))
+            whole = np.sqrt(np.sum(by_scale[level, belt] ** 2, axis=0))
+            pool = lessons.noise_with(series, task, columns, whole)
+            found[:3, level, belt], by_month[level, belt] = pool[:3], pool.by_month
+            found[3, level, belt] = mean(noise.typical_stated(series), 0)
+    known = np.isfinite(found[0])
+    for level, belt, sensor in np.argwhere(~known & known.any(axis=(0, 1))):
+        places = np.argwhere(known[..., sensor])
+        nearest = places[np.argmin(abs(places - (level, belt)) @ (1, levels))]
+        found[:, level, belt, sensor] = found[:, *nearest, sensor]
+    return noise.Noise(found[0], found[1], np.nan_to_num(found[2]), by_month), np.nan_to_num(
+        found[3]
+    )
+
+
+def _noise_by_scale(
+    learnt: Mapping[Key, Lesson], stated: Floats, belts: Integers, columns: int
+) -> tuple[Floats, Floats]:
+    """Shares and persistence. Where the differences show no noise, cells' are independent."""
+    rows = np.maximum(np.bincount(belts, minlength=BELTS), 1)
+    independent = np.column_stack([1 / rows, 1 - 1 / rows, columns - 1 + 0 * rows]) / columns
+    slight = stated / 100 + LEAST_VARIANCE
+    variance = independent[..., np.newaxis] * slight[:, :, np.newaxis]
+    persistence = np.zeros_like(variance)
+    for key, own in learnt.items():
+        variance[key] += np.nan_to_num(own.noise.measured)
+        persistence[key] = own.noise.persistence
+    return variance / variance.sum(axis=2, keepdims=True), persistence
+
+
+def _offsets(differences: Floats, belts: Integers, sensors: int) -> Floats:
+    def usual(*regions: Floats) -> Floats:
+        flat = (
+            each.reshape(np.prod(each.shape[:-1]), -1) if each.size else None for each in regions
+        )
+        return offsets.usual_offsets(sensors, *(each for each in flat if each is not None))
+
+    return np.array(
+        [
+            [usual(level[belts == belt], level, differences) for belt in range(BELTS)]
+            for level in differences
+        ]
+    )
+
+
+def _correlations(
+    sets: Mapping[Key, Set], learnt: Mapping[Key, Lesson], shape: tuple[int, int, int]
+) -> Floats:
+    """Sampled cells have near neighbours alone, so their correlation is taken to decay evenly."""
+    lags = max(*shape, BELTS)
+    found = np.zeros((len(sharing.SPEEDS), len(SCALES), len(sharing.AXES), lags))
+    found[..., 0] = 1
+    for speed, scale in np.ndindex(found.shape[:2]):
+        if not (keys := [key for key in learnt if key[2] == scale]):
+            continue
+        patterns = np.concatenate([learnt[key].patterns[speed] for key in keys])
+        places = np.concatenate([sets[key].places for key in keys])
+        for axis in range(len(sharing.AXES)):
+            if scale == CELL and axis:
+                next_door = np.nan_to_num(sharing.correlogram(patterns, places, axis, 2)[1])
+                found[speed, scale, axis] = np.clip(next_door, 0, 0.99) ** np.arange(lags)
+            else:
+                reach = int(np.ptp(places[:, axis])) + 1
+                measured = sharing.correlogram(patterns, places, axis, reach)
+                found[speed, scale, axis, :reach] = np.nan_to_num(measured)
+    return found

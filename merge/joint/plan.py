@@ -1,0 +1,124 @@
+"""The tasks of a joint fit: sample each band, learn from all samples, then fit each band."""
+
+import math
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from distributed import Client
+
+from o3cdr.cluster.mapping import in_order, task
+from o3cdr.merge.joint import remarks
+from o3cdr.merge.joint.fitting import Fitting, Tally, fit_band
+from o3cdr.merge.joint.method import learning, sample, terms
+from o3cdr.merge.joint.method.learning import ErrorModel
+from o3cdr.merge.joint.method.lessons import Task
+from o3cdr.merge.joint.method.sample import Sample
+from o3cdr.merge.joint.method.terms import NOBODY, RECORD, STEP
+from o3cdr.merge.joint.settings import declared_terms
+from o3cdr.merge.joint.sources import Source
+from o3cdr.merge.joint.stored import write_rows
+from o3cdr.merge.joint.variables import CORRELATION
+from o3cdr.merge.product import Product
+from o3cdr.store.periods import PeriodStore
+
+_BYTES_A_BAND = 350_000_000
+_FEWEST_BANDS = 2
+
+
+def band_rows(product: Product, months: int) -> int:
+    """A band holds all months of all sensors."""
+    levels, rows, columns = product.layout.shape
+    fitting = max(1, _BYTES_A_BAND // (8 * len(product.sensors) * months * levels * columns))
+    return math.ceil(rows / max(_FEWEST_BANDS, math.ceil(rows / fitting)))
+
+
+def learn(client: Client, product: Product, source: Source, band: int) -> ErrorModel:
+    """Raises if a sensor cannot be aligned. Nothing is written."""
+    token = uuid.uuid4().hex
+    parts = [
+        task(partial(sample_band, source, rows), token, (rows.start,))
+        for rows in _bands(source, band)
+    ]
+    whole = task(partial(learn_errors, product, source), token, (0,), *parts)
+    [model] = in_order(client, [whole], "Learn the sensors' errors")
+    assert isinstance(model, ErrorModel)
+    return model
+
+
+def with_terms(product: Product, source: Source, model: ErrorModel) -> Product:
+    """The product with the model's terms after its own, and numbered by its own sensors."""
+    assert product.joint is not None
+    first = len(product.sensors) - len(source.names)
+    added = (
+        term._replace(sensor=first + term.sensor, rival=term.rival + first * (term.rival >= 0))
+        for term in model.terms
+    )
+    return replace(product, joint=replace(product.joint, terms=(*product.joint.terms, *added)))
+
+
+def fit(
+    client: Client, product: Product, source: Source, model: ErrorModel, store: PeriodStore
+) -> Iterator[str]:
+    """Write the frozen variables. Returns the notes."""
+    bands = _bands(source, store.constants["climatology"].chunks["latitude"])
+    jobs = [partial(fit_band, Fitting(product, source, model, store), rows) for rows in bands]
+    tallies = in_order(client, jobs, "Fit bands")
+    if not source.record:
+        write_rows(store, slice(None), {CORRELATION: model.correlations})
+    tally = Tally(*(np.sum(each, axis=0) for each in zip(*tallies, strict=True)))
+    return remarks.on_fit(source.names, model.terms, tally)
+
+
+def sample_band(source: Source, rows: slice) -> tuple[Sample, Sequence[bool]]:
+    """And for each month, whether a frozen record has two sensors anywhere."""
+    band = source.read(rows)
+    several = (
+        [] if band.weights is None else [((w > 0).sum(axis=0) > 1).any() for w in band.weights]
+    )
+    return sample.take(band.value, band.sigma, rows, source.belts), several
+
+
+def learn_errors(
+    product: Product, source: Source, *parts: tuple[Sample, Sequence[bool]]
+) -> ErrorModel:
+    taken = Sample.joined([part for part, _ in parts])
+    remarks.check_linked(product, source.names, taken)
+    model = learning.learn(taken, source.belts, _task(product, source, taken))
+    if not source.record:
+        return model
+    alone = source.months[~np.any([several for _, several in parts], axis=0)]
+    unopposed = taken.together[1:, 1:].sum(axis=1) < 2  # by another newcomer
+    marked = (
+        term._replace(rival=RECORD)
+        if term.kind == STEP
+        and not term.declared
+        and term.rival == NOBODY
+        and term.at in alone
+        and unopposed[term.sensor - 1, term.at - source.months[0]]
+        else term
+        for term in model.terms
+    )
+    return model._replace(terms=tuple(marked))
+
+
+def _task(product: Product, source: Source, taken: Sample) -> Task:
+    assert product.joint is not None
+    names, months, exact = source.names, source.months, source.exact
+    epochs = source.epochs(product)
+    own = [
+        term
+        for sensor in np.flatnonzero(~exact).tolist()
+        for term in terms.sensor_terms(sensor, int(epochs[sensor]), months[taken.compared[sensor]])
+    ]
+    stability = {
+        names.index(k): size / 100 for k, size in product.joint.stability.items() if k in names
+    }
+    return Task(months, [*own, *declared_terms(product.joint, names)], stability, exact)
+
+
+def _bands(source: Source, band: int) -> list[slice]:
+    rows = source.layout.shape[1]
+    return [slice(start, min(start + band, rows)) for start in range(0, rows, band)]
