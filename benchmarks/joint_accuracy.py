@@ -166,9 +166,8 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help="words that a case's name must hold")
     parser.add_argument("--seeds", type=int, default=5)
     arguments = parser.parse_args()
-    print(
-        "| Case | trend error | stated | cover | of zonal means | stated | cover | monthly error | stated |"
-    )
+    columns = "trend error | stated | cover | of zonal means | stated | cover | monthly error"
+    print(f"| Case | {columns} | stated |")
     print("|---" * 9 + "|")
     with connect(ClusterOptions.checked()):
         for name, case in CASES.items():

@@ -85,7 +85,7 @@ class BandErrors:
             shares = np.full(self.ozone.shape[1:], np.nan)
             if product.column_adjustment == "regression":
                 shares = stored.read("layer_share")
-            added = stored.read("column_adjustment", time=slice(len(months)))[:, 0]
+            added = monthly("column_adjustment")[:, 0]
             used = map(partial(columns.usable_shares, shares=shares), self._unadjusted, added)
             self._adjustment = np.array(list(used), np.float32), monthly("column_uncertainty")
         weights = np.nan_to_num(monthly("sensor_weight"))

@@ -18,7 +18,7 @@ class StoredRows:
     def __init__(self, url: str, product: Product, rows: slice) -> None:
         assert product.joint is not None
         terms = len(product.joint.terms)
-        self._url, self._is_flat = url, product.layout.axis is None
+        self._url, self._vertical = url, product.layout.axis and product.layout.axis.name
         self._parts = {
             "latitude": rows,
             "sensor": slice(len(product.sensors)),
@@ -34,7 +34,7 @@ class StoredRows:
         index = tuple((self._parts | parts).get(each, slice(None)) for each in dimensions)
         with blamed_on(self._url):
             values = self._group.read(name, index)
-        if self._is_flat and "latitude" in dimensions:
+        if "latitude" in dimensions and self._vertical not in dimensions:
             return np.expand_dims(values, dimensions.index("latitude"))
         return values
 

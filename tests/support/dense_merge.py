@@ -3,18 +3,20 @@
 import numpy as np
 
 
-def dense_merge(values, variances, persistence, design, sizes):
+def covariances(variances, persistence, design, sizes):
+    """Of each sensor's terms, and of its noise."""
+    months = np.arange(variances.shape[1])
+    lags = np.reshape(persistence, (-1, 1, 1)) ** abs(months - months[:, None])
+    noise = np.sqrt(variances[:, None] * variances[..., None]) * lags
+    return design * sizes**2 @ design.swapaxes(1, 2), noise
+
+
+def dense_merge(values, of_terms, of_noise):
     """For (sensor, month): the record, its covariance, and each sensor's fitted terms and noise."""
-    months = np.arange(values.shape[1])
-    inverses, of_terms, of_noise = [], [], []
-    for own, variance, kept, columns in zip(values, variances, persistence, design, strict=True):
+    inverses = np.zeros_like(of_noise)
+    for own, inverse, whole in zip(values, inverses, of_terms + of_noise, strict=True):
         there = np.ix_(*[np.isfinite(own)] * 2)
-        of_terms.append(columns * sizes**2 @ columns.T)
-        of_noise.append(
-            np.sqrt(np.outer(variance, variance)) * kept ** abs(months - months[:, None])
-        )
-        inverses.append(np.zeros((len(months), len(months))))
-        inverses[-1][there] = np.linalg.inv((of_terms[-1] + of_noise[-1])[there])
+        inverse[there] = np.linalg.inv(whole[there])
     filled = np.nan_to_num(values)
     covariance = np.linalg.inv(sum(inverses))
     record = covariance @ np.einsum("ktu,ku->t", inverses, filled)

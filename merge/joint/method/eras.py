@@ -9,7 +9,7 @@ from o3cdr.merge.joint.method.series import Series
 _SIGMAS = 4.5  # by which some year of some pair must stand out, or the noise counts as steady
 _PRIOR_MONTHS = 3.0
 _WILD = 25
-_ROUNDS = 10
+_ROUNDS = 20
 _NEIGHBOURS = (0.25, 1, 0.25)
 
 

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from o3cdr.merge.joint.method import bins, combination, joining, noise, sharing, solver, terms
 from o3cdr.merge.joint.method.series import Series, shared
 from o3cdr.merge.joint.method.terms import OFFSET, STEP, Term
-from tests.support.dense_merge import dense_merge
+from tests.support.dense_merge import covariances, dense_merge
 
 MONTHS = np.arange(400, 520)
 LIVES = ((0, 120), (0, 70), (40, 120), (100, 120))
@@ -34,7 +34,8 @@ def problem(seed, persistence):
 def test_the_fast_solver_equals_the_dense_form(seed, persistence):
     comparison, design, sizes = problem(seed, persistence)
     [values], [variances], _ = comparison
-    record, covariance, biases, noises = dense_merge(values, variances, persistence, design, sizes)
+    matrices = covariances(variances, persistence, design, sizes)
+    record, covariance, biases, noises = dense_merge(values, *matrices)
     fitted = solver.posterior(solver.information(comparison, design), sizes)
     np.testing.assert_allclose(solver.biases(design, fitted.estimate)[0], biases, atol=1e-8)
 
@@ -52,7 +53,15 @@ def test_the_fast_solver_equals_the_dense_form(seed, persistence):
         ]
     )
     if any(persistence):
-        assert np.sqrt(variance.mean() / np.diag(covariance).mean()) == pytest.approx(1, abs=0.05)
+        units = np.eye(values.size).reshape(-1, *values.shape) + 0 * values
+        many = solver.Comparison(units, variances + 0 * units, comparison.persistence)
+        removed = solver.biases(
+            design, solver.posterior(solver.information(many, design), sizes)[0]
+        )
+        gain = np.nansum(weights * (units - removed), axis=1).reshape(4, 120, 120)
+        real = np.einsum("kut,kuv,kvt->t", gain, sum(matrices), gain, optimize=True)
+        np.testing.assert_allclose(np.sqrt(variance / real), 1, atol=0.1)
+        assert np.sqrt(real.mean() / np.diag(covariance).mean()) < 1.1
     else:
         np.testing.assert_allclose(borrowed, 0, atol=1e-8)
         np.testing.assert_allclose(variance, np.diag(covariance), rtol=1e-4)
