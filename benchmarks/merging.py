@@ -24,7 +24,7 @@ def simulate(
 ) -> None:
     """Sensor `number`, or for -1 the total column. Only what a merge reads is stored.
 
-    Each has an offset and a drift. An `unruly` one has a seasonal difference, wander and a step too,
+    Each has an offset and a drift. An `unruly` one adds a seasonal difference, wander and steps,
     and lives only as long as its GOP-ECV namesake.
     """
     import numpy as np

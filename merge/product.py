@@ -60,6 +60,12 @@ class Product:
     joint: JointSettings | None = None  # None for the published method
 
     @property
+    def joint_settings(self) -> JointSettings:
+        """For code that only a joint merge reaches."""
+        assert self.joint is not None
+        return self.joint
+
+    @property
     def space(self) -> tuple[str, ...]:
         """The dimensions of one month."""
         axis = self.layout.axis
@@ -118,12 +124,11 @@ class Product:
         self, options: MergeOptions, records: Sequence[Record], published: Collection[str]
     ) -> Self:
         """With further sensors, which have no part in the months that are `published`."""
-        assert self.joint is not None
         tops = {f"{self.top[0]:g} {self.top[1]}": self.sensors[0]} if self.top else {}
         _check_tops(tops | {top: record.sensor for record in records if (top := _top(record))})
         names = tuple(record.sensor for record in records)
         stations = {at for record in records for piece in record.pieces for at in piece.stations}
-        joint = self.joint.with_sensors(options, records, self.sensors)
+        joint = self.joint_settings.with_sensors(options, records, self.sensors)
         grown = replace(
             self,
             sensors=self.sensors + names,

@@ -47,7 +47,12 @@ def fit_band(fitting: Fitting, rows: slice) -> Tally:
     arrays = {name: np.concatenate([part[name] for part in parts], axis=-2) for name in parts[0]}
     arrays |= _own_climatologies(fitting, band) | _model_by_row(fitting, rows)
     if frozen:
-        climatology = StoredRows(frozen.url, frozen.product, rows).read("climatology")
+        stored = StoredRows.open(frozen.url, frozen.product, rows)
+        climatology = stored.read("climatology")
+        if not terms.of_kind(
+            fitting.model.terms, terms.WANDER
+        ).any():  # too short an overlap to tell
+            arrays["wander_size"] += np.sqrt(np.mean(stored.read("wander_size") ** 2, axis=0))
     else:
         climatology = arrays["climatology"]
     gains = arrays.pop("gains")
@@ -68,14 +73,14 @@ def _fit_strip(fitting: Fitting, band: Band, rows: slice, first_row: int) -> Arr
     design = terms.design(model.terms, len(source.names), source.months)
     auditor = audit.Auditor.of(model.terms, source.epochs(fitting.product))
     if frozen:
-        assert frozen.product.joint is not None
         old_design = terms.design(
-            frozen.product.joint.terms, len(frozen.product.sensors), source.months
+            frozen.product.joint_settings.terms, len(frozen.product.sensors), source.months
         )
-        triangles = StoredRows(frozen.url, frozen.product, rows).read(COVARIANCE)
+        triangles = StoredRows.open(frozen.url, frozen.product, rows).read(COVARIANCE)
+    years = fitting.product.joint_settings.climatology_years
     found, belts = defaultdict(list), source.belts[rows]
     for level, at in np.ndindex(levels, len(belts)):
-        row, prior = rows.start + at - first_row, model.prior(level, belts[at])
+        row, prior = rows.start + at - first_row, model.prior(level, int(belts[at]))
         value, sigma = series.of_zone(band.value, band.sigma, level, row)
         zone = series.in_logarithms(value, sigma)
         fitted = fit_bins(zone, model.terms, design, prior, source.exact)
@@ -87,7 +92,7 @@ def _fit_strip(fitting: Fitting, band: Band, rows: slice, first_row: int) -> Arr
         if band.weights is None:
             own[COVARIANCE] = combination.packed(fitted.covariance).T
             ozone = _merged(value, sigma, fitted, stated, prior)
-            own["climatology"] = audit.climatology(ozone, source.months, _years(fitting.product))
+            own["climatology"] = audit.climatology(ozone, source.months, years)
         else:
             loadings = np.einsum("tkb,ktp->btp", band.weights[:, :, level, row], old_design)
             before = combination.unpacked(triangles[:, level, at], old_design.shape[2])
@@ -112,11 +117,6 @@ def _merged(
     return combination.combine(*(each.swapaxes(0, 1).astype(np.float32) for each in arrays)).ozone
 
 
-def _years(product: Product) -> tuple[int, int]:
-    assert product.joint is not None
-    return product.joint.climatology_years
-
-
 def _own_climatologies(fitting: Fitting, band: Band) -> Arrays:
     """Each sensor's, and from the departures from those, the layers' shares."""
     sensors, _, *shape = band.value.shape
@@ -134,9 +134,8 @@ def _own_climatologies(fitting: Fitting, band: Band) -> Arrays:
 
 
 def _model_by_row(fitting: Fitting, rows: slice) -> Arrays:
-    assert fitting.product.joint is not None
     model, months = fitting.model, fitting.source.months
-    julys: Integers = (fitting.product.joint.years - 1970) * 12 + 6
+    julys: Integers = (fitting.product.joint_settings.years - 1970) * 12 + 6
     by_year = model.noise.by_month[..., np.clip(julys - months[0], 0, len(months) - 1)]
     by_name = {
         "term_size": model.sizes,

@@ -29,18 +29,15 @@ def combined(
     product: Product, stored: StoredRows, months: Integers, fields: Sequence[Floats]
 ) -> Merged:
     """`fields` has each month's (value and error, sensor, level, row, column)."""
-    assert product.joint is not None
     sensors, *shape = fields[0].shape[1:]
-    design = terms.design(product.joint.terms, sensors, months).astype(np.float32)
+    design = terms.design(product.joint_settings.terms, sensors, months).astype(np.float32)
     estimate = np.nan_to_num(stored.read("term_estimate")).reshape(design.shape[2], -1)
     unreported, usual = (
         stored.read(f"sensor_{kind}_noise") ** 2 for kind in ("unreported", "stated")
     )
-    by_year, years = stored.read("noise_by_year"), product.joint.years
-    year, usual = (
-        np.clip(1970 + months // 12 - years[0], 0, len(years) - 1),
-        usual.reshape(sensors, -1),
-    )
+    by_year, years = stored.read("noise_by_year"), product.joint_settings.years
+    year = np.clip(1970 + months // 12 - years[0], 0, len(years) - 1)
+    usual = usual.reshape(sensors, -1)
     ozone, noise = np.empty((2, len(months), estimate.shape[1]), np.float32)
     weights, aligned = np.empty((2, len(months), *usual.shape), np.float32)
     for at, field in enumerate(fields):
@@ -56,19 +53,17 @@ def combined(
 
 
 def merged_months(
-    product: Product, url: str, times: Sequence[float], fields: Sequence[Floats]
+    product: Product, stored: StoredRows, times: Sequence[float], fields: Sequence[Floats]
 ) -> list[dict[str, Floats]]:
     """The store's variables for some months of one calendar month, before any column adjustment.
 
     `alignment_uncertainty` still lacks the drift that is common to all sensors.
     """
-    months, rows = month_of(np.array(times)), product.layout.shape[1]
-    stored = StoredRows(url, product, slice(0, rows))
+    months = month_of(np.array(times))
     merged = combined(product, stored, months, fields)
-    alignment = abs(merged.ozone) * np.sqrt(
-        _alignment_variance(product, url, months, merged.weights)
-    )
-    [climatology] = stored.read("climatology", month=slice(months[0] % 12, months[0] % 12 + 1))
+    variance = _alignment_variance(product, stored, months, merged.weights)
+    alignment, calendar = abs(merged.ozone) * np.sqrt(variance), int(months[0] % 12)
+    [climatology] = stored.within(month=slice(calendar, calendar + 1)).read("climatology")
     return [
         {
             "ozone": ozone,
@@ -101,19 +96,19 @@ def common_drift(joint: JointSettings, months: Integers) -> Floats:
     return joint.common_drift / 100 * (months - joint.middle) / terms.DECADE
 
 
-def layer_correlation(product: Product, url: str) -> Floats:
+def layer_correlation(product: Product, stored: StoredRows) -> Floats:
     """Of the noise in a profile's layers, as (layer, layer)."""
-    levels, rows, _ = product.layout.shape
-    stored = StoredRows(url, product, slice(0, rows))
+    levels = product.layout.shape[0]
     shares = stored.read("noise_share").mean(axis=(0, 2, 3), dtype=float)
     roots = [sharing.mixing(each[0, :levels]) for each in stored.read(CORRELATION)[0]]
     return np.tensordot(shares, [root @ root.T for root in roots], 1)
 
 
-def _alignment_variance(product: Product, url: str, months: Integers, weights: Floats) -> Floats:
+def _alignment_variance(
+    product: Product, whole: StoredRows, months: Integers, weights: Floats
+) -> Floats:
     """From the fitted terms, the wander that no fit saw, and steps that could be another's."""
-    assert product.joint is not None
-    joint, (levels, rows, columns) = product.joint, product.layout.shape
+    joint, (levels, rows, columns) = product.joint_settings, product.layout.shape
     fitted, sensors = joint.terms, len(product.sensors)
     design = terms.design(fitted, sensors, months)
     unseen = np.zeros((len(months), sensors))
@@ -125,7 +120,7 @@ def _alignment_variance(product: Product, url: str, months: Integers, weights: F
     strip = max(1, 2 * _COVARIANCES_A_READ // (len(fitted) ** 2 * levels * columns))
     for start in range(0, rows, strip):
         some = slice(start, min(start + strip, rows))
-        stored = StoredRows(url, product, some)
+        stored = whole.within(latitude=some)
         triangles, estimate = stored.read(COVARIANCE), stored.read("term_estimate")
         triangles = np.ascontiguousarray(triangles.reshape(len(triangles), -1))
         wander = np.sum(stored.read("wander_size") ** 2, axis=1)[..., np.newaxis]
@@ -135,7 +130,7 @@ def _alignment_variance(product: Product, url: str, months: Integers, weights: F
                 own.reshape(sensors, -1), design[:, at], triangles
             )
             total = flat.reshape(own.shape[1:])
-            for sensor in np.flatnonzero(unseen[at] * wander.any(axis=(1, 2, 3))):
+            for sensor in np.flatnonzero(unseen[at] * wander.any(axis=(1, 2, 3))).tolist():
                 total += own[sensor] ** 2 * wander[sensor] * unseen[at, sensor]
             for term in np.flatnonzero(doubts[:, at]):
                 total += (estimate[term] * doubts[term, at]) ** 2

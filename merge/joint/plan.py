@@ -16,7 +16,7 @@ from o3cdr.merge.joint.method import learning, sample, terms
 from o3cdr.merge.joint.method.learning import ErrorModel
 from o3cdr.merge.joint.method.lessons import Task
 from o3cdr.merge.joint.method.sample import Sample
-from o3cdr.merge.joint.method.terms import NOBODY, RECORD, STEP
+from o3cdr.merge.joint.method.terms import NOBODY, RECORD, STEP, Term
 from o3cdr.merge.joint.settings import declared_terms
 from o3cdr.merge.joint.sources import Source
 from o3cdr.merge.joint.stored import write_rows
@@ -50,13 +50,15 @@ def learn(client: Client, product: Product, source: Source, band: int) -> ErrorM
 
 def with_terms(product: Product, source: Source, model: ErrorModel) -> Product:
     """The product with the model's terms after its own, and numbered by its own sensors."""
-    assert product.joint is not None
     first = len(product.sensors) - len(source.names)
     added = (
         term._replace(sensor=first + term.sensor, rival=term.rival + first * (term.rival >= 0))
         for term in model.terms
     )
-    return replace(product, joint=replace(product.joint, terms=(*product.joint.terms, *added)))
+    return replace(
+        product,
+        joint=replace(product.joint_settings, terms=(*product.joint_settings.terms, *added)),
+    )
 
 
 def fit(
@@ -75,9 +77,8 @@ def fit(
 def sample_band(source: Source, rows: slice) -> tuple[Sample, Sequence[bool]]:
     """And for each month, whether a frozen record has two sensors anywhere."""
     band = source.read(rows)
-    several = (
-        [] if band.weights is None else [((w > 0).sum(axis=0) > 1).any() for w in band.weights]
-    )
+    weights = () if band.weights is None else band.weights
+    several = [(np.count_nonzero(month, axis=0) > 1).any() for month in weights]
     return sample.take(band.value, band.sigma, rows, source.belts), several
 
 
@@ -89,23 +90,19 @@ def learn_errors(
     model = learning.learn(taken, source.belts, _task(product, source, taken))
     if not source.record:
         return model
-    alone = source.months[~np.any([several for _, several in parts], axis=0)]
-    unopposed = taken.together[1:, 1:].sum(axis=1) < 2  # by another newcomer
-    marked = (
-        term._replace(rival=RECORD)
-        if term.kind == STEP
-        and not term.declared
-        and term.rival == NOBODY
-        and term.at in alone
-        and unopposed[term.sensor - 1, term.at - source.months[0]]
-        else term
-        for term in model.terms
-    )
-    return model._replace(terms=tuple(marked))
+    recorded_twice = np.any([several for _, several in parts], axis=0)
+    partners = taken.together[:, 1:].sum(axis=1) - taken.present + recorded_twice
+
+    def marked(term: Term) -> Term:
+        """A step that only the newcomer and one of the record's sensors saw could be either's."""
+        is_found = term.kind == STEP and not term.declared and term.rival == NOBODY
+        is_lone = is_found and partners[term.sensor, term.at - source.months[0]] < 1
+        return term._replace(rival=RECORD) if is_lone else term
+
+    return model._replace(terms=tuple(map(marked, model.terms)))
 
 
 def _task(product: Product, source: Source, taken: Sample) -> Task:
-    assert product.joint is not None
     names, months, exact = source.names, source.months, source.exact
     epochs = source.epochs(product)
     own = [
@@ -114,9 +111,11 @@ def _task(product: Product, source: Source, taken: Sample) -> Task:
         for term in terms.sensor_terms(sensor, int(epochs[sensor]), months[taken.compared[sensor]])
     ]
     stability = {
-        names.index(k): size / 100 for k, size in product.joint.stability.items() if k in names
+        names.index(k): size / 100
+        for k, size in product.joint_settings.stability.items()
+        if k in names
     }
-    return Task(months, [*own, *declared_terms(product.joint, names)], stability, exact)
+    return Task(months, [*own, *declared_terms(product.joint_settings, names)], stability, exact)
 
 
 def _bands(source: Source, band: int) -> list[slice]:

@@ -36,16 +36,16 @@ class FrozenRecord:
 
     def read(self, times: Sequence[float], rows: slice, value: Floats, sigma: Floats) -> Floats:
         """Fill the ozone before any column adjustment, and its noise. Returns the weights."""
-        product, stored = self.product, StoredRows(self.url, self.product, rows)
+        product, stored = self.product, StoredRows.open(self.url, self.product, rows)
         weights = np.zeros((len(times), len(product.sensors), *value.shape[1:]), np.float32)
         if old := [at for at, time in enumerate(times) if time in self.published]:
-            places = [self.published[times[at]] for at in old]
-            value[old] = stored.read("anomaly" if product.total_column else "ozone", time=places)
+            published = stored.within(time=[self.published[times[at]] for at in old])
+            value[old] = published.read("anomaly" if product.total_column else "ozone")
             if product.total_column:
                 calendar = month_of(np.array(times)[old]) % 12
                 value[old] = (1 + value[old]) * stored.read("climatology")[calendar]
-            sigma[old] = stored.read("noise_uncertainty", time=places)
-            weights[old] = np.nan_to_num(stored.read("sensor_weight", time=places))
+            sigma[old] = published.read("noise_uncertainty")
+            weights[old] = np.nan_to_num(published.read("sensor_weight"))
         new = [at for at, time in enumerate(times) if time not in self.published]
         for start in range(0, len(new), _MONTHS_A_READ):
             some = new[start : start + _MONTHS_A_READ]

@@ -1,6 +1,8 @@
 """Read and write some latitudes of a merged store's arrays, always with an axis for the level."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -12,29 +14,42 @@ from o3cdr.store.arrays import with_array
 from o3cdr.store.periods import PeriodStore
 
 
+@dataclass(frozen=True)
 class StoredRows:
-    """Sensors and terms that are beyond the product's, because one is joining, are left out."""
+    url: str
+    group: ZarrGroup
+    vertical: str | None
+    parts: Mapping[str, slice | list[int]]  # by dimension; only the time may be a list
 
-    def __init__(self, url: str, product: Product, rows: slice) -> None:
-        assert product.joint is not None
-        terms = len(product.joint.terms)
-        self._url, self._vertical = url, product.layout.axis and product.layout.axis.name
-        self._parts = {
+    @classmethod
+    def open(cls, url: str, product: Product, rows: slice) -> Self:
+        """Sensors and terms beyond the product's, as while one is joining, are left out."""
+        terms, axis = len(product.joint_settings.terms), product.layout.axis
+        parts = {
             "latitude": rows,
             "sensor": slice(len(product.sensors)),
             "term": slice(terms),
             "term_pair": slice(terms * (terms + 1) // 2),
         }
         with blamed_on(url):
-            self._group = ZarrGroup(url)
+            return cls(url, ZarrGroup(url), axis.name if axis else None, parts)
 
-    def read(self, name: str, **parts: slice | Sequence[int]) -> Floats:
-        """`parts` chooses along further dimensions. Only the time may be a list."""
-        dimensions = self._group.dimensions(name)
-        index = tuple((self._parts | parts).get(each, slice(None)) for each in dimensions)
-        with blamed_on(self._url):
-            values = self._group.read(name, index)
-        if "latitude" in dimensions and self._vertical not in dimensions:
+    @property
+    def rows(self) -> slice:
+        rows = self.parts["latitude"]
+        assert isinstance(rows, slice)
+        return rows
+
+    def within(self, **parts: slice | list[int]) -> Self:
+        return replace(self, parts={**self.parts, **parts})
+
+    def read(self, name: str) -> Floats:
+        dimensions = self.group.dimensions(name)
+        with blamed_on(self.url):
+            values = self.group.read(
+                name, tuple(self.parts.get(d, slice(None)) for d in dimensions)
+            )
+        if "latitude" in dimensions and self.vertical not in dimensions:
             return np.expand_dims(values, dimensions.index("latitude"))
         return values
 
@@ -49,7 +64,8 @@ def write_rows(store: PeriodStore, rows: slice, arrays: Mapping[str, Floats]) ->
             if values.ndim == len(dimensions)
             else values.squeeze(dimensions.index("latitude"))
         )
-        index = [rows if each == "latitude" else slice(None) for each in dimensions]
-        index[0] = index[0] if dimensions[0] == "latitude" else slice(-len(flat), None)
-        at = tuple(index)
-        with_array(store.permit.folder, name, lambda array: array.set_basic_selection(at, flat))  # noqa: B023
+        index = tuple(
+            rows if each == "latitude" else slice(-size, None)
+            for each, size in zip(dimensions, flat.shape, strict=True)
+        )
+        with_array(store.permit.folder, name, lambda array: array.set_basic_selection(index, flat))  # noqa: B023

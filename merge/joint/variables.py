@@ -32,8 +32,7 @@ def monthly(product: Product) -> dict[str, Variable]:
 
 def constants(product: Product, band: int) -> dict[str, Variable]:
     """The new coordinates, then what is fitted once. A chunk has `band` latitudes, or a part."""
-    assert product.joint is not None
-    terms, space = product.joint.terms, product.space
+    terms, space = product.joint_settings.terms, product.space
     labels = {
         "term": (
             "a way in which a sensor departs",
@@ -53,7 +52,7 @@ def constants(product: Product, band: int) -> dict[str, Variable]:
         ("lag", "levels, rows or columns apart", max(*product.layout.shape, BELTS)),
     ):
         found[name] = Variable((name,), "i4", {"long_name": meaning}, np.arange(size))
-    found["year"] = Variable(("year",), "i2", {"long_name": "year"}, product.joint.years)
+    found["year"] = Variable(("year",), "i2", {"long_name": "year"}, product.joint_settings.years)
     own, by_term = ("sensor", *space), ("term", *space)
     by_scale = ("sensor", "scale", *space[:-1])
     table = {

@@ -36,7 +36,7 @@ def usable_shares(layers: Floats, missing: Floats, shares: Floats) -> Floats:
     with np.errstate(invalid="ignore", divide="ignore"):
         shares = shares / shares.sum(axis=0, dtype=np.float64)
         uniform = layers / layers.sum(axis=0, dtype=np.float64)
-        return np.where((layers + shares * missing >= 0).all(axis=0), shares, uniform)
+        return np.asarray(np.where((layers + shares * missing >= 0).all(axis=0), shares, uniform))
 
 
 def adjust(

@@ -77,9 +77,10 @@ def on_false_steps(records: Sequence[Record], squares: Floats) -> Iterator[str]:
 
 
 def on_late_changes(product: Product, records: Sequence[Record]) -> Iterator[str]:
-    assert product.joint is not None
     for record in (each for each in records if each.sensor in product.sensors):
-        known = {month for sensor, month in product.joint.declared if sensor == record.sensor}
+        known = {
+            month for sensor, month in product.joint_settings.declared if sensor == record.sensor
+        }
         if late := [month for month in changes_in(record) if month not in known]:
             yield (
                 f"{record.sensor} changes satellite in {', '.join(late)}, which the frozen "

@@ -15,6 +15,7 @@ from o3cdr.arrays import Floats
 from o3cdr.merge.inputs.conformed import Conformed
 from o3cdr.merge.inputs.sensors import month_name
 from o3cdr.merge.joint import months as joint
+from o3cdr.merge.joint.stored import StoredRows
 from o3cdr.merge.method import anomalies, averages, columns
 from o3cdr.merge.product import Product, decades
 from o3cdr.physics.times import DAY
@@ -124,20 +125,17 @@ def _as_published(
 def _jointly(
     product: Product, store: PeriodStore, batches: Iterable[list[Month]], lost: Counter[str]
 ) -> Iterator[tuple[Month, Values]]:
-    assert product.joint is not None
-    folder, shares, correlation = store.permit.folder, None, None
-    if product.total_column:
-        correlation = joint.layer_correlation(product, folder.url)
-    if "layer_share" in store.constants:
-        shares = with_array(folder, "layer_share", lambda array: array[...])
+    stored = StoredRows.open(store.permit.folder.url, product, slice(0, product.layout.shape[1]))
+    correlation = joint.layer_correlation(product, stored) if product.total_column else None
+    shares = stored.read("layer_share") if "layer_share" in store.constants else None
     for batch in batches:
         times, fields = [month.time for month in batch], [month.fields for month in batch]
-        merged = joint.merged_months(product, folder.url, times, fields)
+        merged = joint.merged_months(product, stored, times, fields)
         for month, values in zip(batch, merged, strict=True):
             if product.total_column:
                 _adjust(values, month, shares, correlation, lost)
                 values["column_uncertainty"] = month.total[1]
-            joint.add_common_drift(product.joint, month.time, values)
+            joint.add_common_drift(product.joint_settings, month.time, values)
             yield month, values
 
 

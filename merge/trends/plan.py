@@ -11,7 +11,7 @@ from distributed import Client
 
 from o3cdr.arrays import Floats
 from o3cdr.cluster.mapping import in_order, task
-from o3cdr.merge.joint.ensemble import SOURCES
+from o3cdr.merge.joint.band_errors import SOURCES
 from o3cdr.merge.trends.method.bands import BANDS
 from o3cdr.merge.trends.method.errors import RecordError
 from o3cdr.merge.trends.method.regression import Regression, estimator, regress

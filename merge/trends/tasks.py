@@ -6,7 +6,8 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Integers
 from o3cdr.errors import InputError
-from o3cdr.merge.joint.ensemble import SOURCES, Ensemble
+from o3cdr.merge.joint.band_errors import SOURCES
+from o3cdr.merge.joint.ensemble import Ensemble
 from o3cdr.merge.trends.method.bands import BandSums, area_shares, calendar_means, cell_weights
 from o3cdr.merge.trends.method.errors import NOISE, RecordError
 from o3cdr.merge.trends.method.regression import Regression, estimator, regress

@@ -102,7 +102,7 @@ class PeriodStore:
         what a killed writer has left.
         """
         folder, leader = self.permit.folder, dimensions[0]
-        sizes = {name: np.size(self.constants[name].values) for name in dimensions}
+        sizes = {name: len(np.asarray(self.constants[name].values)) for name in dimensions}
         [before] = with_array(folder, leader, lambda array: array.shape)
         if before == sizes[leader]:
             return
@@ -217,7 +217,7 @@ class PeriodStore:
         if name not in self.fields or "sensor" not in self.fields[name].dimensions:
             return 1
         array = open_array(self.permit.folder, name)
-        return math.ceil(array.shape[1] / (array.shards or array.chunks)[1])
+        return math.ceil(int(array.shape[1]) / int((array.shards or array.chunks)[1]))
 
     def _file(self, name: str, index: int, part: int = 0) -> str:
         rank = len(self.fields[name].dimensions) if name in self.fields else 1

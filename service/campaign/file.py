@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -200,8 +201,12 @@ class _Checker:
         named["reference_period"] = (
             [name for name in periods if name != "*"] if isinstance(periods, dict) else []
         )
+        with suppress(ValidationError):  # reported already
+            joint = MergeOptions(**{k: options[k] for k in ("steps", "stability") if k in options})
+            named["steps"] = [name for name, _ in joint.steps]
+            named["stability"] = [name for name in joint.stability if name != "*"]
         for key, names in named.items():
-            for name in names:
+            for name in dict.fromkeys(names):
                 self._need(name in sensors, f"merge.{key}", f"there is no [sensors.{name}]")
         if "total_column" in options and options["total_column"] not in sensors:
             [options["total_column"]] = self._places(

@@ -89,6 +89,19 @@ def test_what_is_lost_is_mended_with_the_alignment_still_frozen(campaign, clean,
     assert len({path.read_bytes() for path in files}) == 1
 
 
+def test_a_new_sensor_joins_a_delivered_campaign(cli, campaign, tmp_path):
+    edit(campaign, '[validate]\nreference = "sondes"', "")
+    edit(campaign, '[sensors.B]\ninputs = "orbits/B"', "# B")
+    run(campaign)
+    before = stores.stamps(tmp_path / "delivery/v0001/delivery-0001")
+    edit(campaign, "# B", '[sensors.B]\ninputs = "orbits/B"')
+    assert "would fail" not in cli("status", campaign)[1]
+    written = run(campaign).written
+    assert written["merge"] == written["deliver"] == MONTHS[12:]
+    assert stores.stamps(tmp_path / "delivery/v0001/delivery-0001") == before
+    assert list(whole_delivery(tmp_path / "delivery/v0001")) == MONTHS
+
+
 def test_a_month_that_has_not_settled_is_not_delivered(cluster, tmp_path):
     this_month = np.datetime64("today", "M")
     for month in (this_month - 3, this_month - 1):
@@ -129,6 +142,8 @@ def test_a_second_run_is_refused(cli, campaign, tmp_path):
         ),
         ('"10x360"', "7", "grid: resolution: 7 does not divide"),
         ('reference = "A"', 'reference = "C"', "merge.reference: there is no [sensors.C]"),
+        ("[merge]", '[merge]\nsteps = ["C=2010-06"]', "merge.steps: there is no [sensors.C]"),
+        ("[merge]", "[merge]\nstability = { a = 1 }", "merge.stability: there is no [sensors.a]"),
         ('inputs = "orbits/B"', "inputs = 3", "sensors.B.inputs: give a path"),
         (
             'inputs = "orbits/B"',

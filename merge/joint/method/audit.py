@@ -31,7 +31,8 @@ class Auditor(NamedTuple):
         """Each begins with the bin. A sensor's figures are NaN where it has no data."""
 
         def error(rows: Floats) -> Floats:
-            return np.sqrt(np.maximum(np.sum(rows @ fitted.covariance * rows, axis=2), 0))
+            variance: Floats = np.sum(rows @ fitted.covariance * rows, axis=2)
+            return np.sqrt(np.maximum(variance, 0))
 
         of_sensors = {
             "sensor_bias": np.expm1(fitted.estimate @ self.at_epoch.T),

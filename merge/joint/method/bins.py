@@ -58,7 +58,7 @@ def fit_bins(
     comparison = compared(unreported)
     estimate, covariance = solver.posterior(solver.information(comparison, columns), sizes)
     added = contradictions(series.values - solver.biases(columns, estimate), comparison.variances)
-    if (again := added.any(axis=(1, 2))).any():
+    if (again := np.asarray(added.any(axis=(1, 2)))).any():
         comparison.variances[again] += added[again]
         found = solver.information(comparison.part(again), columns)
         estimate[again], covariance[again] = solver.posterior(found, sizes[again])
@@ -83,6 +83,6 @@ def without_terms(
 ) -> Series:
     """The series less their fitted terms, with the noise restored that the `seasonal` ones took."""
     taken = np.einsum("sij,sij->s", fitted.covariance[:, seasonal], found.matrix[:, seasonal])
-    left = np.maximum(1 - taken / np.maximum(found.count, 1), 0.25)
+    left = np.maximum(1 - taken / np.maximum(found.differences, 1), 0.25)
     values = series.values - solver.biases(design, fitted.estimate)
     return series._replace(values=values / np.sqrt(left)[:, np.newaxis, np.newaxis])

@@ -16,7 +16,7 @@ _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 class Changes(NamedTuple):
     """Each is (series, pair), and then by lag if it says so."""
 
-    count: Floats  # of months
+    months: Floats  # their number
     excess: Floats  # the pair's variance less the stated, where its factor is one
     lean: Floats  # the second sensor's variance less the first's
     lean_variance: Floats  # of that, from a single month
@@ -31,10 +31,8 @@ def changes(series: Series, factors: Floats, persistence: Floats, lags: int) -> 
     wild improve on it.
     """
     values, stated = (np.ascontiguousarray(each.transpose(1, 2, 0), np.float32) for each in series)
-    there, found = (
-        np.isfinite(values).any(axis=2),
-        np.zeros((len(persistence), 6, lags, len(series.values))),
-    )
+    there = np.asarray(np.isfinite(values).any(axis=2))
+    found = np.zeros((len(persistence), 6, lags, len(series.values)))
     for pair, (j, k) in enumerate(zip(*np.triu_indices(len(values), 1), strict=True)):
         shares = (0.5 / (1 - persistence[pair] ** np.arange(1, lags + 1))).astype(np.float32)
         months, own = np.flatnonzero(there[j] & there[k]), factors[pair].astype(np.float32)
@@ -69,7 +67,8 @@ def _rough_excess(apart: Floats, stated: Floats, shares: Floats, months: Integer
                 beyond = abs(apart[t, b] - apart[u, b]) * share - usual
                 total[b] += beyond if beyond == beyond else _ZERO
                 count[b] += _ONE if beyond == beyond else _ZERO
-    return np.maximum(total / np.maximum(count, _ONE), _ZERO) ** 2 * np.float32(np.pi / 2)
+    size: Floats = np.maximum(total / np.maximum(count, _ONE), _ZERO)
+    return size**2 * np.float32(np.pi / 2)
 
 
 @kernel
@@ -81,7 +80,7 @@ def _weighted(
     shares: Floats,
     months: Integers,
     floor: Floats,
-    limit: float,
+    limit: np.float32,
 ) -> Floats:
     """Sums by lag and series. `floor` is the unreported variance that the weights assume."""
     series = apart.shape[1]

@@ -41,11 +41,9 @@ class Fields(NamedTuple):
         """`correlations` is (speed, scale, axis, lag). Longitudes may close to a `ring`."""
         levels, count, columns = shape
         mixings = {}
-        for (speed, name), scale in (
-            (each, s) for each in enumerate(SPEEDS) for s in range(len(SCALES))
-        ):
+        for speed, scale in np.ndindex(len(SPEEDS), len(SCALES)):
             by_level, by_row, by_column = correlations[speed, scale]
-            across = np.ones((1, 1))
+            across: Floats = np.ones((1, 1))
             if scale == BELT:
                 along = mixing(by_row[:BELTS])[belts]
             elif scale == ZONE:
@@ -56,7 +54,7 @@ class Fields(NamedTuple):
                 along /= np.linalg.norm(along, axis=1, keepdims=True)
                 across = mixing(by_column[:columns], np.zeros(columns, int), ring)
             matrices = mixing(by_level[:levels]), along[rows], across
-            mixings[name, scale] = Mixing(*(each.astype(np.float32) for each in matrices))
+            mixings[SPEEDS[speed], scale] = Mixing(*(each.astype(np.float32) for each in matrices))
         return cls(mixings, rows)
 
     def draw(self, key: tuple[int, int], speed: str, count: int) -> Floats:

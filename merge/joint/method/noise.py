@@ -33,8 +33,8 @@ def pooled(series: Series, weights: Floats, exact: Mask, months: Integers) -> No
 
     Sensors that are `exact` state all of their noise.
     """
-    sensors = len(exact)
-    steady = Noise(*np.zeros((3, sensors)), np.ones((sensors, len(months))))
+    nil = np.zeros(len(exact))
+    steady = Noise(nil, nil, nil, np.ones((len(exact), len(months))))
     steady = _pooled_with(series, weights, exact, steady)
     own, of_pairs = unreported(series, steady, exact), _pair_persistence(steady)
     by_month = eras.by_month(series, own, of_pairs, weights, months)
@@ -52,16 +52,16 @@ def unreported(series: Series, pool: Noise, exact: Mask, alike: bool = False) ->
     ends, of_pairs = abs(incidence(len(exact))), _pair_persistence(pool)
     expected = stated + np.nan_to_num(pool.unreported) + LEAST_VARIANCE
     found = changes(series, _pair_factors(pool), of_pairs, _LAGS_OF_A_BIN)
-    count = found.count * (1 - of_pairs**2)
+    count = found.months * (1 - of_pairs**2)
     predicted = expected @ ends.T
     ratio = np.maximum(stated @ ends.T + found.excess, LEAST_VARIANCE) / predicted
     usual: Floats | float = 1.0
     if alike:
         together = count.sum(axis=0)
         usual = _leaning(np.sum(count * ratio, axis=0) / np.maximum(together, 1e-9), together, 1.0)
-    ratio = _leaning(ratio, count, usual)
-    factor = np.exp((count * np.log(ratio)) @ ends / np.maximum(count @ ends, 1e-9))
-    measured = _hat(ratio * predicted, count, factor * expected, np.where(exact, 1e6, 8.0))
+    leaning = _leaning(ratio, count, usual)
+    factor = np.exp((count * np.log(leaning)) @ ends / np.maximum(count @ ends, 1e-9))
+    measured = _hat(leaning * predicted, count, factor * expected, np.where(exact, 1e6, 8.0))
     return np.where(exact, 0, np.maximum(measured - stated, 0))
 
 
@@ -91,7 +91,7 @@ def _pooled_with(series: Series, weights: Floats, exact: Mask, before: Noise) ->
     found = changes(series, factors, np.zeros(len(ends)), _LAGS)
     if (of_pairs := _persistence(found, weights)).any():
         found = changes(series, factors, of_pairs, _LAGS)
-    months = weights[:, np.newaxis] * found.count
+    months = weights[:, np.newaxis] * found.months
     count = months.sum(axis=0)
     excess, lean, lean_variance = (
         np.sum(months * each, axis=0) / np.maximum(count, 1e-9)

@@ -78,7 +78,7 @@ def take(value: Floats, sigma: Floats, rows: slice, belts: Integers) -> Sample:
         zones[:, level, row] = zone
         cells[:, :, level, places[:, 0] == row] = some, scales.departures(some, zone, members)
     places[:, 0] += rows.start
-    present = np.isfinite(value).any(axis=(2, 3, 4))
+    present = np.asarray(np.isfinite(value).any(axis=(2, 3, 4)))
     some, apart = Series(*cells[0]), Series(*cells[1])
     return Sample(Series(*zones), some, apart, places, differences, present, together)
 

@@ -20,7 +20,7 @@ def noise_pattern(residuals: Floats) -> Floats:
     """The changes from month to month, in units of their usual size, with 0 in gaps."""
     changes = np.diff(contrasts(residuals), axis=2)
     usual = mean(abs(changes), 2)[..., np.newaxis] + 1e-6
-    return np.nan_to_num(np.clip(changes / usual, -4, 4)).astype(np.float32)
+    return np.asarray(np.nan_to_num(np.clip(changes / usual, -4, 4)), np.float32)
 
 
 def slow_pattern(biases: Floats) -> Floats:

@@ -82,7 +82,7 @@ def overall_odds(odds: Floats) -> Floats:
 def _beside_the_others(found: Information, sizes: Floats, group: Mask) -> list[Floats]:
     """The information on a group once the other terms have had their say, along its own axes."""
     rest = ~group & (sizes > 0)
-    others = Information(found.matrix[:, rest][..., rest], found.vector[:, rest], found.count)
+    others = Information(found.matrix[:, rest][..., rest], found.vector[:, rest], found.differences)
     estimate, covariance = posterior(others, sizes[rest])
     own = found.matrix[:, group]
     crossed = own[..., rest]

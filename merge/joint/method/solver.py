@@ -30,7 +30,7 @@ class Information(NamedTuple):
 
     matrix: Floats  # (series, term, term)
     vector: Floats  # (series, term)
-    count: Integers  # (series,): of independent differences
+    differences: Integers  # (series,): the number of independent ones
 
 
 class Posterior(NamedTuple):

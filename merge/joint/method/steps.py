@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from o3cdr.arrays import Floats, Mask
+from o3cdr.arrays import Floats, Integers, Mask
 from o3cdr.merge.joint.method import sizes, solver
 from o3cdr.merge.joint.method.lessons import Task
 from o3cdr.merge.joint.method.terms import NOBODY, STEP, Term
@@ -67,7 +67,7 @@ def _odds(own: Evidence, columns: Floats, known: Floats, possible: Mask) -> Floa
 
 
 def _possible(task: Task, compared: Mask, terms: Sequence[Term]) -> Mask:
-    before = np.cumsum(compared, axis=1) - compared
+    before: Integers = np.cumsum(compared, axis=1) - compared
     after = compared.sum(axis=1, keepdims=True) - before
     possible = compared & (np.minimum(before, after) >= _LEAST_MONTHS) & ~task.exact[:, np.newaxis]
     for term in terms:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from o3cdr import __version__
 from o3cdr.arrays import Floats
-from o3cdr.merge.joint.ensemble import SOURCES
+from o3cdr.merge.joint.band_errors import SOURCES
 from o3cdr.merge.trends.method.bands import BANDS
 from o3cdr.merge.trends.method.errors import RecordError
 from o3cdr.merge.trends.method.regression import Regression
