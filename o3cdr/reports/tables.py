@@ -4,19 +4,24 @@ import csv
 import io
 import math
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from o3cdr.files.netcdf3 import LIBRARY
 
-def netcdf_bytes(dataset: xr.Dataset, compressed: bool = True) -> bytes:
+
+def netcdf_bytes(dataset: xr.Dataset, encoding: Mapping[Any, Any] | None = None) -> bytes:
+    """Without an `encoding`, the numbers are compressed."""
     numbers = [name for name, each in dataset.data_vars.items() if each.dtype.kind in "fi"]
-    encoding = {name: {"zlib": True} for name in numbers if compressed}
-    with tempfile.TemporaryDirectory() as scratch:
+    encoding = {name: {"zlib": True} for name in numbers} if encoding is None else encoding
+    with tempfile.TemporaryDirectory() as scratch, LIBRARY:
         path = Path(scratch, "results.nc")
-        dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        # `to_netcdf` would ask Dask's scheduler for a lock at every step, which takes far longer.
+        with xr.backends.NetCDF4DataStore.open(str(path), mode="w", lock=False) as file:
+            dataset.dump_to_store(file, encoding=encoding)
         return path.read_bytes()
 
 

@@ -2,10 +2,8 @@
 
 import hashlib
 import json
-import tempfile
 import uuid
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +11,8 @@ import xarray as xr
 
 from o3cdr import __version__
 from o3cdr.errors import StoreError
-from o3cdr.files.netcdf3 import LIBRARY
 from o3cdr.physics.times import iso, period_bounds
+from o3cdr.reports.tables import netcdf_bytes
 from o3cdr.service.delivery import naming
 from o3cdr.service.delivery.api import DeliverOptions
 from o3cdr.store.folder import Folder
@@ -125,7 +123,4 @@ def _encode(part: xr.Dataset) -> bytes:
         )
         if variable.dtype.kind == "M":
             encoding[name] |= _DAYS
-    with tempfile.TemporaryDirectory() as scratch, LIBRARY:
-        path = Path(scratch, "month.nc")
-        part.to_netcdf(path, engine="netcdf4", encoding=encoding)
-        return path.read_bytes()
+    return netcdf_bytes(part, encoding)

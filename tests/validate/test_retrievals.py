@@ -43,7 +43,7 @@ pytestmark = pytest.mark.usefixtures("cluster")
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Validate against the folder `ground`. The page is not drawn, which would take longest."""
-    monkeypatch.setattr(report.page, "render", lambda *_: b"o3cdr")
+    monkeypatch.setattr(report.page, "render", lambda *_: b"<title>Validation of")
     return lambda products, **options: validate(
         products, tmp_path / "ground", tmp_path / "out", **options
     )

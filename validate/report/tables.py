@@ -133,4 +133,4 @@ def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated
     }
     settings = options.model_dump_json(exclude={"workers", "scheduler"})
     about = {"software_version": __version__, "simulated": int(simulated), "settings": settings}
-    return netcdf_bytes(xr.Dataset(variables, coordinates, about), compressed=bool(groups))
+    return netcdf_bytes(xr.Dataset(variables, coordinates, about), None if groups else {})
