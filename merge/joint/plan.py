@@ -5,15 +5,17 @@ import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from distributed import Client
 
+from o3cdr.arrays import Integers, Mask
 from o3cdr.cluster.mapping import in_order, task
 from o3cdr.merge.joint import remarks
 from o3cdr.merge.joint.fitting import Fitting, Tally, fit_band
 from o3cdr.merge.joint.method import learning, sample, terms
-from o3cdr.merge.joint.method.learning import ErrorModel
+from o3cdr.merge.joint.method.learning import ErrorModel, LevelLessons
 from o3cdr.merge.joint.method.lessons import Task
 from o3cdr.merge.joint.method.sample import Sample
 from o3cdr.merge.joint.method.terms import NOBODY, RECORD, STEP, Term
@@ -26,6 +28,14 @@ from o3cdr.store.periods import PeriodStore
 
 _BYTES_A_BAND = 350_000_000
 _FEWEST_BANDS = 2
+
+
+class Study(NamedTuple):
+    """What each level's errors are learnt from."""
+
+    sample: Sample
+    task: Task
+    recorded_twice: Mask  # by month: whether a frozen record has two sensors anywhere
 
 
 def band_rows(product: Product, months: int) -> int:
@@ -42,7 +52,12 @@ def learn(client: Client, product: Product, source: Source, band: int) -> ErrorM
         task(partial(sample_band, source, rows), token, (rows.start,))
         for rows in _bands(source, band)
     ]
-    whole = task(partial(learn_errors, product, source), token, (0,), *parts)
+    study = task(partial(settle_terms, product, source), token, (0,), *parts)
+    levels = [
+        task(partial(learn_level, source.belts, level), token, (level,), study)
+        for level in range(source.layout.shape[0])
+    ]
+    whole = task(partial(error_model, source), token, (0,), study, *levels)
     [model] = in_order(client, [whole], "Learn the sensors' errors")
     assert isinstance(model, ErrorModel)
     return model
@@ -82,16 +97,23 @@ def sample_band(source: Source, rows: slice) -> tuple[Sample, Sequence[bool]]:
     return sample.take(band.value, band.sigma, rows, source.belts), several
 
 
-def learn_errors(
-    product: Product, source: Source, *parts: tuple[Sample, Sequence[bool]]
-) -> ErrorModel:
+def settle_terms(product: Product, source: Source, *parts: tuple[Sample, Sequence[bool]]) -> Study:
     taken = Sample.joined([part for part, _ in parts])
     remarks.check_linked(product, source.names, taken)
-    model = learning.learn(taken, source.belts, _task(product, source, taken))
+    settled = learning.settle_terms(taken, source.belts, _task(product, source, taken))
+    return Study(taken, settled, np.any([several for _, several in parts], axis=0))
+
+
+def learn_level(belts: Integers, level: int, study: Study) -> LevelLessons:
+    return learning.learn_level(study.sample, belts, study.task, level)
+
+
+def error_model(source: Source, study: Study, *levels: LevelLessons) -> ErrorModel:
+    taken = study.sample
+    model = learning.error_model(taken, source.belts, study.task, levels)
     if not source.record:
         return model
-    recorded_twice = np.any([several for _, several in parts], axis=0)
-    partners = taken.together[:, 1:].sum(axis=1) - taken.present + recorded_twice
+    partners = taken.together[:, 1:].sum(axis=1) - taken.present + study.recorded_twice
 
     def marked(term: Term) -> Term:
         """A step that only the newcomer and one of the record's sensors saw could be either's."""

@@ -123,11 +123,11 @@ def test_the_temporary_files_of_a_killed_creator_are_cleared(tmp_path, store, pu
 def test_s3_to_s3_equals_disk_to_disk(tmp_path, store, bucket):
     for record in (A, B):
         for place in (bucket, tmp_path):
-            record.sel(time="2003").to_zarr(
+            record.sel(time=slice("2003-01", "2003-03")).to_zarr(
                 f"{place}/in/{record.attrs['sensor']}.zarr", consolidated=False
             )
-    merge(tmp_path / "in", store)
-    merge(f"{bucket}/in", f"{bucket}/out.zarr")
+    merge(tmp_path / "in", store, alignment="joint", min_overlap=3)
+    merge(f"{bucket}/in", f"{bucket}/out.zarr", alignment="joint", min_overlap=3)
     xr.testing.assert_identical(load(f"{bucket}/out.zarr"), load(store))
 
 

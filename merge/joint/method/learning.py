@@ -1,11 +1,14 @@
-"""From a sample of the record to its error model: the terms, their sizes, and what is shared."""
+"""From a sample of the record to its error model: the terms, their sizes, and what is shared.
 
-from collections.abc import Mapping
+The terms are settled for the whole record, and then each level is learnt on its own.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers, Mask
+from o3cdr.arrays import Floats, Integers
 from o3cdr.merge.joint.method import draws, lessons, noise, offsets, sample, sharing, sizes, steps
 from o3cdr.merge.joint.method.bins import Prior
 from o3cdr.merge.joint.method.changes import LEAST_VARIANCE
@@ -50,15 +53,49 @@ class ErrorModel(NamedTuple):
         )
 
 
-def learn(taken: Sample, belts: Integers, task: Task) -> ErrorModel:
-    """The task's terms are all that may be needed. Steps are added, and idle kinds dropped."""
-    sets = {(own.level, own.belt, own.scale): own for own in sample.sets(taken, belts)}
-    task = _with_the_terms_needed(_thinned(sets), task, taken.compared)
-    learnt, sensors = _lessons(sets, task), len(task.exact)
-    levels, _, columns, _ = taken.differences.shape
+class LevelLessons(NamedTuple):
+    by_set: dict[Key, Lesson]
+    cell_noise: dict[int, tuple[noise.Noise, Floats]]  # by belt, with the variance that is stated
+
+
+def settle_terms(taken: Sample, belts: Integers, task: Task) -> Task:
+    """The task's terms are all that may be needed. Steps are added, and idle kinds dropped.
+
+    Steps are sought again once the sizes have been learnt with them in place.
+    """
+    sets = _thinned(_sets(taken, belts, range(len(taken.differences))))
+    learnt = _lessons(sets, task)
+    for _ in range(_SEARCHES if sets else 0):
+        found = steps.search(_evidence(learnt), task, taken.compared)
+        terms = [term for term in task.terms if term.kind != STEP or term.declared] + found
+        if terms == list(task.terms):
+            break
+        task = task._replace(terms=terms)
+        learnt = _lessons(sets, task)
+    idle = [kind for kind in OPTIONAL if not _is_shown(kind, learnt)]
+    return task._replace(terms=[term for term in task.terms if term.kind not in idle])
+
+
+def learn_level(taken: Sample, belts: Integers, task: Task, level: int) -> LevelLessons:
+    learnt, columns = _lessons(_sets(taken, belts, [level]), task), task.design(task.terms)
+    cell_noise = {}
+    for belt, by_scale in enumerate(_sizes(learnt, task, level + 1)[level]):
+        cells = taken.cells.part(level).part(belts[taken.places[:, 0]] == belt)
+        if (met := sample.meeting(cells)).any():
+            series, whole = sample.in_double(cells.part(met)), np.sqrt(np.sum(by_scale**2, axis=0))
+            pool = lessons.noise_with(series, task, columns, whole)
+            cell_noise[belt] = pool, mean(noise.typical_stated(series), 0)
+    return LevelLessons(learnt, cell_noise)
+
+
+def error_model(
+    taken: Sample, belts: Integers, task: Task, by_level: Sequence[LevelLessons]
+) -> ErrorModel:
+    learnt = {key: own for level in by_level for key, own in level.by_set.items()}
+    (levels, _, columns, _), sensors = taken.differences.shape, len(task.exact)
     all_sizes = _sizes(learnt, task, levels)
     wander = all_sizes[..., of_kind(task.terms, WANDER)].max(axis=-1, initial=0, keepdims=True)
-    pools, stated = _cell_noise(taken, belts, task, all_sizes)
+    pools, stated = _cell_noise(by_level, task)
     shares, persistence = _noise_by_scale(learnt, stated, belts, columns)
     usual, spread = np.moveaxis(_offsets(taken.differences, belts, sensors), 2, 0)
     centres = usual[..., [term.sensor for term in task.terms]] * of_kind(task.terms, OFFSET)
@@ -73,22 +110,13 @@ def learn(taken: Sample, belts: Integers, task: Task) -> ErrorModel:
         persistence,
         centres,
         spread,
-        _correlations(sets, learnt, (levels, len(belts), columns)),
+        _correlations(learnt, (levels, len(belts), columns)),
     )
 
 
-def _with_the_terms_needed(sets: Mapping[Key, Set], task: Task, compared: Mask) -> Task:
-    """Steps are sought again once the sizes have been learnt with them in place."""
-    learnt = _lessons(sets, task)
-    for _ in range(_SEARCHES if sets else 0):
-        found = steps.search(_evidence(learnt), task, compared)
-        terms = [term for term in task.terms if term.kind != STEP or term.declared] + found
-        if terms == list(task.terms):
-            break
-        task = task._replace(terms=terms)
-        learnt = _lessons(sets, task)
-    idle = [kind for kind in OPTIONAL if not _is_shown(kind, learnt)]
-    return task._replace(terms=[term for term in task.terms if term.kind not in idle])
+def _sets(taken: Sample, belts: Integers, levels: Iterable[int]) -> dict[Key, Set]:
+    found = (own for level in levels for own in sample.sets(taken, belts, level))
+    return {(own.level, own.belt, own.scale): own for own in found}
 
 
 def _thinned(sets: Mapping[Key, Set]) -> dict[Key, Set]:
@@ -111,7 +139,7 @@ def _lessons(sets: Mapping[Key, Set], task: Task) -> dict[Key, Lesson]:
     for key, own in sets.items():
         belt = learnt.get((own.level, own.belt, BELT))
         most = _INDEPENDENT[own.scale]
-        learnt[key] = lessons.learn(own.series, task, columns, most, belt.sizes if belt else None)
+        learnt[key] = lessons.learn(own, task, columns, most, belt.sizes if belt else None)
     return learnt
 
 
@@ -147,31 +175,23 @@ def _sizes(learnt: Mapping[Key, Lesson], task: Task, levels: int) -> Floats:
     return np.where(np.isnan(fixed), found, fixed * at_belt)
 
 
-def _cell_noise(
-    taken: Sample, belts: Integers, task: Task, by_scale: Floats
-) -> tuple[noise.Noise, Floats]:
+def _cell_noise(by_level: Sequence[LevelLessons], task: Task) -> tuple[noise.Noise, Floats]:
     """That of whole cells, and what they state. A sensor without a partner in a belt is given its
     noise on the nearest level that has one, or else in any belt.
     """
-    levels, columns = len(by_scale), task.design(task.terms)
+    levels = len(by_level)
     found = np.full((4, levels, BELTS, len(task.exact)), np.nan)
     by_month = np.ones((*found.shape[1:], len(task.months)))
-    for level, belt in np.ndindex(levels, BELTS):
-        cells = taken.cells.part(level).part(belts[taken.places[:, 0]] == belt)
-        if (met := sample.meeting(cells)).any():
-            series = sample.in_double(cells.part(met))
-            whole = np.sqrt(np.sum(by_scale[level, belt] ** 2, axis=0))
-            pool = lessons.noise_with(series, task, columns, whole)
-            found[:3, level, belt], by_month[level, belt] = pool[:3], pool.by_month
-            found[3, level, belt] = mean(noise.typical_stated(series), 0)
+    for level, own in enumerate(by_level):
+        for belt, (pool, stated) in own.cell_noise.items():
+            found[:, level, belt], by_month[level, belt] = (*pool[:3], stated), pool.by_month
     known = np.isfinite(found[0])
     for level, belt, sensor in np.argwhere(~known & known.any(axis=(0, 1))):
         places = np.argwhere(known[..., sensor])
         nearest = places[np.argmin(abs(places - (level, belt)) @ (1, levels))]
         found[:, level, belt, sensor] = found[:, *nearest, sensor]
-    return noise.Noise(found[0], found[1], np.nan_to_num(found[2]), by_month), np.nan_to_num(
-        found[3]
-    )
+    persistence, stated = np.nan_to_num(found[2:])
+    return noise.Noise(found[0], found[1], persistence, by_month), stated
 
 
 def _noise_by_scale(
@@ -204,9 +224,7 @@ def _offsets(differences: Floats, belts: Integers, sensors: int) -> Floats:
     )
 
 
-def _correlations(
-    sets: Mapping[Key, Set], learnt: Mapping[Key, Lesson], shape: tuple[int, int, int]
-) -> Floats:
+def _correlations(learnt: Mapping[Key, Lesson], shape: tuple[int, int, int]) -> Floats:
     """Sampled cells have near neighbours alone, so their correlation is taken to decay evenly."""
     lags = max(*shape, BELTS)
     found = np.zeros((len(sharing.SPEEDS), len(SCALES), len(sharing.AXES), lags))
@@ -215,7 +233,7 @@ def _correlations(
         if not (keys := [key for key in learnt if key[2] == scale]):
             continue
         patterns = np.concatenate([learnt[key].patterns[speed] for key in keys])
-        places = np.concatenate([sets[key].places for key in keys])
+        places = np.concatenate([learnt[key].places for key in keys])
         for axis in range(len(sharing.AXES)):
             if scale == CELL and axis:
                 next_door = np.nan_to_num(sharing.correlogram(patterns, places, axis, 2)[1])

@@ -8,6 +8,7 @@ from scipy.ndimage import convolve1d
 
 from o3cdr.arrays import Floats, Integers, Mask
 from o3cdr.merge.joint.method import bins, noise, sharing, sizes, solver
+from o3cdr.merge.joint.method.sample import Set
 from o3cdr.merge.joint.method.series import Series
 from o3cdr.merge.joint.method.terms import DRIFT, SEASONAL, STEP, WANDER, Term, design, of_kind
 
@@ -39,16 +40,15 @@ class Lesson(NamedTuple):
     noise: noise.Noise
     comparison: solver.Comparison
     patterns: tuple[Floats, Floats]  # of each series' noise, and of its slow terms
+    places: Integers  # those of the set
 
 
-def learn(
-    series: Series, task: Task, columns: Floats, most: float, coarser: Floats | None
-) -> Lesson:
+def learn(own: Set, task: Task, columns: Floats, most: float, coarser: Floats | None) -> Lesson:
     """Noise and sizes in turn. For the sizes, the set counts as `most` independent series or fewer.
 
     `columns` is the task's design, and `coarser` has the sizes of the belt as a whole.
     """
-    terms, given = task.terms, task.given
+    series, terms, given = own.series, task.terms, task.given
     weights = sharing.independence(sharing.noise_pattern(series.values))
     few = weights * min(1, most / weights.sum())
     now, residuals = sizes.first_guess(terms, given), series
@@ -76,7 +76,8 @@ def learn(
     biases = solver.biases(columns[..., active], slow) + 0 * series.values
     estimate = np.zeros(len(terms))
     estimate[active] = fitted.estimate.mean(axis=0)
-    return Lesson(now, estimate, odds, pool, comparison, (pattern, sharing.slow_pattern(biases)))
+    patterns = pattern, sharing.slow_pattern(biases)
+    return Lesson(now, estimate, odds, pool, comparison, patterns, own.places)
 
 
 def noise_with(series: Series, task: Task, columns: Floats, known: Floats) -> noise.Noise:

@@ -83,9 +83,9 @@ def take(value: Floats, sigma: Floats, rows: slice, belts: Integers) -> Sample:
     return Sample(Series(*zones), some, apart, places, differences, present, together)
 
 
-def sets(sample: Sample, belts: Integers) -> Iterator[Set]:
-    """Those in which any sensors meet, the coarsest of each level and belt first."""
-    for level, belt in np.ndindex(len(sample.zones.values), BELTS):
+def sets(sample: Sample, belts: Integers, level: int) -> Iterator[Set]:
+    """Those in which any sensors meet, the coarsest of each belt first."""
+    for belt in range(BELTS):
         rows, cells = np.flatnonzero(belts == belt), belts[sample.places[:, 0]] == belt
         zones = in_double(sample.zones.part(level).part(rows))
         whole, members = scales.shared(zones)

@@ -7,7 +7,7 @@ the terms when every size that the data allow is taken into account.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import erf, logsumexp
+from scipy.special import erf, softmax
 
 from o3cdr.arrays import Floats, Mask
 from o3cdr.merge.joint.method.solver import Information, posterior
@@ -17,6 +17,7 @@ FLAT = 1.0  # the size of an offset: in logarithms, as good as no prior
 SHOWN = 2.0  # the log of the odds from which an optional kind of term is fitted
 UNSEEN_STEP = 0.01  # the size of a declared step in a record of one sensor
 _GRID = np.geomspace(1e-5, 0.5, 72)
+_COVER = erf(1.96 / 2**0.5 * _GRID / _GRID[:, np.newaxis])  # by true size, then stated size
 _USUAL = {DRIFT: 0.02, STEP: 0.03}  # sizes under these are all as likely, by their logarithm
 _USUAL_OTHERWISE = 0.05
 _ONE_IS_ODD = 0.2  # the chance that one sensor drifts far more than the others
@@ -52,15 +53,15 @@ def improved(
         if kind in _USUAL and coarser is not None:
             usual = min(usual, float(np.median(coarser[group])))
         prior = -np.log1p((_GRID / usual) ** 4)
-        prior -= logsumexp(prior)
+        prior -= np.logaddexp.reduce(prior)
         variance = _GRID[:, np.newaxis, np.newaxis] ** 2
         alike = likelihood(strength, signal, variance).sum(axis=2) @ weights
-        belief = np.tile(alike + prior, (group.sum(), 1))
+        belief = (alike + prior)[np.newaxis]
         if kind == DRIFT and group.sum() > 1:
             belief = _with_an_odd_one(strength, signal, axes, weights, alike, prior)
         sizes[group] = _calibrated(belief)
         if kind in OPTIONAL:
-            odds[kind] = float(logsumexp(alike + prior))
+            odds[kind] = float(np.logaddexp.reduce(alike + prior))
             sizes[group] *= odds[kind] > SHOWN
     return sizes, odds
 
@@ -76,7 +77,7 @@ def overall_odds(odds: Floats) -> Floats:
     """That something holds in some of the sets, from the log odds in each, along the first axis."""
     shares = np.unique([1 / (len(odds) + 1), 0.1, 0.5, 0.95])
     each = [np.logaddexp(np.log1p(-share), np.log(share) + odds).sum(axis=0) for share in shares]
-    return np.asarray(logsumexp(each, axis=0) - np.log(len(shares)))
+    return np.asarray(np.logaddexp.reduce(each) - np.log(len(shares)))
 
 
 def _beside_the_others(found: Information, sizes: Floats, group: Mask) -> list[Floats]:
@@ -115,6 +116,5 @@ def _with_an_odd_one(
 
 
 def _calibrated(belief: Floats) -> Floats:
-    chances = np.exp(belief - logsumexp(belief, axis=1, keepdims=True))
-    covers = chances @ erf(1.96 / 2**0.5 * _GRID / _GRID[:, np.newaxis])
-    return np.exp([np.interp(0.95, cover, np.log(_GRID)) for cover in covers])
+    covers, logs = softmax(belief, axis=1) @ _COVER, np.log(_GRID)
+    return np.exp([np.interp(0.95, cover, logs) for cover in covers])

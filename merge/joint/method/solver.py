@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from o3cdr.arrays import Floats, Integers, Mask, kernel
 
@@ -49,8 +50,12 @@ def information(comparison: Comparison, design: Floats) -> Information:
 
 def posterior(found: Information, sizes: Floats) -> Posterior:
     """With a prior of mean zero and these standard deviations, which may be zero, for each term."""
-    both = sizes[..., :, np.newaxis] * sizes[..., np.newaxis, :]
-    covariance = np.linalg.inv(np.eye(sizes.shape[-1]) + both * found.matrix) * both
+    covariance, unit = np.empty(found.matrix.shape), np.eye(sizes.shape[-1])
+    for at, own in enumerate(np.broadcast_to(sizes, found.vector.shape) if unit.size else ()):
+        scaled = found.matrix[at] * own * own[:, np.newaxis] + unit
+        factor = lapack.dpotrf(scaled.T, lower=True, overwrite_a=True)[0]
+        root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0] * own
+        np.matmul(root.T, root, out=covariance[at])  # twice as fast as a general inverse
     return Posterior(np.einsum("sij,sj->si", covariance, found.vector), covariance)
 
 

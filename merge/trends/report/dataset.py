@@ -119,6 +119,8 @@ def record_error_text(draws: Draws | None) -> str:
         else "A drift common to all sensors cannot be seen in their differences, and is left out. "
         "To include it, give the merge its size with --common-drift."
     )
+    if total := draws.ensemble.product.total_column:
+        drift += f" The same goes for a drift of {total}, to which the layers were adjusted."
     return (
         f"The record's own error is included, from {draws.members} members of its ensemble. {drift}"
     )

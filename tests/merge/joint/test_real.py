@@ -33,6 +33,20 @@ def test_pieces_that_differ_by_a_gain_merge_back_whole(kind, gozcards, real_data
     assert np.sqrt(np.nanmean((merged / whole.ozone.values - 1) ** 2)) < 1e-5
 
 
+def plain_step(gozcards, sbuv, hpa):
+    """In percent: the mean difference in the two years after 2000, less that in the two before."""
+
+    def logarithm(record):
+        ozone = record.ozone.sel(latitude=slice(-60, 60))
+        ozone = ozone.assign_coords(pressure=np.log(ozone.pressure)).interp(pressure=np.log(hpa))
+        return np.log(ozone.sel(time=slice("1999", "2002")))
+
+    apart = logarithm(sbuv).coarsen(latitude=2).mean() - logarithm(gozcards)
+    return 100 * float(
+        apart.sel(time=slice("2001", None)).mean() - apart.sel(time=slice("2000")).mean()
+    )
+
+
 def test_the_step_of_2001_between_gozcards_and_sbuv_is_found_from_the_data(
     gozcards, real_data, store
 ):
@@ -42,10 +56,13 @@ def test_the_step_of_2001_between_gozcards_and_sbuv_is_found_from_the_data(
     [note] = (note for note in result.notes if "2001-01" in note)
     assert note.startswith("SBUV steps against GOZCARDS in 2001-01")
     assert "could be either's" in note
-    step = result.open().term_estimate.sel(term="SBUV step 2001-01", latitude=slice(-60, 60))
-    size = 100 * step.weighted(xr.ufuncs.cos(np.radians(step.latitude))).mean(step.dims[1:])
-    print(size.values)
-    np.testing.assert_allclose(size, [-5, 5, 5, -5], atol=1)
+    fit = result.open().sel(term="SBUV step 2001-01", latitude=slice(-60, 60))
+    area = xr.ufuncs.cos(np.radians(fit.latitude))
+    step = 100 * fit[["term_estimate", "term_uncertainty"]].weighted(area).mean(fit.ozone.dims[2:])
+    assert set(abs(step.term_estimate).round().values) <= {4, 5, 6}
+    for at, hpa in enumerate(fit.pressure.values):
+        error = step.term_estimate[at] - plain_step(gozcards, sbuv, hpa)
+        assert abs(error) < 1.96 * step.term_uncertainty[at]
 
 
 def test_the_names_of_sbuvs_files_declare_its_changes_of_satellite(real_data, store):
