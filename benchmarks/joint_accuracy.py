@@ -145,7 +145,8 @@ def score(store: Path, truth: xr.DataArray, members: int = 100) -> Score:
     figures = []
     for error, spread in ((real, drawn.std(axis=0)), (real.mean(-1), drawn.mean(-1).std(axis=0))):
         figures += [_rms(error), _rms(spread), float(np.mean(abs(error) < 1.96 * spread))]
-    return Score(*figures, _rms(miss), _rms(100 * (merged.ozone_uncertainty / merged.ozone).values))
+    stated = 100 * (merged.ozone_uncertainty / merged.ozone).values
+    return Score._make([*figures, _rms(miss), _rms(stated)])
 
 
 def run(

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
+from o3cdr.merge.joint.learning.model import ErrorModel
 from o3cdr.merge.joint.method import audit, combination, joining, series, terms
 from o3cdr.merge.joint.method.bins import FittedBins, Prior, fit_bins
-from o3cdr.merge.joint.method.learning import ErrorModel
 from o3cdr.merge.joint.method.noise import usually_stated
 from o3cdr.merge.joint.sources import Band, Source
 from o3cdr.merge.joint.stored import StoredRows, write_rows

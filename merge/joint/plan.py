@@ -14,10 +14,12 @@ from o3cdr.arrays import Integers, Mask
 from o3cdr.cluster.mapping import in_order, task
 from o3cdr.merge.joint import remarks
 from o3cdr.merge.joint.fitting import Fitting, Tally, fit_band
-from o3cdr.merge.joint.method import learning, sample, terms
-from o3cdr.merge.joint.method.learning import ErrorModel, LevelLessons
-from o3cdr.merge.joint.method.lessons import Task
-from o3cdr.merge.joint.method.sample import Sample
+from o3cdr.merge.joint.learning import model as learning
+from o3cdr.merge.joint.learning import sample
+from o3cdr.merge.joint.learning.lessons import Task
+from o3cdr.merge.joint.learning.model import ErrorModel, LevelLessons
+from o3cdr.merge.joint.learning.sample import Sample
+from o3cdr.merge.joint.method import terms
 from o3cdr.merge.joint.method.terms import NOBODY, RECORD, STEP, Term
 from o3cdr.merge.joint.settings import declared_terms
 from o3cdr.merge.joint.sources import Source

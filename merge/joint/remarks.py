@@ -7,8 +7,8 @@ import numpy as np
 
 from o3cdr.errors import O3cdrError
 from o3cdr.merge.joint.fitting import Tally
-from o3cdr.merge.joint.method.sample import Sample
-from o3cdr.merge.joint.method.steps import MOST_STEPS
+from o3cdr.merge.joint.learning.sample import Sample
+from o3cdr.merge.joint.learning.steps import MOST_STEPS
 from o3cdr.merge.joint.method.terms import DRIFT, NOBODY, RECORD, STEP, Term
 from o3cdr.merge.joint.settings import month_label
 from o3cdr.merge.joint.sources import THE_RECORD

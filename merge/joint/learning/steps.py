@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from o3cdr.arrays import Floats, Integers, Mask
-from o3cdr.merge.joint.method import sizes, solver
-from o3cdr.merge.joint.method.lessons import Task
+from o3cdr.merge.joint.learning import sizes
+from o3cdr.merge.joint.learning.lessons import Task
+from o3cdr.merge.joint.method import solver
 from o3cdr.merge.joint.method.terms import NOBODY, STEP, Term
 
 MOST_STEPS = 12

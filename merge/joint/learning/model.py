@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
-from o3cdr.merge.joint.method import draws, lessons, noise, offsets, sample, sharing, sizes, steps
+from o3cdr.merge.joint.learning import lessons, sample, sizes, steps
+from o3cdr.merge.joint.learning.lessons import Lesson, Task
+from o3cdr.merge.joint.learning.sample import Sample, Set
+from o3cdr.merge.joint.method import draws, noise, offsets, sharing
 from o3cdr.merge.joint.method.bins import Prior
 from o3cdr.merge.joint.method.changes import LEAST_VARIANCE
-from o3cdr.merge.joint.method.lessons import Lesson, Task
-from o3cdr.merge.joint.method.sample import Sample, Set
 from o3cdr.merge.joint.method.series import BELT, BELTS, CELL, SCALES, ZONE, mean
 from o3cdr.merge.joint.method.terms import DRIFT, OFFSET, OPTIONAL, STEP, WANDER, Term, of_kind
 

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from o3cdr.arrays import Floats, Integers, Mask
-from o3cdr.merge.joint.method import bins, noise, sharing, sizes, solver
-from o3cdr.merge.joint.method.sample import Set
+from o3cdr.merge.joint.learning import sizes
+from o3cdr.merge.joint.learning.sample import Set
+from o3cdr.merge.joint.method import bins, noise, sharing, solver
 from o3cdr.merge.joint.method.series import Series
 from o3cdr.merge.joint.method.terms import DRIFT, SEASONAL, STEP, WANDER, Term, design, of_kind
 
