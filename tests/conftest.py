@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import socket
@@ -33,6 +34,13 @@ os.environ.update(
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
 )
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _short_collections():
+    """Keep the collector off all that earlier modules imported, which it would walk many times."""
+    gc.collect()
+    gc.freeze()
 
 
 def _absent(reason):

@@ -24,8 +24,9 @@ Arrays = dict[str, Floats]
 class Tally(NamedTuple):
     """Sums over bins, for the notes."""
 
-    terms: Floats  # (3, term): the area in which a term is seen, times 1, the term, and its square
+    terms: Floats  # (4, term): the area where it is seen, times 1, it, its square, its variance
     sensors: Floats  # (4, sensor): bins with data, with a borrowed offset; stated, unreported noise
+    seasons: Floats  # calendar months of bins: the record's, and those that the reference lacks
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,10 @@ def _tally(fitting: Fitting, rows: slice, arrays: Arrays, borrowed: Floats) -> T
     area = np.cos(np.radians(fitting.source.layout.latitude.centres[rows]))[:, np.newaxis]
     seen = area * (filled & (filled.sum(axis=0) > 1))[[term.sensor for term in fitting.model.terms]]
     noises = (arrays[f"sensor_{kind}_noise"] * filled for kind in ("stated", "unreported"))
+    moments = 1, estimate, estimate**2, arrays["term_uncertainty"] ** 2
+    seasons = np.isfinite(arrays.get("climatology", np.nan)) & filled[0]
     return Tally(
-        np.array([np.sum(seen * estimate**power, axis=(1, 2, 3)) for power in range(3)]),
+        np.array([np.sum(seen * each, axis=(1, 2, 3)) for each in moments]),
         np.nansum([filled, borrowed, *noises], axis=(2, 3, 4), dtype=float),
+        np.array([seasons.sum(), np.sum(seasons & np.isnan(arrays["sensor_climatology"][0]))]),
     )

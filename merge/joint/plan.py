@@ -88,7 +88,7 @@ def fit(
     if not source.record:
         write_rows(store, slice(None), {CORRELATION: model.correlations})
     tally = Tally(*(np.sum(each, axis=0) for each in zip(*tallies, strict=True)))
-    return remarks.on_fit(source.names, model.terms, tally)
+    return remarks.on_fit(source.names, model, tally)
 
 
 def sample_band(source: Source, rows: slice) -> tuple[Sample, Sequence[bool]]:

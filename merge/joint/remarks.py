@@ -5,9 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from o3cdr.arrays import Floats
 from o3cdr.errors import O3cdrError
 from o3cdr.merge.joint.fitting import Tally
+from o3cdr.merge.joint.learning.model import ErrorModel
 from o3cdr.merge.joint.learning.sample import Sample
+from o3cdr.merge.joint.learning.sizes import UNMEASURED_STEP
 from o3cdr.merge.joint.learning.steps import MOST_STEPS
 from o3cdr.merge.joint.method.terms import DRIFT, NOBODY, RECORD, STEP, Term
 from o3cdr.merge.joint.settings import month_label
@@ -36,23 +39,47 @@ def check_linked(product: Product, names: Sequence[str], taken: Sample) -> None:
         )
 
 
-def on_fit(names: Sequence[str], terms: Sequence[Term], tally: Tally) -> Iterator[str]:
-    area = np.maximum(tally.terms[0], 1e-30)
-    means, sizes = 100 * tally.terms[1] / area, 100 * np.sqrt(tally.terms[2] / area)
-    declared = defaultdict(list)
-    for term, mean, rms in zip(terms, means, sizes, strict=True):
+def on_fit(names: Sequence[str], model: ErrorModel, tally: Tally) -> Iterator[str]:
+    yield from _on_terms(names, model, tally.terms)
+    for sensor, name in enumerate(names):
+        if months := [month_label(step.at) for step in model.unmeasured if step.sensor == sensor]:
+            yield (
+                f"no other sensor reaches across the steps of {name} in {', '.join(months)}, so "
+                "they cannot be measured, and stay in the record. The errors allow "
+                f"{100 * UNMEASURED_STEP:g} % (one sigma) for each."
+            )
+    yield from _on_sensors(names, tally.sensors)
+    seasons, unseen = tally.seasons
+    if unseen:
+        yield (
+            f"{names[0]} never has a value in {unseen:,} of the {seasons:,} calendar months of its "
+            "bins. The others' bias in those seasons is unknown, and is not in the uncertainty; "
+            "anomalies and trends are free of it."
+        )
+
+
+def _on_terms(names: Sequence[str], model: ErrorModel, sums: Floats) -> Iterator[str]:
+    moments, declared = sums[1:] / np.maximum(sums[0], 1e-30), defaultdict(list)
+    percents = 100 * np.vstack([moments[0], np.sqrt(moments[1:])])
+    for term, (mean, rms, sigma) in zip(model.terms, percents.T, strict=True):
         name = names[term.sensor]
-        if term.kind == STEP and term.declared:
-            declared[name].append(f"{month_label(term.at)} ({mean:+.1f} %)")
-        elif term.kind == STEP:
+        if term.kind == STEP and not term.declared:
             yield _on_step(names, term, f"{mean:+.1f} % on average ({rms:.1f} % rms)")
+        elif term.kind == STEP and term not in model.unmeasured:
+            declared[name].append(f"{month_label(term.at)} ({mean:+.1f} %)")
         elif term.kind == DRIFT and abs(mean) > _NOTABLE_DRIFT:
-            yield f"{name} drifts by {mean:+.1f} % a decade on average, which is removed"
+            yield (
+                f"{name} {'drifts' if abs(mean) > 2 * sigma else 'may drift'} by {mean:+.1f} % a "
+                f"decade on average (one sigma in a bin: {sigma:.1f}), which is removed"
+            )
     for name, steps in declared.items():
         yield f"the declared steps of {name} are removed; on average: {', '.join(steps)}"
-    if sum(term.kind == STEP and not term.declared for term in terms) >= MOST_STEPS:
+    if sum(term.kind == STEP and not term.declared for term in model.terms) >= MOST_STEPS:
         yield f"the search ends at {MOST_STEPS} steps, and there may be more: declare known ones"
-    for name, (filled, borrowed, *noises) in zip(names, tally.sensors.T, strict=True):
+
+
+def _on_sensors(names: Sequence[str], sums: Floats) -> Iterator[str]:
+    for name, (filled, borrowed, *noises) in zip(names, sums.T, strict=True):
         stated, unreported = 100 * np.array(noises) / max(filled, 1)
         if borrowed:
             yield (
@@ -61,7 +88,7 @@ def on_fit(names: Sequence[str], terms: Sequence[Term], tally: Tally) -> Iterato
             )
         if unreported > max(stated, _NOTABLE_NOISE):
             beside = f" beside the {stated:.2g} % that it states" if stated else ""
-            yield f"{name} has {unreported:.2g} % of unreported noise{beside}, and weighs less"
+            yield f"{name} has {unreported:.2g} % of unreported noise{beside}, which is allowed for"
 
 
 def _on_step(names: Sequence[str], step: Term, size: str) -> str:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -56,6 +57,9 @@ def run(given: Givens, folder: Folder, options: TrendOptions) -> TrendResult:
                 if not collection.reject(fault):
                     raise
                 reject(fault)
+    if estimates.cell_error and not np.nanmax(estimates.cell_error.whole, initial=0):
+        # A lone sensor that states no errors: nothing is known, which is not an error of zero.
+        draws, estimates = None, replace(estimates, cell_error=None, band_error=None)
     for text in _doubts(estimates, record):
         tell(text)
     if draws is None:

@@ -43,10 +43,8 @@ def test_a_campaign_redoes_only_what_depends_on_a_change(cli, campaign, tmp_path
     assert [month for month in MONTHS if first[month] != second[month]] == ["2010-07"]
     assert first["2010-07"].stat().st_mtime_ns == before[first["2010-07"]]
 
-    edit(campaign, "[merge]", '[merge]\naverage = "weighted-mean"')
-    with pytest.raises(
-        UsageError, match=r"merge: .*average median, not weighted-mean.*set version = 2"
-    ):
+    edit(campaign, "[merge]", "[merge]\nmin_count = 2")
+    with pytest.raises(UsageError, match=r"merge: .*min_count 1, not 2.*set version = 2"):
         run(campaign)
     assert "set version = 2" in status(campaign)[2].message
     published = stores.stamps(tmp_path / "delivery/v0001")

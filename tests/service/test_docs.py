@@ -10,6 +10,7 @@ import pytest
 
 from o3cdr.gridder import grid
 from o3cdr.ground.observations import Site
+from o3cdr.records import open_record
 from o3cdr.service.simulation.orbits import write_s5p
 from o3cdr.service.simulation.sondes import write_totals
 from o3cdr.service.simulation.weather import write_winds
@@ -41,8 +42,8 @@ def ground(*folders):
         write_totals(Path(folder), SITE, NOONS, np.full(len(NOONS), 300.0))
 
 
-def readme(get):
-    columns("orbits"), stores("gome", "omi"), ground("sondes")
+def proxies(real_data):
+    shutil.copyfile(real_data / "predictors/pred_baseline_pwlt.csv", "proxies.csv")
 
 
 def gridding(get):
@@ -98,8 +99,9 @@ def retrievals(get):
 
 
 def trends(get):
-    shutil.copytree(get("real_data") / "gridded_more/zonal_totals", "zonal_totals")
-    shutil.copyfile(get("real_data") / "predictors/pred_baseline_pwlt.csv", "proxies.csv")
+    totals = open_record(get("real_data") / "gridded_more/zonal_totals/total_o3_7820.dat")
+    totals.load().to_zarr("totals.zarr", consolidated=False)
+    proxies(get("real_data"))
 
 
 def campaigns(get):
@@ -113,7 +115,7 @@ def delivery(get):
     get("s3").mkdir("my-bucket")
 
 
-STAND_INS = {"README": readme, "limb-and-troposphere": limb}
+STAND_INS = {"limb-and-troposphere": limb}
 STAND_INS |= {
     each.__name__: each
     for each in (gridding, merging, analysis, validation, retrievals, trends, campaigns, delivery)
@@ -142,7 +144,17 @@ def test_the_commands_of_a_page_succeed(page, cli, tmp_path, monkeypatch, reques
 
 def test_no_page_with_commands_is_left_out():
     showing = {name for name, path in PAGES.items() if "\n    o3cdr " in path.read_text()}
-    assert showing == {*STAND_INS, "tutorial"}
+    assert showing == {*STAND_INS, "README", "tutorial"}
+
+
+def test_the_readmes_trend_is_true_and_within_weber_et_als(cli, real_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    columns("orbits"), stores("gome", "omi"), ground("sondes"), proxies(real_data)
+    shutil.copytree(real_data / "gridded_more/zonal_totals", "zonal_totals")
+    texts = follow("README", cli, {})[-1], PAGES["README"].read_text().replace("−", "-")
+    printed, shown = (np.array(re.findall(r"(\S+) ± (\d\.\d\d)", each), float) for each in texts)
+    np.testing.assert_allclose(printed, shown, atol=0.021)
+    assert printed[1, 0] == pytest.approx(0.4, abs=0.2)
 
 
 def test_the_tutorials_demo_recovers_its_trend_and_labels_its_data(cli, tmp_path, monkeypatch):

@@ -14,6 +14,7 @@ from o3cdr.merge.joint.method.series import Series
 from o3cdr.merge.joint.method.terms import DRIFT, SEASONAL, STEP, WANDER, Term, design, of_kind
 
 _MOST_ROUNDS = 4
+_LIKE_NOISE = (*SEASONAL, STEP)  # terms that pass for noise until they are removed
 _LONGEST_BURST = 3  # months: a longer run of bad ones is left for the search for steps
 
 
@@ -24,14 +25,18 @@ class Task(NamedTuple):
     terms: Sequence[Term]
     stability: Mapping[int, float]  # the size of a sensor's drift, where the user gives it
     exact: Mask  # the sensors that state all of their noise
+    unmeasured: Sequence[Term] = ()  # declared steps that no comparison reaches across
 
     def design(self, terms: Sequence[Term]) -> Floats:
         return design(terms, len(self.exact), self.months)
 
     @property
     def given(self) -> Floats:
-        drifts = (term.sensor if term.kind == DRIFT else -1 for term in self.terms)
-        return np.array([self.stability.get(sensor, np.nan) for sensor in drifts])
+        """Each term's size, or NaN if it is to be learnt."""
+        known = dict.fromkeys(self.unmeasured, sizes.UNMEASURED_STEP)
+        drifts = (term for term in self.terms if term.kind == DRIFT)
+        known |= {term: self.stability.get(term.sensor, np.nan) for term in drifts}
+        return np.array([known.get(term, np.nan) for term in self.terms])
 
 
 class Lesson(NamedTuple):
@@ -68,10 +73,12 @@ def learn(own: Set, task: Task, columns: Floats, most: float, coarser: Floats | 
         residuals = bins.without_terms(series, columns[..., active], found, fitted, seasonal)
         weights = sharing.independence(pattern := sharing.noise_pattern(residuals.values))
         few = weights * min(1, most / weights.sum())
-        plain = not now[of_kind(terms, *SEASONAL, WANDER)].any()
-        if np.allclose(now, before, rtol=0.2, atol=0) or (
-            plain and not turn and not _bursts(residuals, variance).mean() > variance.mean() / 100
-        ):
+        if turn:
+            settled = np.allclose(now, before, rtol=0.2, atol=0)
+        else:  # the first noise holds whatever the terms and bursts have now taken from it
+            taken = now[of_kind(terms, *_LIKE_NOISE, WANDER)].any()
+            settled = not (taken or _bursts(residuals, variance).mean() > variance.mean() / 100)
+        if settled:
             break
     slow = fitted.estimate * of_kind(terms, DRIFT, STEP, WANDER)[active]
     biases = solver.biases(columns[..., active], slow) + 0 * series.values
@@ -86,7 +93,7 @@ def noise_with(series: Series, task: Task, columns: Floats, known: Floats) -> no
     weights = sharing.independence(sharing.noise_pattern(series.values))
     pool, active = noise.pooled(series, weights, task.exact, task.months), known > 0
     seasonal, columns = of_kind(task.terms, *SEASONAL)[active], columns[..., active]
-    for _ in range(_MOST_ROUNDS - 1 if seasonal.any() else 0):
+    for _ in range(_MOST_ROUNDS - 1 if of_kind(task.terms, *_LIKE_NOISE)[active].any() else 0):
         variance = noise.variances(series, pool)
         found = solver.information(
             solver.Comparison(series.values, variance, pool.persistence), columns

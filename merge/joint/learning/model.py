@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
-from o3cdr.merge.joint.learning import lessons, sample, sizes, steps
+from o3cdr.merge.joint.learning import jumps, lessons, sample, sizes, steps
 from o3cdr.merge.joint.learning.lessons import Lesson, Task
 from o3cdr.merge.joint.learning.sample import Sample, Set
 from o3cdr.merge.joint.method import draws, noise, offsets, sharing
@@ -29,6 +29,7 @@ class ErrorModel(NamedTuple):
     """Arrays begin with the level and the belt. Sizes are standard deviations."""
 
     terms: tuple[Term, ...]
+    unmeasured: tuple[Term, ...]  # declared steps that no comparison reaches across
     sizes: Floats  # (..., scale, term)
     wander: Floats  # (..., scale, sensor)
     noise: noise.Noise  # of whole cells
@@ -65,6 +66,12 @@ def settle_terms(taken: Sample, belts: Integers, task: Task) -> Task:
     Steps are sought again once the sizes have been learnt with them in place.
     """
     sets = _thinned(_sets(taken, belts, range(len(taken.differences))))
+    declared = (term for term in task.terms if term.kind == STEP)
+    unmeasured = [s for s in declared if not steps.is_measurable(s, task.months, taken.together)]
+    task = task._replace(unmeasured=unmeasured)
+    if sets:
+        heights = jumps.heights(own.series for own in sets.values())
+        task = task._replace(terms=[*task.terms, *steps.first_guess(heights, task, taken.compared)])
     learnt = _lessons(sets, task)
     for _ in range(_SEARCHES if sets else 0):
         found = steps.search(_evidence(learnt), task, taken.compared)
@@ -104,6 +111,7 @@ def error_model(
         centres[key[:2]] += learnt[key].estimate * of_kind(task.terms, OFFSET, DRIFT, STEP)
     return ErrorModel(
         tuple(task.terms),
+        tuple(task.unmeasured),
         all_sizes,
         wander * ~task.exact,
         pools,
@@ -170,8 +178,6 @@ def _sizes(learnt: Mapping[Key, Lesson], task: Task, levels: int) -> Floats:
     if learnt:
         found[~seen] = np.sqrt(np.mean(found[seen] ** 2, axis=0))
     fixed = np.where(of_kind(task.terms, OFFSET), sizes.FLAT, task.given)
-    if not learnt:
-        found[:, :, BELT] = sizes.UNSEEN_STEP * of_kind(task.terms, STEP)
     at_belt = (np.arange(len(SCALES)) == BELT)[:, np.newaxis]
     return np.where(np.isnan(fixed), found, fixed * at_belt)
 

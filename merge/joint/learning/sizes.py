@@ -15,7 +15,7 @@ from o3cdr.merge.joint.method.terms import DRIFT, OFFSET, OPTIONAL, STEP, Term, 
 
 FLAT = 1.0  # the size of an offset: in logarithms, as good as no prior
 SHOWN = 2.0  # the log of the odds from which an optional kind of term is fitted
-UNSEEN_STEP = 0.01  # the size of a declared step in a record of one sensor
+UNMEASURED_STEP = 0.02  # its size: those that are measured in real profiles reach twice that
 _GRID = np.geomspace(1e-5, 0.5, 72)
 _COVER = erf(1.96 / 2**0.5 * _GRID / _GRID[:, np.newaxis])  # by true size, then stated size
 _USUAL = {DRIFT: 0.02, STEP: 0.03}  # sizes under these are all as likely, by their logarithm
@@ -44,7 +44,7 @@ def improved(
     """
     sizes, odds = sizes.copy(), {}
     groups = [(kind, of_kind(terms, kind) & np.isnan(given)) for kind in (*OPTIONAL, DRIFT)]
-    steps = np.eye(len(terms), dtype=bool)[of_kind(terms, STEP)]
+    steps = np.eye(len(terms), dtype=bool)[of_kind(terms, STEP) & np.isnan(given)]
     for kind, group in [*((STEP, each) for each in steps), *groups]:
         if not group.any():
             continue

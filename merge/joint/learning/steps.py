@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.special import logsumexp
 
 from o3cdr.arrays import Floats, Integers, Mask
@@ -16,6 +17,7 @@ MOST_STEPS = 12
 _ODDS = 12.0  # in logarithms: a thousand dates are tried, and real noise has heavy tails
 _RIVAL = np.log(100)  # another sensor whose odds are this close may be the one
 _LEAST_MONTHS = 3  # with a partner, on either side of a step
+_PLAIN, _MOST_PLAIN = 4.0, 4  # sigmas from which a jump is tried as a step, and how many are
 _NEAR = 24  # months within which a step may be dated anew
 _SIZES = 0.002 * 2.5 ** np.arange(6)
 _LOOSE = 0.05
@@ -29,6 +31,31 @@ class Evidence(NamedTuple):
     sizes: Floats  # of the task's terms
 
 
+def first_guess(heights: Floats, task: Task, compared: Mask) -> list[Term]:
+    """The highest jumps of (sensor, month). The search has yet to confirm them."""
+    steps: list[Term] = []
+    while len(steps) < _MOST_PLAIN:
+        left = heights * _possible(task, compared, [*task.terms, *steps], _LEAST_MONTHS)
+        for step in steps:  # which the partner sees as well
+            left[:, abs(task.months - step.at) < _LEAST_MONTHS] = 0
+        sensor, month = np.unravel_index(left.argmax(), left.shape)
+        if left[sensor, month] < _PLAIN:
+            break
+        steps.append(Term(STEP, int(sensor), int(task.months[month])))
+    return steps
+
+
+def is_measurable(step: Term, months: Integers, together: Mask) -> bool:
+    """Whether a chain of common months leads from the sensor before the step to itself after it."""
+    later, own = months >= step.at, together[step.sensor]
+    links = np.pad(together.any(axis=2), (0, 1))
+    links[:, step.sensor] = False
+    links[[step.sensor, -1], :-1] = own[:, ~later].any(axis=1), own[:, later].any(axis=1)
+    links[-1, step.sensor] = False
+    groups = connected_components(links, directed=False)[1]
+    return bool(groups[step.sensor] == groups[-1])
+
+
 def search(sets: Sequence[Evidence], task: Task, compared: Mask) -> list[Term]:
     """The steps that were not declared. Those among the task's terms are dated anew, or dropped.
 
@@ -38,20 +65,19 @@ def search(sets: Sequence[Evidence], task: Task, compared: Mask) -> list[Term]:
     fixed = [term for term, keep in zip(task.terms, kept, strict=True) if keep]
     columns = task.design(fixed)
 
-    def odds(steps: list[Term]) -> Floats:
+    def likeliest(steps: list[Term], within: Mask | bool = True) -> list[Term]:
         extended = np.concatenate([columns, task.design(steps)], axis=2)
-        possible = _possible(task, compared, [*fixed, *steps])
+        possible = _possible(task, compared, [*fixed, *steps], 1) & within
         loose, found = [_LOOSE] * len(steps), np.full(possible.shape, -np.inf)
         each = [_odds(own, extended, np.append(own.sizes[kept], loose), possible) for own in sets]
         found[possible] = sizes.overall_odds(np.array(each))
-        return found
+        return _likeliest(found, _possible(task, compared, [], _LEAST_MONTHS), task)
 
     steps = [term for term in task.terms if term not in fixed]
     for step in list(steps):
         steps.remove(step)
-        near = abs(task.months - step.at) <= _NEAR
-        steps += _likeliest(np.where(near, odds(steps), -np.inf), task)
-    while len(steps) < MOST_STEPS and (new := _likeliest(odds(steps), task)):
+        steps += likeliest(steps, abs(task.months - step.at) <= _NEAR)
+    while len(steps) < MOST_STEPS and (new := likeliest(steps)):
         steps += new
     return sorted(steps)
 
@@ -67,22 +93,27 @@ def _odds(own: Evidence, columns: Floats, known: Floats, possible: Mask) -> Floa
     return np.asarray(logsumexp(by_size, axis=0) - np.log(len(_SIZES)))
 
 
-def _possible(task: Task, compared: Mask, terms: Sequence[Term]) -> Mask:
+def _possible(task: Task, compared: Mask, terms: Sequence[Term], least: int) -> Mask:
+    """Steps that have the `least` months with a partner on either side, and are near no other."""
     before: Integers = np.cumsum(compared, axis=1) - compared
     after = compared.sum(axis=1, keepdims=True) - before
-    possible = compared & (np.minimum(before, after) >= _LEAST_MONTHS) & ~task.exact[:, np.newaxis]
+    possible = compared & (np.minimum(before, after) >= least) & ~task.exact[:, np.newaxis]
     for term in terms:
         for sensor in {term.sensor, term.rival} - {NOBODY} if term.kind == STEP else ():
             possible[sensor] &= abs(task.months - term.at) >= _LEAST_MONTHS
     return np.asarray(possible)
 
 
-def _likeliest(odds: Floats, task: Task) -> list[Term]:
-    """One step, or none."""
-    month = int(odds.max(axis=0).argmax())
-    first, second = (int(sensor) for sensor in np.argsort(-odds[:, month], kind="stable")[:2])
-    if odds[first, month] < _ODDS:
+def _likeliest(odds: Floats, lasting: Mask, task: Task) -> list[Term]:
+    """One step, or none. It must show where steps are `lasting`, but may then prove to lie in a
+    sensor's first or last months, which can as well be bad themselves.
+    """
+    shown = np.where(lasting, odds, -np.inf).max(axis=0)
+    if shown.max() < _ODDS:
         return []
+    near = abs(np.arange(len(shown)) - shown.argmax()) < _LEAST_MONTHS
+    month = int(np.where(near, odds.max(axis=0), -np.inf).argmax())
+    first, second = (int(sensor) for sensor in np.argsort(-odds[:, month], kind="stable")[:2])
     if odds[first, month] - odds[second, month] > _RIVAL:
         return [Term(STEP, first, int(task.months[month]))]
     return [Term(STEP, max(first, second), int(task.months[month]), min(first, second))]

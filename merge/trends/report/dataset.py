@@ -108,9 +108,9 @@ def band_trends(dataset: xr.Dataset, layout: Layout) -> list[BandTrend]:
 def record_error_text(draws: Draws | None) -> str:
     if draws is None:
         return (
-            "The record's own error is not included, as it has no ensemble: the uncertainties are "
-            "the regression's alone, and too small if its sensors drift or step. For an ensemble, "
-            "merge the sensors with --alignment joint, and give that store."
+            "The record's own error is not included, as it has no ensemble that holds it: the "
+            "uncertainties are the regression's alone, and too small if its sensors drift or step. "
+            "For an ensemble, merge several sensors with --alignment joint, and give that store."
         )
     drift = (
         f"A drift common to all sensors cannot be seen in their differences; it is included at the "

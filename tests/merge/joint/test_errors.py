@@ -135,6 +135,12 @@ def test_bins_without_an_overlap_borrow_their_offset_and_lose_nothing(store):
     assert error[0] > 2 * error[1]
 
 
+def test_seasons_that_the_reference_never_sees_are_named(store):
+    blind = A.where((A.time.dt.month != 6) | (A.latitude > A.latitude[0]))
+    [note] = merge([blind, B], store, reference="A").notes
+    assert note.startswith(f"A never has a value in {A.longitude.size} of the 432 calendar months")
+
+
 def test_every_variable_of_the_published_method_is_kept(store, tmp_path):
     joint = merge([A, B], store).open()
     for alignment in ("drift", "factor"):

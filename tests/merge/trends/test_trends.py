@@ -5,8 +5,7 @@ import pytest
 import xarray as xr
 
 from o3cdr import O3cdrError, StoreError
-from o3cdr.merge import merge, trend
-from o3cdr.merge.joint.ensemble import members_of
+from o3cdr.merge import ensemble, merge, trend
 from o3cdr.merge.trends import plan
 from o3cdr.merge.trends.report import page
 
@@ -191,7 +190,7 @@ def test_the_records_error_is_the_spread_of_its_members_trends(tmp_path, store, 
     options = {"start": "1992-01", "members": 10, "seed": 3}
     result = trend(store, tmp_path / "whole", **options)
     found = result.open()
-    members = members_of(str(store), 10, 3).load()
+    members = ensemble(store, 10, 3).load()
     each = [trend(m.to_dataset(), tmp_path / "m", start="1992-01").open() for m in members]
     for name in ("trend", "band_trend"):
         spread = np.std([member[name] for member in each], axis=0, ddof=1)
@@ -204,3 +203,10 @@ def test_the_records_error_is_the_spread_of_its_members_trends(tmp_path, store, 
     by_row = trend(store, tmp_path / "rows", **options).open()
     xr.testing.assert_allclose(by_row, found, rtol=1e-4, atol=1e-6)
     xr.testing.assert_equal(trend(store, tmp_path / "one", workers=1, **options).open(), by_row)
+
+
+def test_a_lone_sensor_that_states_no_errors_has_no_error_of_zero(tmp_path, store):
+    merge(record(), store)
+    result = trend(store, tmp_path / "out", members=10)
+    assert not result.includes_record_error
+    assert result.open().trend_uncertainty_record.isnull().all()
