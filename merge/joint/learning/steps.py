@@ -33,10 +33,11 @@ class Evidence(NamedTuple):
 
 def first_guess(heights: Floats, task: Task, compared: Mask) -> list[Term]:
     """The highest jumps of (sensor, month). The search has yet to confirm them."""
+    declared = [term for term in task.terms if term.kind == STEP]
     steps: list[Term] = []
     while len(steps) < _MOST_PLAIN:
-        left = heights * _possible(task, compared, [*task.terms, *steps], _LEAST_MONTHS)
-        for step in steps:  # which the partner sees as well
+        left = heights * _possible(task, compared, [], _LEAST_MONTHS)
+        for step in (*declared, *steps):  # which the partner sees as well
             left[:, abs(task.months - step.at) < _LEAST_MONTHS] = 0
         sensor, month = np.unravel_index(left.argmax(), left.shape)
         if left[sensor, month] < _PLAIN:

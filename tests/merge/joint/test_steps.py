@@ -30,6 +30,13 @@ def test_large_steps_in_a_short_overlap_do_not_pass_for_noise_or_drift(store, st
     assert np.mean(abs(error) < 1.96) > 0.9
 
 
+@pytest.mark.parametrize("sensor", "BC")
+def test_a_declared_step_is_not_found_again_in_the_partner(store, sensor):
+    [note], error = chain(store, sensor, {"2005-10": 0.04}, steps=f"{sensor}=2005-10")
+    assert note.startswith(f"the declared steps of {sensor} are removed")
+    assert abs(error[-12:].mean()) < 0.5
+
+
 def test_a_sensors_bad_last_months_are_not_blamed_on_its_partner(store):
     [note], error = chain(store, "A", {"2002-11": -0.02})
     assert note.startswith("B steps against A in 2002-11")
