@@ -27,7 +27,7 @@ def _against_all(values: Floats) -> Floats:
     for j, k in zip(*np.triu_indices(len(found), 1), strict=True):
         of_pair = mean(np.array([_of_difference(each) for each in values[:, k] - values[:, j]]), 0)
         found[[j, k]] = np.fmin(found[[j, k]], of_pair)
-    return np.nan_to_num(found)
+    return np.where(np.isnan(found), 0, found)
 
 
 def _of_difference(apart: Floats) -> Floats:
