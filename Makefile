@@ -2,7 +2,6 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-STAGES := gridder merge validate service
 
 .PHONY: demo test lint benchmark image constraints
 
@@ -12,14 +11,10 @@ demo: $(VENV)/.product
 test: $(VENV)/.tools
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-# mypy cannot follow setuptools' folder mapping, so it checks a copy laid out as installed.
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typed && mkdir -p build/typed
-	cp -Rp o3cdr build/typed/ && cp -Rp $(STAGES) build/typed/o3cdr/
-	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy o3cdr
-	MYPYPATH=build/typed $(BIN)/mypy --cache-dir build/mypy-benchmarks -p benchmarks
+	$(BIN)/mypy
 
 benchmark: $(VENV)/.tools build/lotus/.installed
 	$(BIN)/python -m benchmarks.gridding
