@@ -11,7 +11,7 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.files.discovery import discover
-from o3cdr.level2.granules import survey
+from o3cdr.level2.granules import survey_orbit
 from o3cdr.merge.gapfree.method import Interpolator, Profiles
 from o3cdr.merge.gapfree.options import InterpolateOptions
 from o3cdr.merge.gapfree.product import GapFree
@@ -30,9 +30,8 @@ class Skill(NamedTuple):
 def skill(path: Path, whole_tracks: bool) -> Skill:
     """Withhold every seventh profile, or half orbit, in turn."""
     [source] = discover(path).files.values()
-    product = GapFree.for_inputs(
-        InterpolateOptions.checked(), "MLS", survey("vmr", None, source)[1].axes[0]
-    )
+    granule, contents = survey_orbit("vmr", None, source)
+    product = GapFree.for_inputs(InterpolateOptions.checked(), {granule: contents})
     profiles = product.read(source, "MLS", (0, 1 << 32))[0]
     fold = np.arange(len(profiles.value)) // (_HALF_ORBIT if whole_tracks else 1) % 7
     squares = []

@@ -45,6 +45,7 @@ def _main(answer: str, *words: str) -> int:
     from distributed import SchedulerPlugin
 
     from o3cdr.cluster.connection import connect, prepare_workers
+    from o3cdr.gridder.api import WORKER_MODULES
     from o3cdr.options import ClusterOptions
     from o3cdr.service.cli.app import run
 
@@ -58,7 +59,7 @@ def _main(answer: str, *words: str) -> int:
         def update_graph(self, *_: Any, **__: Any) -> None:
             sizes.append(len(scheduler.tasks))
 
-    prepare_workers(ClusterOptions.checked(), ["o3cdr.gridder.preload"])
+    prepare_workers(ClusterOptions.checked(), *WORKER_MODULES)
     with connect(ClusterOptions.checked()) as client:
         scheduler: Any = getattr(client.cluster, "scheduler", None)
         scheduler.add_plugin(Graphs())

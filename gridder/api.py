@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from o3cdr.cluster.connection import prepare_workers
+from o3cdr.cluster.connection import FILE_READERS, prepare_workers
 from o3cdr.files.discovery import Location, Locations
-from o3cdr.gridder.options import GridOptions
-from o3cdr.gridder.result import GridResult
+from o3cdr.gridder.options import GridOptions, GridResult
 from o3cdr.store.folder import Folder
+
+WORKER_MODULES = ("o3cdr.gridder.orbits", *FILE_READERS)
 
 
 def grid(inputs: Locations, output: Location, **options: Any) -> GridResult:
@@ -19,8 +20,7 @@ def grid(inputs: Locations, output: Location, **options: Any) -> GridResult:
     is usable, if the options do not fit the store, or if a period could not be written.
     """
     checked, folder = GridOptions.checked(**options), Folder.to_write(output)
-    prepare_workers(checked, preload=["o3cdr.gridder.preload"])
-    from o3cdr.gridder.run import Gridding  # loads Dask and Zarr while the workers start
+    prepare_workers(checked, *WORKER_MODULES)
+    from o3cdr.gridder.run import run  # loads Dask and Zarr while the workers start
 
-    result: GridResult = Gridding.run(inputs, folder, checked)
-    return result
+    return run(inputs, folder, checked)

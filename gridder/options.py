@@ -1,5 +1,6 @@
-"""The options of `grid`."""
+"""The options and the result of `grid`."""
 
+from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeAlias
 
 from pydantic import Field, field_validator, model_validator
@@ -7,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from o3cdr.errors import UsageError
 from o3cdr.options import Levels, Quantity, Resolution, split
 from o3cdr.physics.grids import GLOBE, Grid
-from o3cdr.updates.options import UpdateOptions
+from o3cdr.updates.options import UpdateOptions, UpdateResult
 
 Method: TypeAlias = Literal["subpixel", "area", "centre"]
 Weights: TypeAlias = Literal["inverse-variance", "equal"]
@@ -58,3 +59,8 @@ class GridOptions(UpdateOptions):
         except UsageError as error:
             raise ValueError(str(error)) from None
         return self
+
+
+@dataclass
+class GridResult(UpdateResult):
+    """Counts cover the periods that were written."""

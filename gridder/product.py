@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from o3cdr.files.sources import Source
 from o3cdr.gridder.options import GridOptions, Method, Weights
-from o3cdr.level2.contents import Contents, common_variable, usual_axis
-from o3cdr.level2.formats import open_orbit
+from o3cdr.level2.contents import Contents, usual_axis
+from o3cdr.level2.granules import Granule, common_variable
 from o3cdr.physics.grids import Axis
 from o3cdr.physics.times import period_bounds
 from o3cdr.store import schema
 from o3cdr.updates.product import Tally
-from o3cdr.updates.summing import Summed
+from o3cdr.updates.summing import SummedProduct
 
 if TYPE_CHECKING:  # kernels are imported where they run, so that the client never loads numba
     from o3cdr.binning.sums import Accumulator, Sums
@@ -23,15 +23,15 @@ KIND = "gridded"
 
 
 @dataclass(frozen=True)
-class Product(Summed):
+class GriddedProduct(SummedProduct):
     method: Method
     weights: Weights
 
     @classmethod
     def for_inputs(
-        cls, options: GridOptions, inputs: Mapping[str, Contents], note: Callable[[str], None]
+        cls, options: GridOptions, inputs: Mapping[Granule, Contents], note: Callable[[str], None]
     ) -> Self:
-        """Fill in the options that were left open from what the inputs, by name, hold."""
+        """Fill in the options that were left open from what the inputs hold."""
         variable = common_variable(inputs)
         found = set(inputs.values())
         limb = all(each.is_limb for each in found)
@@ -76,7 +76,6 @@ class Product(Summed):
         return schema.common_attributes(KIND, title, sensor, simulated) | self.settings()
 
     def fields(self) -> dict[str, schema.Variable]:
-        dimensions = self.dimensions
         ozone = schema.ozone_attributes(self.selection.variable)
         ozone["ozone"]["cell_methods"] = "time: mean area: mean"
         for name, meaning in {
@@ -85,16 +84,10 @@ class Product(Summed):
             "ozone_sem": "standard error of the mean, from the pixels' spread",
         }.items():
             ozone[name] = {"long_name": meaning, "units": ozone["ozone"]["units"]}
-        count = {"long_name": "pixels that contribute", "units": "1"}
-        time = {
-            "long_name": "weighted mean time of observation",
-            "units": "seconds since 1970-01-01",
-        }
-        return {
-            **{name: schema.Variable(dimensions, "f4", about) for name, about in ozone.items()},
-            "observation_count": schema.Variable(dimensions, "i4", count),
-            "effective_time": schema.Variable(dimensions, "f8", time),
-        }
+        time = schema.Variable(
+            self.dimensions, "f8", schema.mean_time("weighted mean time of observation")
+        )
+        return self.variables(ozone, "pixels that contribute") | {"effective_time": time}
 
     def accumulator(self) -> "Accumulator":
         from o3cdr.binning.sums import Accumulator
@@ -104,20 +97,9 @@ class Product(Summed):
     def add(
         self, source: Source, window: tuple[int, int], sums: Mapping[str, "Accumulator"]
     ) -> Tally:
-        from o3cdr.gridder.kernels.area import footprint_areas
-        from o3cdr.gridder.kernels.overlaps import overlaps
-        from o3cdr.level2.pixels import select
+        from o3cdr.gridder.orbits import add_orbit
 
-        with open_orbit(source, self.selection.mapping) as orbit:
-            pixels = select(orbit, self.selection, self.method != "centre", window)
-        places = pixels.latitude, pixels.longitude, pixels.keep
-        sizes = (
-            footprint_areas(*places) if (self.method, self.weights) == ("area", "equal") else None
-        )
-        where = overlaps(self.grid, self.method, *places)
-        used = sums["all"].add(where, pixels.value, pixels.sigma, pixels.time - window[0], sizes)
-        pixels.rejected["outside the region"] = pixels.count - used
-        return Tally(used, pixels.rejected, set(pixels.notes))
+        return add_orbit(self, source, window, sums["all"])
 
     def finish(
         self, period: str, sums: Mapping[str, "Sums"], tally: Tally

@@ -1,24 +1,33 @@
-"""One gridding run."""
+"""One gridding run: survey, plan, execute, report."""
 
-from collections.abc import Mapping
-from typing import Any
+from functools import partial
 
-from o3cdr.gridder.options import GridOptions
-from o3cdr.gridder.product import KIND, Product
-from o3cdr.gridder.result import GridResult
-from o3cdr.level2.contents import Contents, Variable
-from o3cdr.updates.summing import Summing
+from o3cdr.context import Context, writing_store
+from o3cdr.files.discovery import Locations, discover
+from o3cdr.gridder.options import GridOptions, GridResult
+from o3cdr.gridder.product import KIND, GriddedProduct
+from o3cdr.store.folder import Folder
+from o3cdr.updates.execute import execute
+from o3cdr.updates.plan import plan_update as make_plan
+from o3cdr.updates.report import report
+from o3cdr.updates.summing import sum_periods
+from o3cdr.updates.survey import Survey, survey_orbits
 
 
-class Gridding(Summing[Product, GridOptions]):
-    kind, result_type = KIND, GridResult
+def run(inputs: Locations, folder: Folder, options: GridOptions) -> GridResult:
+    with writing_store(folder, options) as context:
+        survey = make_survey(context, inputs)
+        plan = make_plan(survey, options)
+        done = execute(context, survey, plan, sum_periods, replan=make_plan)
+        return report(context, done, GridResult)
 
-    @property
-    def variable(self) -> Variable | None:
-        return self.options.variable
 
-    def stored_product(self, stored: Mapping[str, Any]) -> Product:
-        return Product.of_store(self.options, stored)
-
-    def new_product(self, inputs: Mapping[str, Contents]) -> Product:
-        return Product.for_inputs(self.options, inputs, self.note)
+def make_survey(context: Context[GridOptions], inputs: Locations) -> Survey[GriddedProduct]:
+    return survey_orbits(
+        context,
+        discover(inputs, context.url),
+        KIND,
+        context.options.variable,
+        new_product=partial(GriddedProduct.for_inputs, context.options, note=context.note),
+        stored_product=partial(GriddedProduct.of_store, context.options),
+    )

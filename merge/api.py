@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from o3cdr.cluster.connection import prepare_workers
+from o3cdr.cluster.connection import FILE_READERS, prepare_workers
 from o3cdr.files.discovery import Location, Locations
 from o3cdr.files.storage import absolute
 from o3cdr.merge.analysis.options import AnalyseOptions, AnalysisResult
+from o3cdr.merge.anomaly.options import MergeOptions, MergeResult
 from o3cdr.merge.gapfree.options import InterpolateOptions
-from o3cdr.merge.options import MergeOptions
-from o3cdr.merge.result import MergeResult
 from o3cdr.merge.trends.options import TrendOptions
 from o3cdr.merge.trends.result import TrendResult
 from o3cdr.merge.troposphere.options import TroposphereOptions
@@ -19,13 +18,15 @@ from o3cdr.updates.options import UpdateResult
 if TYPE_CHECKING:
     import xarray as xr
 
-    from o3cdr.records.collection import Givens
+    from o3cdr.records.collection import RecordInputs
 
 Sensors: TypeAlias = Locations | Mapping[str, Location]
-_ORBITS = "o3cdr.merge.preload"
+_ZARR = "o3cdr.files.zarr_group"
+_SCIPY = ("scipy.ndimage", "scipy.spatial")
+_FOR_ORBITS = ("o3cdr.merge.analysis.run", "o3cdr.level2.pixels", *_SCIPY, *FILE_READERS)
 
 
-def merge(records: "Givens", output: Location, **options: Any) -> MergeResult:
+def merge(records: "RecordInputs", output: Location, **options: Any) -> MergeResult:
     """Merge monthly records into the Zarr store `output`, or extend it by their new months.
 
     `records` are paths, URLs or xarray datasets, or a mapping of sensor names to those. Files of
@@ -35,20 +36,20 @@ def merge(records: "Givens", output: Location, **options: Any) -> MergeResult:
     records cannot soundly be merged.
     """
     checked, folder = MergeOptions.checked(**options), Folder.to_write(output)
-    prepare_workers(checked, preload=["o3cdr.merge.plan.preload"])
-    from o3cdr.merge.plan.run import run  # loads Dask and Zarr while the workers start
+    prepare_workers(checked, "o3cdr.merge.anomaly.run", _ZARR)
+    from o3cdr.merge.anomaly.run import run  # loads Dask and Zarr while the workers start
 
     return run(records, folder, checked)
 
 
-def trend(record: "Givens", output: Location, **options: Any) -> TrendResult:
+def trend(record: "RecordInputs", output: Location, **options: Any) -> TrendResult:
     """Fit the trends of a monthly record, and write a report into the folder `output`.
 
     `record` is one sensor's, as `merge` takes it, or one of anomalies alone. `options` are the
     fields of `TrendOptions`. The errors include the record's own if it is a store with an ensemble.
     """
     checked, folder = TrendOptions.checked(**options), Folder.to_write(output)
-    prepare_workers(checked, preload=["o3cdr.merge.trends.preload"])
+    prepare_workers(checked, "o3cdr.merge.trends.tasks", _ZARR, *FILE_READERS)
     from o3cdr.merge.trends.run import run  # loads Dask while the workers start
 
     return run(record, folder, checked)
@@ -60,7 +61,7 @@ def ensemble(store: Location, members: int = 100, seed: int = 0) -> "xr.DataArra
     The result has `member`, then the dimensions and unit of `ozone`. A member depends on its number
     and the `seed` alone. A store of the published method has no ensemble: that is a `UsageError`.
     """
-    from o3cdr.merge.joint.ensemble import members_of
+    from o3cdr.merge.anomaly.joint.ensemble import members_of
 
     return members_of(absolute(store).rstrip("/"), members, seed)
 
@@ -72,11 +73,10 @@ def analyse(inputs: Sensors, output: Location, **options: Any) -> AnalysisResult
     `AnalyseOptions`. Monthly means go to the store `monthly` within it.
     """
     checked, folder = AnalyseOptions.checked(**options), Folder.to_write(output)
-    prepare_workers(checked, preload=[_ORBITS])
-    from o3cdr.merge.analysis.run import Analysing
+    prepare_workers(checked, *_FOR_ORBITS)
+    from o3cdr.merge.analysis.run import run
 
-    result: AnalysisResult = Analysing.run(inputs, folder, checked)
-    return result
+    return run(inputs, folder, checked)
 
 
 def interpolate(inputs: Sensors, output: Location, **options: Any) -> UpdateResult:
@@ -85,11 +85,10 @@ def interpolate(inputs: Sensors, output: Location, **options: Any) -> UpdateResu
     `inputs` are as for `analyse`, and `options` are the fields of `InterpolateOptions`.
     """
     checked, folder = InterpolateOptions.checked(**options), Folder.to_write(output)
-    prepare_workers(checked, preload=[_ORBITS])
-    from o3cdr.merge.gapfree.run import Interpolating
+    prepare_workers(checked, *_FOR_ORBITS)
+    from o3cdr.merge.gapfree.run import run
 
-    result: UpdateResult = Interpolating.run(inputs, folder, checked)
-    return result
+    return run(inputs, folder, checked)
 
 
 def tropospheric_columns(inputs: Locations, output: Location, **options: Any) -> UpdateResult:
@@ -98,8 +97,7 @@ def tropospheric_columns(inputs: Locations, output: Location, **options: Any) ->
     `options` are the fields of `TroposphereOptions`, whose `limb` decides the method.
     """
     checked, folder = TroposphereOptions.checked(**options), Folder.to_write(output)
-    prepare_workers(checked, preload=[_ORBITS])
-    from o3cdr.merge.troposphere.run import Subtracting
+    prepare_workers(checked, *_FOR_ORBITS)
+    from o3cdr.merge.troposphere.run import run
 
-    result: UpdateResult = Subtracting.run(inputs, folder, checked)
-    return result
+    return run(inputs, folder, checked)

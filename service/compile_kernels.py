@@ -6,11 +6,11 @@ from o3cdr.binning.sums import Accumulator
 from o3cdr.files.hdf5 import unshuffle
 from o3cdr.gridder.kernels.area import footprint_areas
 from o3cdr.gridder.kernels.overlaps import overlaps
-from o3cdr.merge.joint.method import combination, draws, solver, terms
-from o3cdr.merge.joint.method.changes import changes
-from o3cdr.merge.joint.method.series import Series, shared
-from o3cdr.merge.method import anomalies, averages
-from o3cdr.merge.method.overlaps import add_overlaps, empty_sums
+from o3cdr.merge.anomaly.joint.method import combination, draws, solver, terms
+from o3cdr.merge.anomaly.joint.method.changes import changes
+from o3cdr.merge.anomaly.joint.method.series import Series, shared
+from o3cdr.merge.anomaly.method import anomalies, averages
+from o3cdr.merge.anomaly.method.overlaps import add_overlaps, empty_sums
 from o3cdr.physics import vertical
 from o3cdr.physics.grids import GLOBE, Grid
 from o3cdr.validate.method import drift
@@ -22,7 +22,7 @@ def _joint_merge() -> None:
     months, weights = np.arange(3), np.ones((2, 1), np.float32)
     values = np.ones((1, 2, 3), np.float32)
     design = terms.design([terms.Term(terms.OFFSET, 1)], 2, months)
-    comparison = solver.Comparison(values, values, np.zeros(2))
+    comparison = solver.NoisySeries(values, values, np.zeros(2))
     solver.step_information(comparison, design, np.ones(1), np.ones((2, 3), bool))
     changes(Series(values, values), np.ones((1, 3)), np.zeros(1), 1)
     shared(Series(values, values))

@@ -7,8 +7,9 @@ from pathlib import Path
 import xarray as xr
 
 from o3cdr.cluster.connection import connect, prepare_workers
-from o3cdr.cluster.mapping import in_order
+from o3cdr.cluster.tasks import in_order
 from o3cdr.errors import UsageError
+from o3cdr.gridder.api import WORKER_MODULES
 from o3cdr.merge.trends.result import SIGMAS_95, TrendResult
 from o3cdr.options import ClusterOptions
 from o3cdr.service import campaign
@@ -51,7 +52,7 @@ def run_demo(out: Path, cluster: ClusterOptions) -> Iterator[str]:
     )
     reference = min(scenario.SENSORS, key=lambda name: abs(scenario.SENSORS[name].bias))
     (out / "campaign.toml").write_text(_CAMPAIGN.format(sensors=sensors, reference=reference))
-    prepare_workers(cluster, preload=["o3cdr.gridder.preload"])
+    prepare_workers(cluster, *WORKER_MODULES)
     with connect(cluster) as client:
         if not (out / _SIMULATED).exists():
             jobs = {

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from o3cdr.batches import batched_steps
 from o3cdr.errors import InputError, O3cdrError, StoreError, UnknownFormatError
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.files.sources import Source
@@ -27,7 +28,7 @@ from o3cdr.physics.times import iso
 from o3cdr.records.names import TITLES
 from o3cdr.records.pieces import ROLES, Place
 from o3cdr.records.record import Record
-from o3cdr.records.survey import survey
+from o3cdr.records.survey import survey_piece
 from o3cdr.results import note
 from o3cdr.store.folder import Folder
 from o3cdr.store.root import UNREADABLE
@@ -110,15 +111,14 @@ def _ground(source: Source) -> dict[str, Any]:
 
 
 def _record(place: Place, name: str) -> dict[str, Any]:
-    piece = survey(place, name, anomalies=True)
+    piece = survey_piece(place, name, anomalies=True)
     try:
         record = Record.of(piece.sensor, [piece])
     except O3cdrError as error:
         raise InputError(str(error), name) from None
     total, count = 0.0, 0
-    length = max(1, _VALUES_AT_ONCE // math.prod(record.layout.shape))
-    for at in range(0, len(record.steps), length):
-        with record.reader(record.steps[at : at + length]) as reader:
+    for steps in batched_steps(record.steps, record.layout.shape, _VALUES_AT_ONCE):
+        with record.reader(steps) as reader:
             ozone = reader["ozone"]
         total = total + np.nansum(ozone, dtype=np.float64)
         count = count + int(np.isfinite(ozone).sum())

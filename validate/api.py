@@ -2,18 +2,26 @@
 
 from typing import TYPE_CHECKING, Any
 
-from o3cdr.cluster.connection import prepare_workers
+from o3cdr.cluster.connection import FILE_READERS, prepare_workers
 from o3cdr.files.discovery import Location
 from o3cdr.store.folder import Folder
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.result import ValidationResult
 
 if TYPE_CHECKING:
-    from o3cdr.records.collection import Givens
+    from o3cdr.records.collection import RecordInputs
+
+
+_WORKER_MODULES = (
+    "o3cdr.ground.measurements",
+    "o3cdr.colocation.overpasses",
+    "o3cdr.validate.pairing.sampling",
+    "o3cdr.validate.method.drift",
+)
 
 
 def validate(
-    products: "Givens", reference: "Givens", output: Location, **options: Any
+    products: "RecordInputs", reference: "RecordInputs", output: Location, **options: Any
 ) -> ValidationResult:
     """Compare products with ground files, and write a report into the folder `output`.
 
@@ -22,7 +30,7 @@ def validate(
     A product that misses its requirements is no error: see the result's `verdicts`.
     """
     checked, folder = ValidateOptions.checked(**options), Folder.to_write(output)
-    prepare_workers(checked, preload=["o3cdr.validate.plan.preload"])
-    from o3cdr.validate.plan.run import run  # loads Dask while the workers start
+    prepare_workers(checked, *_WORKER_MODULES, *FILE_READERS)
+    from o3cdr.validate.run import run  # loads Dask while the workers start
 
     return run(products, reference, folder, checked)

@@ -24,7 +24,7 @@ from o3cdr.validate.method.compliance import (
     NOT_MET,
     Check,
 )
-from o3cdr.validate.method.series import Series
+from o3cdr.validate.method.series import PairedSeries
 from o3cdr.validate.method.statistics import Statistics
 
 
@@ -78,7 +78,7 @@ class Pairs:
 @dataclass(frozen=True)
 class Findings:
     product: Subject
-    stations: list[Series]
+    stations: list[PairedSeries]
     rows: dict[int, list[Statistics]]  # by level
     limits: dict[str, float]
     offered: int  # measurements that passed screening

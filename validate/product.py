@@ -11,7 +11,7 @@ from o3cdr.physics.grids import SURFACE_HPA, Axis
 from o3cdr.records.record import Record
 from o3cdr.validate.options import ValidateOptions
 
-Method: TypeAlias = Literal[
+PairingMethod: TypeAlias = Literal[
     "total column", "tropospheric column", "nadir profile", "limb profile", "analysis"
 ]
 
@@ -20,9 +20,9 @@ TROPOPAUSES = Axis("pressure", (SURFACE_HPA, *np.geomspace(550, 60, 90).tolist()
 
 
 @dataclass(frozen=True)
-class Product:
+class ValidatedRecord:
     record: Record
-    method: Method
+    method: PairingMethod
     target: Target | None  # none for a total column
 
     @classmethod
@@ -42,7 +42,7 @@ class Product:
                 f"{record.sensor} has partial columns without the bounds of their layers"
             )
         nadir = variable == "partial-column" or piece.nadir
-        monthly: Method = "nadir profile" if nadir else "limb profile"
+        monthly: PairingMethod = "nadir profile" if nadir else "limb profile"
         return cls(
             record,
             monthly if record.period == "month" else "analysis",

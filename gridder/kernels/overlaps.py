@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from o3cdr.arrays import Floats, Mask
-from o3cdr.binning.cells import Overlaps, in_blocks, list_centres
+from o3cdr.binning.placement import Overlaps, in_blocks, list_centres
 from o3cdr.gridder.kernels.area import list_areas
 from o3cdr.gridder.kernels.subpixel import BATCH, PARTS, list_subpixels
 from o3cdr.physics.grids import Grid

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, Mask, double, inlined, kernel, unsigned
-from o3cdr.binning.cells import (
+from o3cdr.binning.placement import (
     BLOCK,
     cell_at,
     cell_of,

@@ -1,75 +1,63 @@
 """Monthly means of the analysis, in a store of their own within its store."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
-from distributed import Client
 
-from o3cdr.cluster.mapping import in_order
+from o3cdr.cluster.tasks import in_order
+from o3cdr.context import Context
+from o3cdr.merge.analysis.options import AnalyseOptions
 from o3cdr.merge.analysis.product import KIND, Analysis
 from o3cdr.physics.times import period_time
 from o3cdr.results import some
 from o3cdr.store import root, schema
 from o3cdr.store.lock import locked
 from o3cdr.store.periods import PeriodStore
-from o3cdr.updates.records import digest
-from o3cdr.updates.target import Target
+from o3cdr.updates.provenance import digest
+from o3cdr.updates.survey import Survey
 
 _STEPS_A_DAY, _MOST_DAYS = 4, 25
 
 
-def keep_current(
-    client: Callable[[], Client], target: Target[Analysis], note: Callable[[str], None]
-) -> None:
-    """A month's record holds a digest of its steps', which tells whether it is up to date."""
-    steps = target.store
-    finished = target.finished()
-    folder = target.store.permit.folder / "monthly"
+def keep_current(context: Context[AnalyseOptions], survey: Survey[Analysis]) -> None:
+    """A month's provenance holds a digest of its steps', which tells whether it is up to date."""
+    steps, origins = survey.product.store(context.permit), survey.provenance
     indices: dict[str, dict[str, int]] = defaultdict(dict)
     for index, step in enumerate(steps.periods()):
-        if step in finished:
+        if step in survey.finished:
             indices[step[:7]][step] = index
     indices = {month: own for month, own in indices.items() if len(own) >= _STEPS_A_DAY}
     digests = {
-        month: digest(
-            [(s, target.records[s].basis, target.records[s].to_json()["inputs"]) for s in own]
-        )
+        month: digest([(s, origins[s].basis, origins[s].to_json()["inputs"]) for s in own])
         for month, own in indices.items()
     }
     stored = root.read_attributes(steps.permit.folder) or {}
-    attributes = stored | {
-        "period": "month",
-        "title": stored["title"].replace("Six-hourly", "Monthly mean", 1),
-    }
-    with locked(folder) as permit:
-        store = PeriodStore(permit, "month", steps.constants, _fields(target.product))
+    title = stored["title"].replace("Six-hourly", "Monthly mean", 1)
+    attributes = stored | {"period": "month", "title": title}
+    with locked(steps.permit.folder / "monthly") as permit:
+        store = PeriodStore(permit, "month", steps.constants, _fields(survey.product))
         if existing := PeriodStore.attributes(permit, KIND):
             store.recover(existing)
         else:
             store.create(attributes)
         order, whole = store.arrange(indices, attributes), store.finished()
-        current = {
-            month
-            for month, record in store.records()
-            if month in whole and record["steps"] == digests.get(month)
-        }
+        current = {month: each["steps"] for month, each in store.provenance() if month in whole}
         jobs = {
-            month: partial(average, steps, indices[month], store, at, {"steps": digests[month]})
+            month: partial(average, steps, indices[month], store, at, digests[month])
             for at, month in enumerate(order)
-            if month not in current
+            if current.get(month) != digests[month]
         }
         if short := [month for month in jobs if len(indices[month]) < _STEPS_A_DAY * _MOST_DAYS]:
-            note(f"these monthly means have under {_MOST_DAYS} days: {some(short)}")
+            context.note(f"these monthly means have under {_MOST_DAYS} days: {some(short)}")
         if jobs:
             store.publish(attributes)
-            in_order(client(), jobs, "Average months")
+            in_order(context.client(), jobs, "Average months")
 
 
 def average(
-    steps: PeriodStore, indices: Mapping[str, int], store: PeriodStore, at: int, record: Any
+    steps: PeriodStore, indices: Mapping[str, int], store: PeriodStore, at: int, basis: str
 ) -> None:
     """The error is that of a mean whose errors are fully correlated, and so an upper bound."""
     count = 0
@@ -94,7 +82,7 @@ def average(
         "effective_time": time * known,
         "observation_count": pixels + np.zeros(ozone.shape, int),
     }
-    store.writer()(at, next(iter(indices))[:7], values, record | {"step_count": count})
+    store.writer()(at, next(iter(indices))[:7], values, {"steps": basis, "step_count": count})
 
 
 def _fields(product: Analysis) -> dict[str, schema.Variable]:
@@ -103,7 +91,7 @@ def _fields(product: Analysis) -> dict[str, schema.Variable]:
         "long_name": "standard deviation of the steps",
         "units": own["ozone"].attributes["units"],
     }
-    time = {"long_name": "mean time of the steps", "units": "seconds since 1970-01-01"}
+    time = schema.mean_time("mean time of the steps")
     return {name: own[name] for name in ("ozone", "ozone_uncertainty", "observation_count")} | {
         "ozone_std": schema.Variable(product.dimensions, "f4", spread),
         "effective_time": schema.Variable(product.dimensions, "f8", time),

@@ -26,20 +26,20 @@ _FINE_STRUCTURE = 0.5  # its assumed size, as a share of the prior
 _PIXELS_AT_ONCE = 2000
 
 
-class Seen(NamedTuple):
+class Observed(NamedTuple):
     sensor: str
     observations: Observations | None
     tally: Tally
 
 
-def observe(product: Analysis, source: Source, sensor: str, period: str) -> Seen:
+def observe(product: Analysis, source: Source, sensor: str, period: str) -> Observed:
     try:
         return read(product, source, sensor, period_bounds(period))
     except InputError as error:
-        return Seen(sensor, None, Tally(faults=[InputError(error.cause, source.name)]))
+        return Observed(sensor, None, Tally(faults=[InputError(error.cause, source.name)]))
 
 
-def read(product: Analysis, source: Source, sensor: str, window: tuple[int, int]) -> Seen:
+def read(product: Analysis, source: Source, sensor: str, window: tuple[int, int]) -> Observed:
     from o3cdr.level2.pixels import select
 
     with open_orbit(source, product.selection.mapping) as orbit:
@@ -50,7 +50,7 @@ def read(product: Analysis, source: Source, sensor: str, window: tuple[int, int]
     used = int(found.pixels.sum()) if found else 0
     if product.selection.axis:
         pixels.rejected["no kernel or prior"] = pixels.count - used
-    return Seen(sensor, found if used else None, Tally(used, pixels.rejected, set(orbit.notes)))
+    return Observed(sensor, found if used else None, Tally(used, pixels.rejected, set(orbit.notes)))
 
 
 def _gains(orbit: Orbit, biases: Sequence[Bias]) -> Floats:
@@ -67,7 +67,7 @@ def _gains(orbit: Orbit, biases: Sequence[Bias]) -> Floats:
 
 def _columns(product: Analysis, pixels: "Pixels", gains: Floats, moment: float) -> Observations:
     """A cell's weighted mean lies at the weighted mean of its pixels' places and times."""
-    from o3cdr.binning.cells import in_blocks
+    from o3cdr.binning.placement import in_blocks
     from o3cdr.binning.sums import Accumulator
 
     grid, value, sigma = product.grid, pixels.value[:, 0], pixels.sigma[:, 0]

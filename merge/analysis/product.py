@@ -10,8 +10,9 @@ import numpy as np
 from o3cdr.arrays import Floats
 from o3cdr.errors import UsageError
 from o3cdr.files.sources import Source
-from o3cdr.level2.contents import Contents, common_variable, usual_axis
-from o3cdr.merge.analysis.method.regression import Bias, Term
+from o3cdr.level2.contents import Contents, usual_axis
+from o3cdr.level2.granules import Granule, common_variable
+from o3cdr.merge.analysis.method.regression import Bias, Slope
 from o3cdr.merge.analysis.options import AnalyseOptions
 from o3cdr.physics.grids import AXIS_UNITS, GLOBE, Axis, Grid, nominal_km
 from o3cdr.store import schema
@@ -29,7 +30,7 @@ class Analysis(Product):
     stations: Sequence[tuple[str, float, float]] = ()  # that those were fitted against
 
     @classmethod
-    def for_inputs(cls, options: AnalyseOptions, inputs: Mapping[str, Contents]) -> Self:
+    def for_inputs(cls, options: AnalyseOptions, inputs: Mapping[Granule, Contents]) -> Self:
         variable, axis = common_variable(inputs), usual_axis(inputs.values())
         if variable not in ("column", "partial-column"):
             raise UsageError(
@@ -57,7 +58,7 @@ class Analysis(Product):
             raise UsageError("resolution: an analysis needs cells of 60 by 90 degrees at most")
         biases = {
             sensor: [
-                Bias(b["offset"], {n: Term(*t) for n, t in b["terms"].items()}, b["pairs"])
+                Bias(b["offset"], {n: Slope(*t) for n, t in b["terms"].items()}, b["pairs"])
                 for b in own
             ]
             for sensor, own in json.loads(usual.get("corrections", "{}")).items()
@@ -114,11 +115,7 @@ class Analysis(Product):
         about |= {
             name: {"long_name": title, "units": units} for name, (title, units) in others.items()
         }
-        count = {"long_name": "pixels that were assimilated", "units": "1"}
-        fields = {
-            name: schema.Variable(self.dimensions, "f4", each) for name, each in about.items()
-        }
-        return fields | {"observation_count": schema.Variable(self.dimensions, "i4", count)}
+        return self.variables(about, "pixels that were assimilated")
 
     def try_reading(self, source: Source) -> None:
         from o3cdr.merge.analysis.observations import read

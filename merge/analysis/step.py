@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from o3cdr.arrays import Floats
 from o3cdr.errors import UsageError
 from o3cdr.merge.analysis.method import filter as kalman
-from o3cdr.merge.analysis.method.filter import Fit, Observations, State
+from o3cdr.merge.analysis.method.filter import Innovations, Observations, State
 from o3cdr.merge.analysis.method.transport import Flow, origins
-from o3cdr.merge.analysis.observations import Seen
+from o3cdr.merge.analysis.observations import Observed
 from o3cdr.merge.analysis.product import Analysis
 from o3cdr.physics import operators, sampling
 from o3cdr.physics.grids import SCALE_HEIGHT_KM, SEA_LEVEL_HPA, heights
@@ -59,12 +59,13 @@ def _wind(product: Analysis, winds: Weather, name: str, time: float) -> Floats:
     return np.tensordot(matrix, wind, 1)
 
 
-def analyse(product: Analysis, slot: Slot, age: int, *parts: Seen | Transport) -> Tally:
-    orbits = [each for each in parts if isinstance(each, Seen)]
+def analyse(product: Analysis, slot: Slot, *parts: Observed | Transport) -> Tally:
+    orbits = [each for each in parts if isinstance(each, Observed)]
     moved = next((each for each in parts if isinstance(each, Transport)), None)
     tally = sum((each.tally for each in orbits), Tally())
     if tally.faults:
         return tally
+    age = slot.provenance.count
     grid, state, fit = product.grid, _previous(product, slot) if age else None, None
     if state:
         state = kalman.forecast(grid, state, moved.origins if moved else (), STEP_S / DAY)
@@ -113,7 +114,7 @@ def _previous(product: Analysis, slot: Slot) -> State | None:
     return State(value, errors[-1], growth[..., :1], unresolved)
 
 
-def _sums(fit: Fit, own: NDArray[Any]) -> dict[str, float]:
+def _sums(fit: Innovations, own: NDArray[Any]) -> dict[str, float]:
     used = fit.spun_up & own[:, np.newaxis]
     before, after = (
         100 * each[used] / fit.ozone[used] for each in (fit.minus_forecast, fit.minus_analysis)
@@ -123,7 +124,7 @@ def _sums(fit: Fit, own: NDArray[Any]) -> dict[str, float]:
 
 
 def _fields(
-    product: Analysis, state: State | None, seen: Observations | None, fit: Fit | None
+    product: Analysis, state: State | None, seen: Observations | None, fit: Innovations | None
 ) -> dict[str, NDArray[Any]]:
     size = product.grid.size
     values: dict[str, NDArray[Any]] = dict.fromkeys(

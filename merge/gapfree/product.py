@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from o3cdr.errors import UsageError
 from o3cdr.files.sources import Source
-from o3cdr.level2.contents import Contents
+from o3cdr.level2.contents import Contents, usual_axis
 from o3cdr.level2.formats import open_orbit
+from o3cdr.level2.granules import Granule
 from o3cdr.merge.gapfree.method import Profiles
 from o3cdr.merge.gapfree.options import InterpolateOptions
 from o3cdr.physics.grids import GLOBE, Axis, Grid
@@ -30,35 +31,39 @@ class GapFree(Product):
     gains: Mapping[str, Sequence[Sequence[float | None]]] = field(default_factory=dict)
 
     @classmethod
-    def for_inputs(cls, options: InterpolateOptions, reference: str, axis: Axis | None) -> Self:
+    def for_inputs(cls, options: InterpolateOptions, inputs: Mapping[Granule, Contents]) -> Self:
+        names = sorted({granule.origin.sensor for granule in inputs})
+        reference = options.reference or (names[0] if len(names) == 1 else "MLS")
+        if reference not in names:
+            raise UsageError(
+                f"reference: there is no {reference} to debias to. Choose one of "
+                f"{', '.join(names)}."
+            )
+        axis = usual_axis(
+            replace(contents, axes=tuple(each for each in contents.axes if each.name == "pressure"))
+            for granule, contents in inputs.items()
+            if granule.origin.sensor == reference
+        )
         if axis is None:
             raise UsageError(f"{reference} has no pressure levels to interpolate on")
         bottom = _MLS_BOTTOM_HPA if reference == "MLS" else np.inf
-        points = options.levels or [hpa for hpa in axis.points if _TOP_HPA <= hpa <= bottom]
-        return cls._chosen(
-            options, options.resolution or (1, 1), Axis.chosen(axis, tuple(points)), reference, {}
-        )
+        levels = [hpa for hpa in axis.points if _TOP_HPA <= hpa <= bottom]
+        usual = {"resolution": (1, 1), "levels": levels, "reference": reference}
+        return cls._chosen(options, usual, axis)
 
     @classmethod
     def of_store(cls, options: InterpolateOptions, stored: Mapping[str, Any]) -> Self:
-        axis = Axis.chosen(schema.stored_axis(stored), options.levels or stored["levels"])
-        reference = options.reference or stored["reference"]
-        gains = json.loads(stored["corrections"])
-        return cls._chosen(
-            options, options.resolution or stored["resolution"], axis, reference, gains
-        )
+        return cls._chosen(options, stored, schema.stored_axis(stored))
 
     @classmethod
     def _chosen(
-        cls,
-        options: InterpolateOptions,
-        steps: tuple[float, float],
-        axis: Axis,
-        reference: str,
-        gains: Any,
+        cls, options: InterpolateOptions, usual: Mapping[str, Any], axis: Axis | None
     ) -> Self:
-        grid = Grid.over(GLOBE, steps)
+        axis = Axis.chosen(axis, options.levels or tuple(usual["levels"]))
+        grid = Grid.over(GLOBE, options.resolution or usual["resolution"])
         grid.check_size(len(axis))
+        reference = options.reference or usual["reference"]
+        gains = json.loads(usual.get("corrections", "{}"))
         return cls(grid, "day", options.selection("vmr", axis), reference, gains)
 
     def misfit(self, contents: Contents) -> str | None:
@@ -86,11 +91,7 @@ class GapFree(Product):
             "long_name": "the part of the error that is not the profiles' noise",
             "units": about["ozone"]["units"],
         }
-        count = {"long_name": "profiles of the day in the cell", "units": "1"}
-        fields = {
-            name: schema.Variable(self.dimensions, "f4", each) for name, each in about.items()
-        }
-        return fields | {"observation_count": schema.Variable(self.dimensions, "i4", count)}
+        return self.variables(about, "profiles of the day in the cell")
 
     def try_reading(self, source: Source) -> None:
         self.read(source, "", (0, 1 << 32))

@@ -1,97 +1,89 @@
-"""One run of the gap-free record."""
+"""One run of the gap-free record: survey, plan, debias the sensors, execute, report."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from distributed import Client
 
-from o3cdr.cluster.mapping import in_order
+from o3cdr.cluster.tasks import in_order
+from o3cdr.context import Context, writing_store
 from o3cdr.errors import UsageError
-from o3cdr.level2.contents import Contents, Variable, usual_axis
-from o3cdr.level2.granules import Granule
+from o3cdr.files.named import all_files, list_inputs
 from o3cdr.merge.gapfree import tasks
 from o3cdr.merge.gapfree.options import InterpolateOptions
 from o3cdr.merge.gapfree.product import KIND, ZONES, GapFree
-from o3cdr.updates.chain import Chain
-from o3cdr.updates.product import Slot, Tally
-from o3cdr.updates.records import Record
+from o3cdr.store.folder import Folder
+from o3cdr.updates.chain import Link, one_by_one, plan_chain, sensors_to_correct
+from o3cdr.updates.execute import Outcome, execute
+from o3cdr.updates.options import UpdateResult
+from o3cdr.updates.plan import Plan
+from o3cdr.updates.product import Slot
+from o3cdr.updates.report import report
+from o3cdr.updates.survey import Survey, survey_orbits
 
 _MOST_DAYS, _LEAST_PROFILES = 120, 10  # to debias a sensor
 
 
-class Interpolating(Chain[GapFree, InterpolateOptions]):
-    kind = KIND
+def run(inputs: Any, folder: Folder, options: InterpolateOptions) -> UpdateResult:
+    with writing_store(folder, options) as context:
+        survey = make_survey(context, inputs)
+        plan, product = make_plan(survey, options), survey.product
+        sensors = sensors_to_correct(context, survey, plan, product.gains) if plan.due else {}
+        if new := [sensor for sensor in sensors if sensor != product.reference]:
+            gains = {sensor: _gains(context.client(), product, sensor, plan) for sensor in new}
+            survey = replace(survey, product=replace(product, gains={**product.gains, **gains}))
+            plan = make_plan(survey, options)  # a day depends on its sensors' gains
+        done = execute(context, survey, plan, _interpolate, replan=make_plan)
+        return report(context, done, UpdateResult)
 
-    @property
-    def variable(self) -> Variable:
-        return "vmr"
 
-    def new_product(self, inputs: Mapping[str, Contents]) -> GapFree:
-        sensors = {name: self.catalogue.usable[name].origin.sensor for name in inputs}
-        names = sorted(set(sensors.values()))
-        reference = self.options.reference or (names[0] if len(names) == 1 else "MLS")
-        if reference not in names:
-            raise UsageError(
-                f"reference: there is no {reference} to debias to. Choose one of "
-                f"{', '.join(names)}."
-            )
-        own = (each for name, each in inputs.items() if sensors[name] == reference)
-        on_pressures = (
-            replace(each, axes=tuple(a for a in each.axes if a.name == "pressure")) for each in own
+def make_survey(context: Context[InterpolateOptions], inputs: Any) -> Survey[GapFree]:
+    return survey_orbits(
+        context,
+        all_files(list_inputs(inputs, context.url)),
+        KIND,
+        "vmr",
+        new_product=partial(GapFree.for_inputs, context.options),
+        stored_product=partial(GapFree.of_store, context.options),
+        whole_store=True,
+    )
+
+
+def make_plan(survey: Survey[GapFree], options: InterpolateOptions) -> Plan:
+    return plan_chain(survey, options, correction=survey.product.gains.get)
+
+
+def _interpolate(
+    client: Client, survey: Survey[GapFree], slots: Sequence[Slot]
+) -> Iterator[tuple[str, Outcome]]:
+    def link(slot: Slot) -> Link:
+        day = partial(tasks.interpolate, survey.product, slot.period, slot.provenance.inputs)
+        return Link(slot, [day], partial(tasks.write, slot))
+
+    return one_by_one(client, map(link, slots), len(slots))
+
+
+def _gains(client: Client, product: GapFree, sensor: str, plan: Plan) -> list[list[float | None]]:
+    """From days spread through the overlap. A zone with few profiles gets the globe's."""
+    jobs, as_read = [], replace(product, gains={})
+    for day, provenance in plan.assignment.wanted.items():
+        reference = [g for g in provenance.inputs if g.origin.sensor == product.reference]
+        other = [g for g in provenance.inputs if g.origin.sensor == sensor]
+        if reference and other:
+            jobs.append(partial(tasks.overlap, as_read, day, reference, other))
+    parts = in_order(client, jobs[:: -(-len(jobs) // _MOST_DAYS) or 1], f"Debias days of {sensor}")
+    sums = sum(parts, np.zeros((3, len(ZONES), product.levels)))
+    own, theirs, count = np.where(sums[2] >= _LEAST_PROFILES, sums, sums.sum(axis=1, keepdims=True))
+    known = ((count >= _LEAST_PROFILES) & (own > 0) & (theirs > 0)).all(axis=0)
+    if not known.any():
+        raise UsageError(
+            f"{sensor} has fewer than {_LEAST_PROFILES} profiles on the days and latitudes of "
+            f"{product.reference}, so it cannot be debiased. Give more of their overlap."
         )
-        return GapFree.for_inputs(self.options, reference, usual_axis(on_pressures))
-
-    def stored_product(self, stored: Mapping[str, Any]) -> GapFree:
-        return GapFree.of_store(self.options, stored)
-
-    def correction(self, sensor: str) -> object:
-        return self.target.product.gains.get(sensor)
-
-    def prepare(self, due: Mapping[str, Record]) -> None:
-        product = self.target.product
-        if new := sorted(self.to_fit(product.gains).keys() - {product.reference}):
-            as_read, days = replace(product, gains={}), self.plan().wanted
-            gains = {sensor: self._gains(as_read, sensor, days) for sensor in new}
-            self.target.product = replace(product, gains={**product.gains, **gains})
-
-    def _gains(
-        self, product: GapFree, sensor: str, days: Mapping[str, Record]
-    ) -> list[list[float | None]]:
-        """From days spread through the overlap. A zone with few profiles gets the globe's."""
-        jobs = []
-        for day, record in days.items():
-            files = defaultdict(list)
-            for granule in record.inputs:
-                files[granule.origin.sensor].append((granule.source, granule.origin.sensor))
-            if files[sensor] and files[product.reference]:
-                jobs.append(
-                    partial(tasks.overlap, product, day, files[product.reference], files[sensor])
-                )
-        parts = in_order(
-            self.client(), jobs[:: -(-len(jobs) // _MOST_DAYS) or 1], f"Debias days of {sensor}"
-        )
-        sums = sum(parts, np.zeros((3, len(ZONES), product.levels)))
-        own, theirs, count = np.where(
-            sums[2] >= _LEAST_PROFILES, sums, sums.sum(axis=1, keepdims=True)
-        )
-        known = ((count >= _LEAST_PROFILES) & (own > 0) & (theirs > 0)).all(axis=0)
-        if not known.any():
-            raise UsageError(
-                f"{sensor} has fewer than {_LEAST_PROFILES} profiles on the days and latitudes of "
-                f"{product.reference}, so it cannot be debiased. Give more of their overlap."
-            )
-        gains = np.round(own / np.where(known, theirs, np.nan), 5).tolist()
-        return [
-            [gain if there else None for gain, there in zip(zone, known, strict=True)]
-            for zone in gains
-        ]
-
-    def preparations(self, period: str, inputs: Sequence[Granule]) -> list[partial[Any]]:
-        files = [(granule.source, granule.origin.sensor) for granule in inputs]
-        return [partial(tasks.interpolate, self.target.product, period, files)]
-
-    def advance(self, slot: Slot, age: int) -> partial[Tally]:
-        return partial(tasks.write, slot, age)
+    gains = np.round(own / np.where(known, theirs, np.nan), 5).tolist()
+    return [
+        [gain if there else None for gain, there in zip(zone, known, strict=True)] for zone in gains
+    ]

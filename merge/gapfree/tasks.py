@@ -7,14 +7,13 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Integers, Mask
 from o3cdr.errors import InputError
-from o3cdr.files.sources import Source
+from o3cdr.level2.granules import Granule
 from o3cdr.merge.gapfree.method import Estimate, Interpolator, Profiles, aged
 from o3cdr.merge.gapfree.product import ZONES, GapFree
 from o3cdr.physics import sampling
 from o3cdr.physics.times import period_bounds
 from o3cdr.updates.product import Slot, Tally
 
-Files = Sequence[tuple[Source, str]]  # each with its sensor
 _ZONE_DEGREES, _ENOUGH_IN_A_ZONE = 3, 20  # a whole day of MLS has over 100
 _NEAR_DEGREES = 2  # of latitude: further from the reference's profiles, its field is no reference
 
@@ -25,7 +24,9 @@ class Day(NamedTuple):
     tally: Tally
 
 
-def overlap(product: GapFree, day: str, reference: Files, other: Files) -> Floats:
+def overlap(
+    product: GapFree, day: str, reference: Sequence[Granule], other: Sequence[Granule]
+) -> Floats:
     """(3, zone, level): sums of the other's values, of the reference's field there, and of 1."""
     theirs, own = (_profiles(product, files, day)[0] for files in (reference, other))
     sums = np.zeros((3, len(ZONES), product.levels))
@@ -40,7 +41,7 @@ def overlap(product: GapFree, day: str, reference: Files, other: Files) -> Float
     return sums
 
 
-def interpolate(product: GapFree, day: str, files: Files) -> Day:
+def interpolate(product: GapFree, day: str, files: Sequence[Granule]) -> Day:
     grid, (profiles, tally) = product.grid, _profiles(product, files, day)
     counts = np.zeros((product.levels, grid.rows, grid.columns), np.int32)
     if profiles is None or tally.faults:
@@ -55,7 +56,7 @@ def interpolate(product: GapFree, day: str, files: Files) -> Day:
     )
 
 
-def write(slot: Slot, age: int, day: Day) -> Tally:
+def write(slot: Slot, day: Day) -> Tally:
     """Where the day before, with its error grown, is better than today's field, that stays."""
     if day.tally.faults:
         return day.tally
@@ -63,7 +64,7 @@ def write(slot: Slot, age: int, day: Day) -> Tally:
         (3, *day.counts.shape), np.nan, np.float32
     )
     error = np.hypot(noise, interpolation)
-    if age:
+    if slot.provenance.count:
         before, sigma = (
             slot.store.read(slot.index - 1, name) for name in ("ozone", "ozone_uncertainty")
         )
@@ -94,13 +95,15 @@ def _sparse(counts: Integers) -> Mask:
     return few[..., np.newaxis]
 
 
-def _profiles(product: GapFree, files: Files, day: str) -> tuple[Profiles | None, Tally]:
+def _profiles(
+    product: GapFree, files: Sequence[Granule], day: str
+) -> tuple[Profiles | None, Tally]:
     parts, tally = [], Tally()
-    for source, sensor in files:
+    for granule in files:
         try:
-            profiles, own = product.read(source, sensor, period_bounds(day))
+            profiles, own = product.read(granule.source, granule.origin.sensor, period_bounds(day))
         except InputError as error:
-            tally.faults.append(InputError(error.cause, source.name))
+            tally.faults.append(InputError(error.cause, granule.name))
             continue
         parts.append(profiles)
         tally += own

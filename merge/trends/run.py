@@ -1,72 +1,60 @@
 """One trend analysis, from the record to the report."""
 
-import logging
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from o3cdr.cluster.connection import on_demand
+from o3cdr.context import writing_report
 from o3cdr.errors import InputError, O3cdrError, UsageError
-from o3cdr.merge.joint.ensemble import Ensemble
+from o3cdr.files.named import list_inputs
+from o3cdr.merge.anomaly.joint.ensemble import Ensemble
+from o3cdr.merge.trends.graph import Estimates, estimate
 from o3cdr.merge.trends.method.regression import LEAST_MONTHS
 from o3cdr.merge.trends.options import TrendOptions
 from o3cdr.merge.trends.period import settle_terms, within_period
-from o3cdr.merge.trends.plan import Estimates, estimate
 from o3cdr.merge.trends.proxies import read_proxies
 from o3cdr.merge.trends.report.dataset import as_dataset, band_trends, record_error_text
 from o3cdr.merge.trends.report.files import MARKS, write_report
 from o3cdr.merge.trends.result import TrendResult
 from o3cdr.merge.trends.tasks import Draws
-from o3cdr.records.collection import Collection, Givens, as_list, collect
+from o3cdr.records.collection import Collection, RecordInputs, collect
 from o3cdr.records.record import Record
 from o3cdr.reports.folder import refuse_foreign
-from o3cdr.results import note, some
+from o3cdr.results import some
 from o3cdr.store.folder import Folder
-
-log = logging.getLogger(__name__)
 
 _MEMBERS, _MEMBERS_IF_SMALL, _SMALL_VALUES = 100, 400, 250_000
 
 
-def run(given: Givens, folder: Folder, options: TrendOptions) -> TrendResult:
+def run(given: RecordInputs, folder: Folder, options: TrendOptions) -> TrendResult:
     refuse_foreign(folder, MARKS, "trends")
-    result = TrendResult(folder.url)
-    tell = partial(note, result.notes)
-
-    def reject(fault: InputError) -> None:
-        if options.strict or not collection.pieces:
-            raise fault
-        log.warning("%s", fault)
-        result.unreadable.append(fault)
-
-    proxies = read_proxies(options.predictors, tell) if options.predictors else None
-    collection = collect(as_list(given), options.variable, folder.url, anomalies=True)
-    for fault in collection.faults:
-        reject(fault)
-    with on_demand(options) as client:
+    with writing_report(folder, options) as context:
+        proxies = read_proxies(options.predictors, context.note) if options.predictors else None
+        files = collect(list_inputs(given, folder.url), options.variable, anomalies=True)
         while True:
-            record = within_period(_only_record(collection, options), options)
-            terms = settle_terms(record, proxies, options.turn, tell)
+            if files.faults and not files.pieces:
+                raise files.faults[len(context.unreadable)]
+            context.reject(*files.faults[len(context.unreadable) :])
+            record = within_period(_only_record(files, options), options)
+            terms = settle_terms(record, proxies, options.turn, context.note)
             draws = _draws(record, options)
             try:
-                estimates = estimate(client(), record, terms, draws)
+                estimates = estimate(context.client(), record, terms, draws)
                 break
             except InputError as fault:  # found only when it was read: start again without it
-                if not collection.reject(fault):
-                    raise
-                reject(fault)
+                files = files.without(fault)
     if estimates.cell_error and not np.nanmax(estimates.cell_error.whole, initial=0):
         # A lone sensor that states no errors: nothing is known, which is not an error of zero.
         draws, estimates = None, replace(estimates, cell_error=None, band_error=None)
-    for text in _doubts(estimates, record):
-        tell(text)
+    context.note(*_doubts(estimates, record))
     if draws is None:
-        tell(record_error_text(None))
+        context.note(record_error_text(None))
     dataset = as_dataset(record, terms, proxies, estimates, draws)
-    result.bands, result.simulated = band_trends(dataset, record.layout), record.simulated
-    result.includes_record_error = draws is not None
+    bands, has_error = band_trends(dataset, record.layout), draws is not None
+    result = TrendResult(
+        folder.url, bands, has_error, record.simulated, files.faults, context.notes
+    )
     write_report(folder, dataset, record.layout, result, options)
     return result
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
+from o3cdr.batches import batched
 from o3cdr.errors import InputError
-from o3cdr.merge.joint.band_errors import SOURCES
-from o3cdr.merge.joint.ensemble import Ensemble
+from o3cdr.merge.anomaly.joint.band_errors import SOURCES
+from o3cdr.merge.anomaly.joint.ensemble import Ensemble
 from o3cdr.merge.trends.method.bands import BandSums, area_shares, calendar_means, cell_weights
 from o3cdr.merge.trends.method.errors import NOISE, RecordError
 from o3cdr.merge.trends.method.regression import Regression, estimator, regress
@@ -99,8 +100,8 @@ def draw_rows(
 def _read(record: Record, rows: slice, months: Integers) -> tuple[Floats, Floats, int]:
     """Anomalies in percent, the percent in one unit of ozone, and how many values were absurd."""
     parts = []
-    for at in range(0, len(record.steps), _STEPS_AT_ONCE):
-        with record.reader(record.steps[at : at + _STEPS_AT_ONCE], rows) as reader:
+    for steps in batched(record.steps, _STEPS_AT_ONCE):
+        with record.reader(steps, rows) as reader:
             parts.append(reader["ozone"])
     stored = np.concatenate(parts)
     values, impossible = without_impossible(stored, record.layout.variable)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from o3cdr.arrays import Floats, Mask
 from o3cdr.level2.contents import Contents
 from o3cdr.store import schema
-from o3cdr.updates.summing import Summed
+from o3cdr.updates.summing import SummedProduct
 
 if TYPE_CHECKING:
     from o3cdr.binning.sums import Accumulator, Sums
@@ -20,7 +20,7 @@ KIND, VARIABLE = "tropospheric", "tropospheric-column"
 
 
 @dataclass(frozen=True)
-class Troposphere(Summed):
+class Troposphere(SummedProduct):
     clear_fraction: float
     title: ClassVar[str]
 
@@ -51,11 +51,7 @@ class Troposphere(Summed):
             "stratospheric_column": "the column that was subtracted",
         }.items():
             about[name] = {"long_name": title, "units": about["ozone"]["units"]}
-        count = {"long_name": "clear pixels that contribute", "units": "1"}
-        fields = {
-            name: schema.Variable(self.dimensions, "f4", each) for name, each in about.items()
-        }
-        return fields | {"observation_count": schema.Variable(self.dimensions, "i4", count)}
+        return self.variables(about, "clear pixels that contribute")
 
     def accumulator(self) -> "Accumulator":
         from o3cdr.binning.sums import Accumulator
@@ -77,7 +73,7 @@ class Troposphere(Summed):
         longitude: Floats | None = None,
     ) -> int:
         """Returns how many of the chosen pixels lie on the grid."""
-        from o3cdr.binning.cells import in_blocks
+        from o3cdr.binning.placement import in_blocks
 
         where = in_blocks(
             self.grid, pixels.latitude, pixels.longitude if longitude is None else longitude, chosen

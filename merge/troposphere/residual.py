@@ -1,24 +1,31 @@
 """The limb-nadir residual (Ozone_cci End-to-End ECV Uncertainty Budget v7, 3.1.2)."""
 
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats
 from o3cdr.errors import UsageError
+from o3cdr.files.discovery import discover
+from o3cdr.files.named import NamedInput
 from o3cdr.files.sources import Source
 from o3cdr.level2.formats import open_orbit
 from o3cdr.merge.troposphere.product import Troposphere
 from o3cdr.physics import operators, sampling
 from o3cdr.physics.grids import SCALE_HEIGHT_KM, nominal_km
-from o3cdr.physics.times import DAY, iso, period_at, period_time
+from o3cdr.physics.times import DAY, iso, period_at, period_bounds, period_time
 from o3cdr.physics.units import MOL_M2_PER_HPA
+from o3cdr.records.collection import collect
 from o3cdr.records.record import Record
 from o3cdr.records.weather import Weather
 from o3cdr.store import schema
+from o3cdr.store.folder import Folder
+from o3cdr.store.periods import read_provenance
 from o3cdr.updates.product import Tally
 
 if TYPE_CHECKING:
@@ -26,6 +33,7 @@ if TYPE_CHECKING:
 
 _CORRELATION_KM = 3.0  # of a limb field's errors, in the vertical
 _TROPOPAUSE_HPA = (40, 700)
+_LIMB_TOP_HPA = 1.0  # above which lies under half a percent of the column
 
 
 def stratosphere(hpa: Floats, vmr: Floats, sigma: Floats, bottom: Floats) -> tuple[Floats, Floats]:
@@ -41,10 +49,39 @@ def stratosphere(hpa: Floats, vmr: Floats, sigma: Floats, bottom: Floats) -> tup
     return operators.profile(weights, vmr)[:, 0], np.einsum("pi,pi->p", parts @ correlation, parts)
 
 
+def open_limb(paths: list[str]) -> Record:
+    collection = collect(NamedInput(None, path, discover(path)) for path in paths)
+    if collection.faults:
+        raise UsageError(f"limb: {collection.faults[0]}")
+    records = collection.records()
+    kinds = [(each.period, each.layout.variable) for each in records]
+    axis = records[0].layout.axis if kinds == [("day", "vmr")] else None
+    if not axis or axis.name != "pressure":
+        raise UsageError(
+            "limb: give one daily record of mixing ratios on pressures, as `interpolate` makes"
+        )
+    if axis.points[-1] > _LIMB_TOP_HPA:
+        raise UsageError(
+            f"limb: it ends at {axis.points[-1]:g} hPa, and must reach {_LIMB_TOP_HPA:g} hPa"
+        )
+    return records[0]
+
+
+def day_stamps(limb: Record) -> dict[float, str]:
+    """What changes when a day does: its provenance in our own stores, or else its file's stamp."""
+    if isinstance(store := limb.pieces[0].place, str):
+        texts = read_provenance(Folder(store), Folder.read)
+        hashes = defaultdict(sha256().hexdigest, {day: sha256(t).hexdigest() for day, t in texts})
+        return {step.time: hashes[iso(step.time)[:10]] for step in limb.steps}
+    files = [piece.place for piece in limb.pieces if isinstance(piece.place, Source)]
+    return {step.time: files[step.piece].stamp for step in limb.steps}
+
+
 @dataclass(frozen=True)
 class Residual(Troposphere):
     below_km: float
     limb: Record
+    limb_days: Mapping[float, str]  # each with what changes when it does
     tropopause: Weather
     title = "limb-nadir residual"
 
@@ -63,6 +100,14 @@ class Residual(Troposphere):
         return super().fields() | {
             "tropopause_pressure": schema.Variable(self.dimensions, "f4", about)
         }
+
+    def within(self, period: str) -> Self:
+        start, end = period_bounds(period)
+        limb, tropopause = (
+            self.limb.only(range(start, end, DAY)),
+            self.tropopause.around(start, end),
+        )
+        return replace(self, limb=limb, limb_days={}, tropopause=tropopause)
 
     def add(
         self, source: Source, window: tuple[int, int], sums: Mapping[str, "Accumulator"]

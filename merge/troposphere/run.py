@@ -1,142 +1,89 @@
-"""One run of either method."""
+"""One run of either method: survey, plan, execute, report."""
 
-import hashlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
 
+from o3cdr.context import Context, writing_store
 from o3cdr.errors import UsageError
-from o3cdr.level2.contents import Contents, Variable
+from o3cdr.files.discovery import Locations, discover
 from o3cdr.merge.troposphere.clouds import TROPICS, CloudDifferential
 from o3cdr.merge.troposphere.options import TroposphereOptions
 from o3cdr.merge.troposphere.product import KIND, Troposphere
-from o3cdr.merge.troposphere.residual import Residual
+from o3cdr.merge.troposphere.residual import Residual, day_stamps, open_limb
 from o3cdr.physics.grids import GLOBE, Grid
-from o3cdr.physics.times import DAY, iso, period_at, period_bounds
-from o3cdr.records.collection import collect
-from o3cdr.records.record import Record as Gridded
+from o3cdr.physics.times import DAY, iso, period_bounds
 from o3cdr.records.weather import TROPOPAUSE, Weather
 from o3cdr.results import some
 from o3cdr.store.folder import Folder
-from o3cdr.store.periods import RECORDS
-from o3cdr.updates.changes import Changes
-from o3cdr.updates.records import Record, digest
-from o3cdr.updates.summing import Summing
+from o3cdr.updates.assignment import assign
+from o3cdr.updates.execute import execute
+from o3cdr.updates.options import UpdateResult
+from o3cdr.updates.plan import Plan, decide, plan_update
+from o3cdr.updates.provenance import Provenance, digest
+from o3cdr.updates.report import report
+from o3cdr.updates.summing import sum_periods
+from o3cdr.updates.survey import Survey, survey_orbits
 
-_LIMB_TOP_HPA = 1.0  # above which lies under half a percent of the column
+
+def run(inputs: Locations, folder: Folder, options: TroposphereOptions) -> UpdateResult:
+    with writing_store(folder, options) as context:
+        survey = make_survey(context, inputs)
+        plan = make_plan(survey, options)
+        if isinstance(residual := survey.product, Residual):
+            for noon in (noon for each in plan.due.values() for noon in _noons(residual, each)):
+                residual.tropopause.require(noon - 1, noon)
+        done = execute(context, survey, plan, sum_periods, replan=make_plan)
+        return report(context, done, UpdateResult)
 
 
-class Subtracting(Summing[Troposphere, TroposphereOptions]):
-    kind, revisits_all = KIND, True
+def make_survey(context: Context[TroposphereOptions], inputs: Locations) -> Survey[Troposphere]:
+    def product(_: object) -> Troposphere:
+        return _product(context.options)
 
-    @property
-    def variable(self) -> Variable:
-        return "column"
+    listing = discover(inputs, context.url)
+    return survey_orbits(context, listing, KIND, "column", product, product, whole_store=True)
 
-    def new_product(self, inputs: Mapping[str, Contents]) -> Troposphere:
-        options = self.options
-        grid = Grid.over(GLOBE if options.limb else TROPICS, options.resolution)
-        shared = grid, options.period, options.selection("column", None), options.clear_fraction
-        if not options.limb:
-            return CloudDifferential(
-                *shared,
-                options.top_hpa,
-                options.cloud_ppbv,
-                options.min_clouds,
-                not options.no_ghost,
-            )
-        tropopause = Weather.open("tropopause", options.tropopause, TROPOPAUSE)
-        return Residual(*shared, options.below_km, _limb(options.limb), tropopause)
 
-    def stored_product(self, stored: Mapping[str, Any]) -> Troposphere:
-        return self.new_product({})
-
-    def product_in(self, period: str) -> Troposphere:
-        product, (start, end) = self.target.product, period_bounds(period)
-        if not isinstance(product, Residual):
-            return product
-        return replace(
-            product,
-            limb=product.limb.only(range(start, end, DAY)),
-            tropopause=product.tropopause.around(start, end),
+def make_plan(survey: Survey[Troposphere], options: TroposphereOptions) -> Plan:
+    """A residual's basis counts its limb days, and has digests of those and of the tropopause."""
+    if not isinstance(product := survey.product, Residual):
+        return plan_update(survey, options)
+    assignment, waiting = assign(survey, options.replace), []
+    wanted: dict[str, Provenance] = {}
+    for period, own in assignment.wanted.items():
+        stored = survey.provenance.get(period)
+        days = [day for day in range(*period_bounds(period), DAY) if day in product.limb_days]
+        if not days or (stored and len(days) < stored.count and not options.replace):
+            wanted |= {period: stored} if stored else {}
+            waiting.append(period)
+            continue
+        limb = digest([product.limb_days[day] for day in days], product.limb.layout.shape)
+        weather = digest(product.tropopause.stamps(days[0] + DAY / 2, days[-1] + DAY / 2))
+        noons = (
+            (noon for noon in _noons(product, stored) if noon - DAY / 2 in days) if stored else ()
         )
-
-    def plan(self) -> Changes:
-        """A residual's basis counts its limb days, and has digests of those and the weather."""
-        changes, product = super().plan(), self.target.product
-        if not isinstance(product, Residual):
-            return changes
-        wanted, waiting = {}, []
-        for period, record in changes.wanted.items():
-            span, stored = period_bounds(period), self.target.records.get(period)
-            days = [day for day in range(*span, DAY) if day in self._limb_days]
-            had = stored.count if stored else 0
-            if days and (len(days) >= had or self.options.replace):
-                limb = digest([self._limb_days[day] for day in days], product.limb.layout.shape)
-                weather = digest(product.tropopause.stamps(days[0] + DAY / 2, days[-1] + DAY / 2))
-                if stored and self._lacks_tropopause(product, stored, days):
-                    weather = stored.weather  # old fields need not be kept
-                wanted[period] = replace(record, basis=f"{len(days)} {limb} {weather}")
-            else:
-                wanted |= {period: stored} if stored else {}
-                waiting.append(period)
-        if waiting and not wanted:
-            held = " to ".join(iso(product.limb.steps[k].time)[:10] for k in (0, -1))
-            raise UsageError(f"limb: it runs from {held}, and has no day of the orbits")
-        if waiting:
-            self.note(f"not written, as the limb record lacks their days: {some(waiting)}")
-        changes.wanted = wanted
-        return changes
-
-    def prepare(self, due: Mapping[str, Record]) -> None:
-        product = self.target.product
-        if isinstance(product, Residual):
-            for noon in _noons(due.values(), self._limb_days):
-                product.tropopause.require(noon - 1, noon)
-
-    @staticmethod
-    def _lacks_tropopause(product: Residual, record: Record, days: Collection[float]) -> bool:
-        return any(product.tropopause.lack(noon - 1, noon) for noon in _noons([record], days))
-
-    @cached_property
-    def _limb_days(self) -> dict[float, str]:
-        """What changes when a day does: its record in our own stores, or else its file's stamp."""
-        product, found = self.target.product, {}
-        assert isinstance(product, Residual)
-        for step in product.limb.steps:
-            place = product.limb.pieces[step.piece].place
-            name = f"{RECORDS}/{period_at(int(step.time), 'day')}.json"
-            found[step.time] = (
-                hashlib.sha256(Folder(place).read(name) or b"").hexdigest()
-                if isinstance(place, str)
-                else place.stamp
-            )
-        return found
+        if stored and any(product.tropopause.lack(noon - 1, noon) for noon in noons):
+            weather = stored.weather  # old fields need not be kept
+        wanted[period] = replace(own, basis=f"{len(days)} {limb} {weather}")
+    if waiting and not wanted:
+        held = " to ".join(iso(product.limb.steps[k].time)[:10] for k in (0, -1))
+        raise UsageError(f"limb: it runs from {held}, and has no day of the orbits")
+    notes = [f"not written, as the limb record lacks their days: {some(waiting)}"] * bool(waiting)
+    return decide(survey, replace(assignment, wanted=wanted, notes=notes), options)
 
 
-def _noons(records: Iterable[Record], days: Collection[float]) -> list[float]:
-    """Of those days that have orbits."""
-    seen = {DAY * day for each in records for g in each.inputs for day in g.minutes_by_day()}
-    return [day + DAY / 2 for day in sorted(seen) if day in days]
+def _noons(product: Residual, provenance: Provenance) -> Iterator[float]:
+    """Of the limb record's days on which the period's orbits have pixels."""
+    seen = {DAY * day for granule in provenance.inputs for day in granule.minutes_by_day()}
+    return (day + DAY / 2 for day in sorted(seen) if day in product.limb_days)
 
 
-def _limb(paths: list[str]) -> Gridded:
-    collection = collect((None, path) for path in paths)
-    if collection.faults:
-        raise UsageError(f"limb: {collection.faults[0]}")
-    records = collection.records()
-    axis = records[0].layout.axis if len(records) == 1 else None
-    if not axis or (records[0].period, records[0].layout.variable, axis.name) != (
-        "day",
-        "vmr",
-        "pressure",
-    ):
-        raise UsageError(
-            "limb: give one daily record of mixing ratios on pressures, as `interpolate` makes"
-        )
-    if axis.points[-1] > _LIMB_TOP_HPA:
-        raise UsageError(
-            f"limb: it ends at {axis.points[-1]:g} hPa, and must reach {_LIMB_TOP_HPA:g} hPa"
-        )
-    return records[0]
+def _product(options: TroposphereOptions) -> Troposphere:
+    grid = Grid.over(GLOBE if options.limb else TROPICS, options.resolution)
+    shared = grid, options.period, options.selection("column", None), options.clear_fraction
+    if not options.limb:
+        clouds = options.top_hpa, options.cloud_ppbv, options.min_clouds, not options.no_ghost
+        return CloudDifferential(*shared, *clouds)
+    tropopause = Weather.open("tropopause", options.tropopause, TROPOPAUSE)
+    limb = open_limb(options.limb)
+    return Residual(*shared, options.below_km, limb, day_stamps(limb), tropopause)

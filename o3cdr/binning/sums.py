@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, Integers, Mask, double, kernel, unsigned
-from o3cdr.binning.cells import Overlaps
+from o3cdr.binning.placement import Overlaps
 
 (
     _WEIGHT,  # sum(W)

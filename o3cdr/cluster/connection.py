@@ -1,14 +1,12 @@
 """Start a local cluster, or join one."""
 
-import gc
-import importlib
 import logging
 import multiprocessing
 import multiprocessing.forkserver
 import os
 import socket
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib.machinery import ModuleSpec
@@ -21,6 +19,9 @@ if TYPE_CHECKING:
     from distributed import Client
 
 log = logging.getLogger(__name__)
+
+PRELOAD = "O3CDR_PRELOAD"
+FILE_READERS = ("o3cdr.files.hdf5", "o3cdr.files.netcdf3")  # otherwise imported at the first file
 
 _LOOPBACK = "127.0.0.1"
 _DASHBOARD_PORT = 8787
@@ -39,34 +40,22 @@ _LOCAL_CONFIG = {
 }
 
 
-def prepare_workers(options: ClusterOptions, preload: Sequence[str]) -> None:
-    """Have one process import what local workers need, while this one does its own imports.
+def prepare_workers(options: ClusterOptions, *modules: str) -> None:
+    """Have one process import the workers' `modules`, while this one does its own imports.
 
     Workers are then forked from it. Call this before anything slow.
     """
     if options.scheduler or (options.workers is None and _current_client()):
         return
-    multiprocessing.set_forkserver_preload(["distributed", *preload])
+    multiprocessing.set_forkserver_preload(["distributed", "o3cdr.cluster.preload"])
     added = {key: value for key, value in _WORKER_ENVIRONMENT.items() if key not in os.environ}
+    added[PRELOAD] = " ".join(modules)
     os.environ.update(added)
     try:
         multiprocessing.forkserver.ensure_running()
     finally:
         for key in added:
             del os.environ[key]
-
-
-@contextmanager
-def preloading(*modules: str) -> Iterator[None]:
-    """For a preload module: import ours by name, and keep the collector off what workers share."""
-    gc.disable()
-    try:
-        for module in modules:
-            importlib.import_module(f"o3cdr.{module}")
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 @contextmanager

@@ -24,7 +24,7 @@ _COMPANIONS = re.compile(
 
 
 @dataclass
-class Inputs:
+class Listing:
     """Files by name, each once."""
 
     files: dict[str, Source] = field(default_factory=dict)
@@ -34,6 +34,14 @@ class Inputs:
     sensors: dict[str, str] = field(default_factory=dict)  # of files, where the user named them
     searched: dict[str, int] = field(default_factory=dict)  # folders, with what each gave
 
+    def add(self, sources: Iterable[Source]) -> None:
+        for each in sources:
+            if self.files.setdefault(each.name, each).url != each.url:
+                raise UsageError(
+                    "two addresses differ only in their query or password, which are not "
+                    f"recorded: {each.name}"
+                )
+
     def is_companion(self, fault: InputError) -> bool:
         """Whether this is just a read-me, checksum or the like that a search came across."""
         return isinstance(fault, UnknownFormatError) and self.may_be_companion(fault.path)
@@ -42,9 +50,9 @@ class Inputs:
         return name not in self.named and bool(_COMPANIONS.search(name))
 
 
-def discover(locations: Locations, output: str | None = None) -> Inputs:
+def discover(locations: Locations, output: str | None = None) -> Listing:
     """Expand files, folders, globs, zips and URLs, passing over hidden files and `output`."""
-    inputs = Inputs(searched={output: 0} if output else {})
+    inputs = Listing(searched={output: 0} if output else {})
     for location in [locations] if isinstance(locations, str | os.PathLike) else locations:
         url = absolute(location)
         before = len(inputs.faults)
@@ -56,7 +64,7 @@ def discover(locations: Locations, output: str | None = None) -> Inputs:
     return inputs
 
 
-def _search(url: str, inputs: Inputs, named: bool = False) -> int:
+def _search(url: str, inputs: Listing, named: bool = False) -> int:
     """Add what lies at `url`, and return how many things that was."""
     fs, path = filesystem(url)
     try:
@@ -85,14 +93,14 @@ def _search(url: str, inputs: Inputs, named: bool = False) -> int:
     return 0
 
 
-def _walk(url: str, inputs: Inputs) -> int:
+def _walk(url: str, inputs: Listing) -> int:
     if url not in inputs.searched:
         inputs.searched[url] = 0  # so that a link back up the tree ends here
         inputs.searched[url] = sum(_entries(url, inputs))
     return inputs.searched[url]
 
 
-def _entries(url: str, inputs: Inputs) -> Iterator[int]:
+def _entries(url: str, inputs: Listing) -> Iterator[int]:
     fs, path = filesystem(url)
     try:
         entries = with_retries(url, lambda: fs.ls(path, detail=True))
@@ -126,7 +134,7 @@ def _entries(url: str, inputs: Inputs) -> Iterator[int]:
             yield _add(Source.from_listing(child, entry), inputs)
 
 
-def _add(source: Source, inputs: Inputs) -> int:
+def _add(source: Source, inputs: Listing) -> int:
     found = [source]
     if source.name.lower().endswith(".zip"):
         try:
@@ -134,12 +142,7 @@ def _add(source: Source, inputs: Inputs) -> int:
         except InputError as error:
             inputs.faults.append(error)
             return 1
-    for each in found:
-        if inputs.files.setdefault(each.name, each).url != each.url:
-            raise UsageError(
-                "two addresses differ only in their query or password, which are not "
-                f"recorded: {each.name}"
-            )
+    inputs.add(found)
     return len(found)
 
 

@@ -1,30 +1,26 @@
 """Read many ground files on the workers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
-from distributed import Client
-
-from o3cdr.cluster.mapping import map_files
+from o3cdr.cluster.tasks import map_files
+from o3cdr.context import Context
 from o3cdr.errors import InputError, O3cdrError
-from o3cdr.files.discovery import Inputs
+from o3cdr.files.discovery import Listing
 from o3cdr.ground.measurements import Measurement, Target, measure
+from o3cdr.options import ClusterOptions
 from o3cdr.results import some
 
 
 def read_measurements(
-    client: Client,
-    found: Inputs,
+    context: Context[ClusterOptions],
+    found: Listing,
     targets: Sequence[Target | None],
-    any_sky: bool,
-    reject: Callable[[InputError], None],
-    note: Callable[[str], None],
+    any_sky: bool = False,
 ) -> list[Measurement]:
-    for fault in found.faults:
-        reject(fault)
-    outcomes = map_files(
-        client, partial(measure, targets, any_sky), list(found.files.values()), "read"
-    )
+    context.reject(*found.faults)
+    read = partial(measure, targets, any_sky)
+    outcomes = map_files(context.client, read, list(found.files.values()), "read")
     measurements: list[Measurement] = []
     others, files = list(found.stores), 0
     for name, outcome in sorted(outcomes.items()):
@@ -34,9 +30,9 @@ def read_measurements(
         elif found.is_companion(outcome):
             others.append(name)
         else:
-            reject(outcome)
+            context.reject(outcome)
     if others:
-        note(f"passed over, as not ground data: {some(others)}")
+        context.note(f"passed over, as not ground data: {some(others)}")
     if not files:
         raise O3cdrError("No usable ground file, so nothing was written.")
     return measurements

@@ -4,14 +4,15 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 
 from o3cdr.arrays import Floats
-from o3cdr.errors import InputError, UsageError
+from o3cdr.errors import InputError
 from o3cdr.level2.mapping import VariableMapping
 from o3cdr.level2.orbit import OZONE, Orbit
+from o3cdr.options import Quantity
 from o3cdr.physics.grids import (
     AXIS_UNITS,
     LOWEST_GROUND_HPA,
@@ -22,13 +23,12 @@ from o3cdr.physics.grids import (
     nominal_km,
 )
 
-Variable: TypeAlias = Literal["column", "partial-column", "vmr", "number-density"]
 CLOUDS = ("cloud_fraction", "cloud_albedo", "cloud_pressure", "ghost_column")
 
 
 @dataclass(frozen=True, slots=True)
 class Contents:
-    variable: Variable
+    variable: Quantity
     axes: tuple[Axis, ...]  # the best first; none for a total column
     has_corners: bool
     has_uncertainty: bool
@@ -45,7 +45,7 @@ class Contents:
 class Selection:
     """Which measurements are wanted, and in what form."""
 
-    variable: Variable
+    variable: Quantity
     axis: Axis | None  # without one, a profile stays on its own levels
     limits: Mapping[str, float | None]
     illumination: Literal["all", "day", "night"] = "all"
@@ -65,7 +65,7 @@ class Selection:
         return settings
 
 
-def contents(orbit: Orbit, variable: Variable | None) -> Contents:
+def contents(orbit: Orbit, variable: Quantity | None) -> Contents:
     """Describe the orbit as a source of `variable`, or of the one that suits it best."""
     offered = variables(orbit)
     if not offered:
@@ -89,14 +89,6 @@ def contents(orbit: Orbit, variable: Variable | None) -> Contents:
     )
 
 
-def common_variable(inputs: Mapping[str, Contents]) -> Variable:
-    examples = {contents.variable: name for name, contents in inputs.items()}
-    if len(examples) > 1:
-        kinds = " and ".join(f"{variable} ({name})" for variable, name in sorted(examples.items()))
-        raise UsageError(f"the inputs mix {kinds}. Take them apart, or choose one with --variable.")
-    return next(iter(examples))
-
-
 def usual_axis(files: Iterable[Contents]) -> Axis | None:
     """The most common. A lowest edge that differs from file to file is the ground."""
 
@@ -111,12 +103,12 @@ def usual_axis(files: Iterable[Contents]) -> Axis | None:
     return alike.pop() if len(alike) == 1 else best
 
 
-def variables(orbit: Orbit) -> list[Variable]:
+def variables(orbit: Orbit) -> list[Quantity]:
     """What the orbit can give, its default first."""
     on_levels = orbit.has("pressure") or orbit.has("altitude")
     own_layers = orbit.has("partial_column") and any(layer_field(orbit, n) for n in AXIS_UNITS)
     can_integrate = _has_corners(orbit) and orbit.has("vmr") and orbit.has("pressure")
-    possible: dict[Variable, bool] = {
+    possible: dict[Quantity, bool] = {
         "partial-column": own_layers or can_integrate,
         "vmr": orbit.has("vmr") and on_levels,
         "number-density": orbit.has("number_density") and on_levels,
@@ -142,7 +134,7 @@ def prior_field(orbit: Orbit, field: str) -> str | None:
     return next((n for n in (field, *others) if orbit.has(f"{n}_prior") and orbit.has(n)), None)
 
 
-def source_field(orbit: Orbit, variable: Variable) -> str:
+def source_field(orbit: Orbit, variable: Quantity) -> str:
     """The field that `variable` is read or computed from."""
     order = {"column": ("column", "partial_column"), "partial-column": ("partial_column",)}
     own = order.get(variable, (variable.replace("-", "_"),))
@@ -173,13 +165,13 @@ def _near_the_ground(orbit: Orbit, field: str) -> bool:
     )
 
 
-def _errors_from_vmr(orbit: Orbit, variable: Variable) -> bool:
+def _errors_from_vmr(orbit: Orbit, variable: Quantity) -> bool:
     return variable in ("column", "partial-column") and (
         orbit.has("vmr_uncertainty") and layer_field(orbit, "pressure") == "pressure"
     )
 
 
-def _axes(orbit: Orbit, variable: Variable) -> list[tuple[Axis, bool]]:
+def _axes(orbit: Orbit, variable: Quantity) -> list[tuple[Axis, bool]]:
     """Each usable axis, and whether it varies between pixels."""
     layered = variable == "partial-column"
     found = []

@@ -1,17 +1,19 @@
 """What is known of a Level-2 file without reading its ozone."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from o3cdr.errors import InputError, redact
+from o3cdr.errors import InputError, UsageError, redact
 from o3cdr.files.sources import Source
-from o3cdr.level2.contents import Contents, Variable, contents
+from o3cdr.level2.contents import Contents, contents
 from o3cdr.level2.formats import open_orbit
 from o3cdr.level2.mapping import VariableMapping
 from o3cdr.level2.orbit import Orbit, Origin
+from o3cdr.options import Quantity
 from o3cdr.physics import times
 
 _MINUTES_A_DAY = times.DAY // 60
@@ -86,9 +88,17 @@ class Granule:
         return cls(**fields | parts)
 
 
-def survey(
-    variable: Variable | None, mapping: VariableMapping | None, source: Source
+def survey_orbit(
+    variable: Quantity | None, mapping: VariableMapping | None, source: Source
 ) -> tuple[Granule, Contents]:
     with open_orbit(source, mapping) as orbit:
         found = contents(orbit, variable)
         return Granule.of(source, orbit, len(found.axes[0]) if found.axes else 1), found
+
+
+def common_variable(inputs: Mapping[Granule, Contents]) -> Quantity:
+    examples = {contents.variable: granule.name for granule, contents in inputs.items()}
+    if len(examples) > 1:
+        kinds = " and ".join(f"{variable} ({name})" for variable, name in sorted(examples.items()))
+        raise UsageError(f"the inputs mix {kinds}. Take them apart, or choose one with --variable.")
+    return next(iter(examples))

@@ -30,7 +30,7 @@ PRESETS = {
 _DERIVED = ("lowest_ozone", "dfs", "low_ozone_share", "solar_zenith_angle")
 
 
-class Entry(Options):
+class MappedField(Options):
     path: str = ""
     unit: str | None = None  # replaces the file's
     values: tuple[float, ...] = ()  # of an axis that the file does not hold
@@ -51,7 +51,7 @@ class Entry(Options):
 class VariableMapping(Options):
     sensor: str = Field(min_length=1)
     preset: Literal["forli"] | None = None
-    variables: dict[str, Entry]
+    variables: dict[str, MappedField]
     screen: dict[str, float | Literal["off"]] = Field(default_factory=dict)
 
     def criteria(self) -> list[Criterion]:

@@ -4,10 +4,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from o3cdr.level2.contents import Selection, Variable
+from o3cdr.level2.contents import Selection
 from o3cdr.level2.mapping import MappingFile
 from o3cdr.level2.screening import by_name
-from o3cdr.options import ClusterOptions, Options, pairs
+from o3cdr.options import ClusterOptions, Options, Quantity, pairs
 from o3cdr.physics.grids import Axis
 
 
@@ -27,7 +27,7 @@ class OrbitOptions(ClusterOptions, ReadingOptions):
         "`inspect --formats` lists them.",
     )
 
-    def selection(self, variable: Variable, axis: Axis | None) -> Selection:
+    def selection(self, variable: Quantity, axis: Axis | None) -> Selection:
         return Selection(variable, axis, self.screen, self.illumination, self.mapping)
 
     @field_validator("screen", mode="before")

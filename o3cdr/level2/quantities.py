@@ -6,8 +6,9 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Mask
 from o3cdr.errors import InputError
-from o3cdr.level2.contents import Variable, layer_field, source_field
+from o3cdr.level2.contents import layer_field, source_field
 from o3cdr.level2.orbit import Orbit
+from o3cdr.options import Quantity
 from o3cdr.physics import vertical
 from o3cdr.physics.grids import AXIS_UNITS, Axis, AxisName, nominal_km
 
@@ -22,7 +23,7 @@ class Quantities:
     def __init__(self, orbit: Orbit, good_levels: Mask | None = None) -> None:
         self.orbit, self._good_levels = orbit, good_levels
 
-    def measure(self, variable: Variable, axis: Axis | None) -> Measured:
+    def measure(self, variable: Quantity, axis: Axis | None) -> Measured:
         field = source_field(self.orbit, variable)
         if axis is not None:
             return self._on_layers(axis) if axis.layered else self._on_levels(field, axis)

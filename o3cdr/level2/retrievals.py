@@ -8,9 +8,10 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Integers
 from o3cdr.errors import InputError
-from o3cdr.level2.contents import Variable, kernel_field, layer_field, prior_field, source_field
+from o3cdr.level2.contents import kernel_field, layer_field, prior_field, source_field
 from o3cdr.level2.orbit import Orbit
 from o3cdr.level2.quantities import Quantities
+from o3cdr.options import Quantity
 from o3cdr.physics import operators
 from o3cdr.physics.grids import AXIS_UNITS, LOWEST_GROUND_HPA, Axis, AxisName, heights
 from o3cdr.physics.units import MOL_M2_PER_HPA
@@ -34,7 +35,7 @@ class Retrievals:
 
     @classmethod
     def read(
-        cls, quantities: Quantities, pixels: Integers, variable: Variable, kernels: bool = True
+        cls, quantities: Quantities, pixels: Integers, variable: Quantity, kernels: bool = True
     ) -> Self:
         """`pixels` ascend. Without `kernels`, the profiles are those that give `variable` best."""
         orbit = quantities.orbit
@@ -60,7 +61,7 @@ class Retrievals:
     def layered(self) -> bool:
         return self.quantity == "partial_column"
 
-    def operator(self, variable: Variable, axis: Axis) -> Floats:
+    def operator(self, variable: Quantity, axis: Axis) -> Floats:
         """The matrices that take the profiles to `variable` on `axis`."""
         if axis.name not in self.places:
             raise InputError(f"has no {axis.name} axis")

@@ -7,21 +7,21 @@ from o3cdr.errors import O3cdrError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from o3cdr.records.collection import Givens
+    from o3cdr.records.collection import RecordInputs
     from o3cdr.records.record import Record
 
 _VALUES_A_CHUNK = 1 << 22
-_MOST_STEPS_A_CHUNK = 24
 
 
-def open_record(paths: "Givens", variable: str | None = None) -> "xr.Dataset":
+def open_record(paths: "RecordInputs", variable: str | None = None) -> "xr.Dataset":
     """One sensor's files, zip or store, in the names, units and axis order of an o3cdr store.
 
     `variable` chooses among a file's quantities. An unreadable file raises its `InputError`.
     """
-    from o3cdr.records.collection import as_list, collect
+    from o3cdr.files.named import list_inputs
+    from o3cdr.records.collection import collect
 
-    collection = collect(as_list(paths), variable)
+    collection = collect(list_inputs(paths), variable)
     for fault in collection.faults:
         raise fault
     records = collection.records()
@@ -34,7 +34,6 @@ def open_record(paths: "Givens", variable: str | None = None) -> "xr.Dataset":
 
 
 def _as_dataset(record: "Record") -> "xr.Dataset":
-    import math
     from functools import partial
 
     import dask.array as da
@@ -46,9 +45,8 @@ def _as_dataset(record: "Record") -> "xr.Dataset":
 
     layout = record.layout
     dimensions = ("time", layout.axis.name if layout.axis else "level", "latitude", "longitude")
-    length = max(1, min(_MOST_STEPS_A_CHUNK, _VALUES_A_CHUNK // math.prod(layout.shape)))
     moments = [step.time for step in record.steps]
-    parts = [record.only(moments[at : at + length]) for at in range(0, len(moments), length)]
+    parts = record.in_batches(_VALUES_A_CHUNK)
     ozone_units = schema.QUANTITIES[layout.variable].units
     other_units = {"observation_count": "1", "air_temperature": "K", "air_pressure": "hPa"}
     other_units |= {

@@ -25,7 +25,7 @@ SURFACE_PRESSURE = "Psurf"
 
 
 @dataclass(frozen=True)
-class Levels:
+class VerticalCoordinate:
     axis: Axis
     order: tuple[int, ...]  # the file's levels, from the ground up
     # Hybrid levels or edges, from the ground up: hPa = a + b x surface pressure.
@@ -84,7 +84,7 @@ class Coordinates:
         edges = self._edges("longitude", stored, centres, order)
         return Cells.of(centres, edges), tuple(order.tolist())
 
-    def levels(self, count: int, layered: bool) -> Levels:
+    def levels(self, count: int, layered: bool) -> VerticalCoordinate:
         if all(self._file.shape(name) for name in _HYBRID[layered]):
             return self._hybrid(layered)
         path = self.paths.get("level")
@@ -135,7 +135,7 @@ class Coordinates:
         fitting = (path for path in paths if self._file.shape(path) == (layers + 1,))
         return next((path for path in fitting if self._axis_name(path)), None)
 
-    def _hybrid(self, layered: bool) -> Levels:
+    def _hybrid(self, layered: bool) -> VerticalCoordinate:
         a, b = (self._file.read(name).astype(np.float64) for name in _HYBRID[layered])
         a = a * conversion(self._file.text(_HYBRID[layered][0], "units") or "Pa", "hPa")
         points = a + b * SEA_LEVEL_HPA
@@ -143,7 +143,9 @@ class Coordinates:
             "pressure", np.column_stack([points[:-1], points[1:]]) if layered else points
         )
         up = np.argsort(-points)
-        return Levels(found.axis, found.order, (tuple(a[up].tolist()), tuple(b[up].tolist())))
+        return VerticalCoordinate(
+            found.axis, found.order, (tuple(a[up].tolist()), tuple(b[up].tolist()))
+        )
 
     def _degrees(self, role: str) -> Floats:
         path = self.paths[role]
@@ -174,7 +176,7 @@ class Coordinates:
         return (padded[:-1] + padded[1:]) / 2
 
 
-def _sorted_levels(name: AxisName, points: Floats) -> Levels:
+def _sorted_levels(name: AxisName, points: Floats) -> VerticalCoordinate:
     """From levels, or from bounds (layer, 2)."""
     layered, up = points.ndim == 2, -1 if name == "pressure" else 1
     if not np.isfinite(points).all() or (name == "pressure" and (points < 0).any()):
@@ -188,4 +190,4 @@ def _sorted_levels(name: AxisName, points: Floats) -> Levels:
     axis = Axis.upwards(name, points, layered)
     if len(axis) != len(order):
         raise InputError(f"has a {name} level twice")
-    return Levels(axis, tuple(order.tolist()))
+    return VerticalCoordinate(axis, tuple(order.tolist()))

@@ -1,39 +1,39 @@
 """From what the user named to records, one a sensor."""
 
-import os
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from pathlib import PurePosixPath
+from typing import TYPE_CHECKING, Self, TypeAlias, Union
 
 import numpy as np
 
 from o3cdr.errors import InputError, O3cdrError, redact
-from o3cdr.files.discovery import Inputs, Location, discover
+from o3cdr.files.discovery import Location
+from o3cdr.files.named import NamedInput
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import absolute
 from o3cdr.records import zonal_totals
 from o3cdr.records.pieces import Piece, Place
 from o3cdr.records.record import Record
-from o3cdr.records.survey import survey
+from o3cdr.records.survey import survey_piece
 from o3cdr.results import note, some
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Given: TypeAlias = Union[Location, "xr.Dataset"]
-Givens: TypeAlias = Union[Given, Iterable[Given], Mapping[str, Given]]  # noqa: UP007
-Entry: TypeAlias = tuple[str | None, Given]  # with the name that the user gave it
-
-_NAMED = re.compile(r"([\w+. -]+)=(.+)")
+RecordInput: TypeAlias = Union[Location, "xr.Dataset"]
+RecordInputs: TypeAlias = Union[RecordInput, Iterable[RecordInput], Mapping[str, RecordInput]]  # noqa: UP007
 
 
-@dataclass
+@dataclass(frozen=True)
 class Collection:
     pieces: list[Piece] = field(default_factory=list)
     faults: list[InputError] = field(default_factory=list)
+
+    @property
+    def variables(self) -> list[str]:
+        return sorted({piece.layout.variable for piece in self.pieces})
 
     def records(self) -> list[Record]:
         """In order of name, so that the order of the inputs changes nothing."""
@@ -42,64 +42,44 @@ class Collection:
             by_sensor[piece.sensor].append(piece)
         return [Record.of(sensor, by_sensor[sensor]) for sensor in sorted(by_sensor)]
 
-    def reject(self, fault: InputError) -> bool:
-        """Drop the file that a fault names. Returns whether there was one."""
+    def without(self, fault: InputError) -> Self:
+        """Less the file that a fault names. The fault is raised if there is no such file."""
         kept = [piece for piece in self.pieces if piece.name != fault.path]
         if len(kept) == len(self.pieces):
-            return False
-        self.pieces, self.faults = kept, [*self.faults, fault]
-        return True
+            raise fault
+        return replace(self, pieces=kept, faults=[*self.faults, fault])
 
 
 def collect(
-    entries: Iterable[Entry],
-    variable: str | None = None,
-    output: str | None = None,
-    anomalies: bool = False,
+    inputs: Iterable[NamedInput], variable: str | None = None, anomalies: bool = False
 ) -> Collection:
-    """Survey the entries, taking `variable` from files that have several."""
-    collection = Collection()
+    """Survey the inputs, taking `variable` from files that have several."""
+    pieces: list[Piece] = []
+    faults: list[InputError] = []
     typed: set[str] = set()
     whole: set[str] = set()  # files that are a record each, unless the user names them
-    for number, (sensor, item) in enumerate(entries, 1):
-        places: dict[str, Place]
-        if isinstance(item, str | os.PathLike):
+    for number, each in enumerate(inputs, 1):
+        sensor, item, found = each
+        places: dict[str, Place] = {f"dataset{number}": item}
+        if not each.is_dataset:
             if (url := absolute(item)) in typed:
                 raise O3cdrError(f"{url} is repeated: each sensor counts once")
             typed.add(url)
-            found = discover(item, output)
-            collection.faults += found.faults
+            faults += found.faults
             places = {redact(url): url for url in found.stores} | dict(found.files)
-        else:
-            found, places = Inputs(), {f"dataset{number}": item}
         for name, place in places.items():
             try:
-                piece = survey(place, name, variable, anomalies)
+                piece = survey_piece(place, name, variable, anomalies)
             except InputError as error:
                 if place is item:  # a dataset is the caller's own work, not one bad file among many
                     raise
                 if not found.is_companion(error):
-                    collection.faults.append(error)
+                    faults.append(error)
                 continue
             if piece.format == zonal_totals.FORMAT and not sensor:
                 whole.add(name)
-            collection.pieces += _by_calendar_month(replace(piece, sensor=sensor or piece.sensor))
-    return replace(collection, pieces=_told_apart(collection.pieces, whole))
-
-
-def as_list(given: Any) -> list[Entry]:
-    """From a path, a `NAME=PATH` pair or a dataset; several of those; or a mapping of names."""
-    if isinstance(given, str | os.PathLike) or hasattr(given, "data_vars"):
-        given = [given]
-    if isinstance(given, Mapping):
-        return list(given.items())
-    entries: list[Entry] = []
-    for item in given:
-        named = (
-            _NAMED.fullmatch(item) if isinstance(item, str) and not Path(item).exists() else None
-        )
-        entries.append((named[1], named[2]) if named else (None, item))
-    return entries
+            pieces += _by_calendar_month(replace(piece, sensor=sensor or piece.sensor))
+    return Collection(_told_apart(pieces, whole), faults)
 
 
 def _told_apart(pieces: list[Piece], whole: set[str]) -> list[Piece]:

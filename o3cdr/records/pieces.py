@@ -16,7 +16,7 @@ from o3cdr.files.sources import Source
 from o3cdr.physics.cells import Cells
 from o3cdr.physics.grids import Axis
 from o3cdr.records import sbuv, zonal_totals
-from o3cdr.records.axes import Levels
+from o3cdr.records.axes import VerticalCoordinate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,7 +59,7 @@ class Piece:
     period: str | None  # if the file says
     layout: Layout
     fields: Mapping[str, Stored]
-    levels: Levels | None
+    levels: VerticalCoordinate | None
     rows: tuple[int, ...]  # the file's, in the layout's order
     columns: tuple[int, ...]
     simulated: bool = False
@@ -144,7 +144,9 @@ def _as_text(file: Any) -> Container | None:
     return None
 
 
-def _on_fixed_levels(values: Floats, ground: Floats, levels: Levels, is_error: bool) -> Floats:
+def _on_fixed_levels(
+    values: Floats, ground: Floats, levels: VerticalCoordinate, is_error: bool
+) -> Floats:
     """From levels that follow the terrain to where they lie under a standard surface pressure."""
     from o3cdr.physics.regridding import to_axis
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from o3cdr.arrays import Floats
+from o3cdr.batches import batched_steps
 from o3cdr.errors import O3cdrError
 from o3cdr.files.containers import Container
 from o3cdr.files.opening import blamed_on
@@ -17,6 +18,7 @@ from o3cdr.physics import times
 from o3cdr.records.pieces import Layout, Piece, opened
 
 _ALL = slice(None)
+_MOST_STEPS_A_BATCH = 24  # each may be a file that is held open
 
 
 class Step(NamedTuple):
@@ -83,6 +85,11 @@ class Record:
             pieces=tuple(self.pieces[old] for old in numbers),
             steps=tuple(step._replace(piece=numbers[step.piece]) for step in steps),
         )
+
+    def in_batches(self, most_values: int) -> list[Self]:
+        """Consecutive parts, each of which one task can read at once."""
+        batches = batched_steps(self.steps, self.layout.shape, most_values, _MOST_STEPS_A_BATCH)
+        return [self.only(step.time for step in steps) for steps in batches]
 
     @contextmanager
     def reader(

@@ -29,7 +29,9 @@ _PRODUCT_NAMES = (
 _RECORD_NAMES = {"MERGED_UV": "GTO-ECV", "CONC_MZM": "SAGE-CCI-OMPS", "CONC_LLG": "MEGRIDOP"}
 
 
-def survey(place: Place, name: str, variable: str | None = None, anomalies: bool = False) -> Piece:
+def survey_piece(
+    place: Place, name: str, variable: str | None = None, anomalies: bool = False
+) -> Piece:
     """Describe the file as a source of `variable` if it has that, and else of its own default.
 
     With `anomalies`, a file that has nothing else gives those as its ozone, in fractions.

@@ -16,7 +16,7 @@ from o3cdr.files.discovery import discover
 from o3cdr.physics import units
 from o3cdr.physics.grids import Axis
 from o3cdr.physics.times import DAY, iso, period_at, period_bounds
-from o3cdr.records.axes import Coordinates, Levels
+from o3cdr.records.axes import Coordinates, VerticalCoordinate
 from o3cdr.records.dates import read_times
 from o3cdr.records.pieces import Layout, Piece, Place, Stored, opened
 from o3cdr.records.record import Record
@@ -221,5 +221,5 @@ def _on_level(piece: Piece, hpa: float) -> Piece:
         return piece
     level = int(np.argmin(abs(np.log(piece.levels.axis.centres / hpa))))
     axis = replace(piece.levels.axis, points=piece.levels.axis.points[level : level + 1])
-    levels = Levels(axis, piece.levels.order[level : level + 1])
+    levels = VerticalCoordinate(axis, piece.levels.order[level : level + 1])
     return replace(piece, levels=levels, layout=replace(piece.layout, axis=axis))

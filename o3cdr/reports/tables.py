@@ -1,28 +1,10 @@
-"""Results as CSV and netCDF."""
+"""Results as CSV."""
 
 import csv
 import io
 import math
-import tempfile
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import Any
-
-import xarray as xr
-
-from o3cdr.files.netcdf3 import LIBRARY
-
-
-def netcdf_bytes(dataset: xr.Dataset, encoding: Mapping[Any, Any] | None = None) -> bytes:
-    """Without an `encoding`, the numbers are compressed."""
-    numbers = [name for name, each in dataset.data_vars.items() if each.dtype.kind in "fi"]
-    encoding = {name: {"zlib": True} for name in numbers} if encoding is None else encoding
-    with tempfile.TemporaryDirectory() as scratch, LIBRARY:
-        path = Path(scratch, "results.nc")
-        # `to_netcdf` would ask Dask's scheduler for a lock at every step, which takes far longer.
-        with xr.backends.NetCDF4DataStore.open(str(path), mode="w", lock=False) as file:
-            dataset.dump_to_store(file, encoding=encoding)
-        return path.read_bytes()
 
 
 def csv_bytes(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:

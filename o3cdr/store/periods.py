@@ -6,7 +6,7 @@ journal lets the next run finish such a move.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,15 +15,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from o3cdr.batches import batched
 from o3cdr.errors import UsageError
 from o3cdr.physics import times
 from o3cdr.store import root
 from o3cdr.store.arrays import attempt, create_array, open_array, step_writer, with_array
+from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit
 from o3cdr.store.schema import TIME, Variable, period_chunk
 
 _JOURNAL = "provenance/journal.json"
-RECORDS = "provenance/periods"
+PROVENANCE = "provenance/periods"
 _TIME_CHUNK = 1 << 14
 _REQUESTS_AT_ONCE = 32
 _COMPLETE = {
@@ -85,7 +87,7 @@ class PeriodStore:
             root.hide(folder, attributes)
             folder.delete(_JOURNAL)
             arrays = [name for name in folder.names() if folder.is_array(name)]
-            for name in (*arrays, RECORDS, root.UNREADABLE):
+            for name in (*arrays, PROVENANCE, root.UNREADABLE):
                 folder.delete_tree(name)
             folder.delete(root.ROOT)
 
@@ -132,18 +134,11 @@ class PeriodStore:
         flags = set(self.permit.folder.names("complete"))  # a flag of 0 has no file
         return {period for index, period in enumerate(self.periods()) if f"c.{index}" in flags}
 
-    def records(self) -> Iterable[tuple[str, Any]]:
-        """What was recorded with each period."""
-        folder = self.permit.folder / RECORDS
-        names = [name for name in folder.names() if name.endswith(".json")]
-        with ThreadPoolExecutor(1 if folder.is_local else _REQUESTS_AT_ONCE) as pool:
-            for at in range(0, len(names), _REQUESTS_AT_ONCE):
-                some = names[at : at + _REQUESTS_AT_ONCE]
-                for name, record in zip(some, pool.map(folder.read_json, some), strict=True):
-                    yield name.removesuffix(".json"), record
+    def provenance(self) -> Iterator[tuple[str, Any]]:
+        return read_provenance(self.permit.folder)
 
-    def write_record(self, period: str, record: Any) -> None:
-        self.permit.folder.write_json(f"{RECORDS}/{period}.json", record)
+    def write_provenance(self, period: str, provenance: Any) -> None:
+        self.permit.folder.write_json(f"{PROVENANCE}/{period}.json", provenance)
 
     def arrange(self, periods: Iterable[str], attributes: Mapping[str, Any]) -> list[str]:
         """Make these the store's periods, and return them in order. No write may be under way."""
@@ -159,7 +154,7 @@ class PeriodStore:
         return with_array(self.permit.folder, name, lambda array: np.asarray(array[index]))
 
     def writer(self) -> Callable[[int, str, Mapping[str, NDArray[Any]], Any], None]:
-        """A function that replaces a period, given its index, name, values and record.
+        """A function that replaces a period, given its index, name, values and provenance.
 
         Until it is done, a reader that ignores the flag finds no ozone.
         """
@@ -167,11 +162,11 @@ class PeriodStore:
         names = [*sorted(self.fields, key=lambda name: name == "ozone"), "complete"]
         writers = {name: step_writer(folder, name) for name in names}
 
-        def write(index: int, period: str, values: Mapping[str, NDArray[Any]], record: Any) -> None:
+        def write(index: int, period: str, values: Mapping[str, NDArray[Any]], origin: Any) -> None:
             self.permit.check()
             for name in ("complete", "ozone"):
                 folder.delete(self._file(name, index))
-            self.write_record(period, record)
+            self.write_provenance(period, origin)
             for name, put in writers.items():
                 attempt(
                     folder,
@@ -200,7 +195,7 @@ class PeriodStore:
             for name, part in files:
                 folder.delete(self._file(name, index, part))
         for period in set(old) - set(new):
-            folder.delete(f"{RECORDS}/{period}.json")
+            folder.delete(f"{PROVENANCE}/{period}.json")
         for name in (*slotted, "time", "time_bounds"):
             with_array(folder, name, lambda array: array.resize((len(new), *array.shape[1:])))
         ticks = np.array([times.period_time(period) for period in new], int) // self._tick
@@ -222,6 +217,18 @@ class PeriodStore:
     def _file(self, name: str, index: int, part: int = 0) -> str:
         rank = len(self.fields[name].dimensions) if name in self.fields else 1
         return f"{name}/c." + ".".join(map(str, [index, part, *[0] * rank][:rank]))
+
+
+def read_provenance(
+    store: Folder, read: Callable[[Folder, str], Any] = Folder.read_json
+) -> Iterator[tuple[str, Any]]:
+    """Each period, with what the store remembers of how it was made."""
+    folder = store / PROVENANCE
+    names = [name for name in folder.names() if name.endswith(".json")]
+    with ThreadPoolExecutor(1 if folder.is_local else _REQUESTS_AT_ONCE) as pool:
+        for batch in batched(names, _REQUESTS_AT_ONCE):
+            for name, content in zip(batch, pool.map(partial(read, folder), batch), strict=True):
+                yield name.removesuffix(".json"), content
 
 
 def _resize(variable: Variable, sizes: Mapping[str, int], array: Any) -> None:

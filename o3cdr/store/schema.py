@@ -27,22 +27,22 @@ TIME = {
 _CHUNK_VALUES = 1 << 17
 
 
-class Quantity(NamedTuple):
+class Naming(NamedTuple):
     title: str
     standard_name: str
     units: str
 
 
 QUANTITIES = {
-    "column": Quantity("total ozone column", "atmosphere_mole_content_of_ozone", "mol m-2"),
-    "tropospheric-column": Quantity(
+    "column": Naming("total ozone column", "atmosphere_mole_content_of_ozone", "mol m-2"),
+    "tropospheric-column": Naming(
         "tropospheric ozone column", "troposphere_mole_content_of_ozone", "mol m-2"
     ),
-    "partial-column": Quantity(
+    "partial-column": Naming(
         "ozone partial column", "mole_content_of_ozone_in_atmosphere_layer", "mol m-2"
     ),
-    "vmr": Quantity("ozone mixing ratio", "mole_fraction_of_ozone_in_air", "mol mol-1"),
-    "number-density": Quantity(
+    "vmr": Naming("ozone mixing ratio", "mole_fraction_of_ozone_in_air", "mol mol-1"),
+    "number-density": Naming(
         "ozone concentration", "mole_concentration_of_ozone_in_air", "mol m-3"
     ),
 }
@@ -80,6 +80,10 @@ def attributes_of_month(stored: Mapping[str, Any], month: str | None) -> dict[st
             then = now | earlier["attributes"]
             return {key: value for key, value in then.items() if value is not None}
     return now
+
+
+def mean_time(title: str) -> dict[str, Any]:
+    return {"long_name": title, "units": "seconds since 1970-01-01"}
 
 
 def stored_axis(stored: Mapping[str, Any]) -> Axis | None:

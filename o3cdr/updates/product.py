@@ -14,14 +14,15 @@ from o3cdr.files.sources import Source
 from o3cdr.level2.contents import Contents, Selection
 from o3cdr.physics.grids import Grid
 from o3cdr.physics.times import PeriodLength
+from o3cdr.store.lock import Permit
 from o3cdr.store.periods import PeriodStore
-from o3cdr.store.schema import Variable
-from o3cdr.updates.records import Record
+from o3cdr.store.schema import Variable, coordinates
+from o3cdr.updates.provenance import Provenance
 
 
 @dataclass(frozen=True)
 class Product(ABC):
-    """Every setting decided. It travels with each task."""
+    """What a store is to hold, with every setting decided. It travels with each task."""
 
     grid: Grid
     period: PeriodLength
@@ -35,6 +36,16 @@ class Product(ABC):
     def dimensions(self) -> tuple[str, ...]:
         axis = self.selection.axis
         return ("time", *((axis.name,) if axis else ()), "latitude", "longitude")
+
+    def store(self, permit: Permit) -> PeriodStore:
+        axes = coordinates(*self.grid.cells, self.selection.axis)
+        return PeriodStore(permit, self.period, axes, self.fields())
+
+    def variables(self, about: Mapping[str, dict[str, Any]], counted: str) -> dict[str, Variable]:
+        """Fields of floats with these attributes, and the count of what is `counted`."""
+        fields = {name: Variable(self.dimensions, "f4", each) for name, each in about.items()}
+        count = Variable(self.dimensions, "i4", {"long_name": counted, "units": "1"})
+        return fields | {"observation_count": count}
 
     def settings(self) -> dict[str, Any]:
         grid = self.grid
@@ -68,7 +79,7 @@ class Tally:
     rejected: Counter[str] = field(default_factory=Counter)
     notes: set[str] = field(default_factory=set)
     faults: list[InputError] = field(default_factory=list)
-    figures: dict[str, Any] = field(default_factory=dict)  # of a whole period, for its record
+    figures: dict[str, Any] = field(default_factory=dict)  # of a whole period, for its provenance
 
     def __add__(self, other: "Tally") -> "Tally":
         rejected = Counter(self.rejected)
@@ -84,7 +95,7 @@ class Slot:
     store: PeriodStore
     index: int
     period: str
-    record: Record
+    provenance: Provenance
 
     def write(self, values: Mapping[str, NDArray[Any]], tally: Tally) -> None:
         outcome = tally.figures | {
@@ -93,5 +104,5 @@ class Slot:
             "rejected": dict(sorted(tally.rejected.items())),
             "notes": sorted(tally.notes),
         }
-        record = replace(self.record, outcome=outcome).to_json()
-        self.store.writer()(self.index, self.period, values, record)
+        provenance = replace(self.provenance, outcome=outcome).to_json()
+        self.store.writer()(self.index, self.period, values, provenance)

@@ -11,22 +11,22 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Self
 
 from dask.delayed import Delayed
-from distributed import KilledWorker, as_completed
+from distributed import Client, as_completed
 from numpy.typing import NDArray
 
-from o3cdr.cluster.mapping import task, thread_count
+from o3cdr.batches import batched
 from o3cdr.cluster.progress import Progress, report
-from o3cdr.errors import InputError, O3cdrError, StorageError
+from o3cdr.cluster.tasks import task, thread_count
+from o3cdr.errors import InputError, StorageError
 from o3cdr.files.sources import Source
 from o3cdr.level2.granules import Granule
 from o3cdr.physics.times import period_bounds
-from o3cdr.updates.options import UpdateOptions
+from o3cdr.updates.execute import Outcome, outcome_of
 from o3cdr.updates.product import Product, Slot, Tally
-from o3cdr.updates.records import Record
-from o3cdr.updates.run import Outcome, Update
+from o3cdr.updates.survey import Survey
 
 if TYPE_CHECKING:  # the client never loads numba
     from o3cdr.binning.sums import Accumulator, Sums
@@ -39,7 +39,7 @@ _FAILURES_OF_AN_OUTAGE, _FILES_A_REPORT = 3, 16
 
 
 @dataclass(frozen=True)
-class Summed(Product):
+class SummedProduct(Product):
     """A product that is made from named sets of sums on its grid."""
 
     @abstractmethod
@@ -57,12 +57,16 @@ class Summed(Product):
     ) -> Mapping[str, NDArray[Any]]:
         """The store's fields."""
 
+    def within(self, period: str) -> Self:
+        """The product, with no more than this period's tasks need."""
+        return self
+
     def try_reading(self, source: Source) -> None:
         self.add(source, (0, 1 << 32), defaultdict(self.accumulator))
 
 
 @dataclass
-class Partial:
+class PartialSums:
     sums: dict[str, "Sums"]
     tally: Tally
 
@@ -70,28 +74,30 @@ class Partial:
         return sum(each.table.nbytes for each in self.sums.values())
 
 
-def accumulate(product: Summed, period: str, sources: Sequence[Source], topic: str) -> Partial:
+def accumulate(
+    product: SummedProduct, period: str, sources: Sequence[Source], topic: str
+) -> PartialSums:
     """Holds one file at a time."""
     sums: dict[str, Accumulator] = defaultdict(product.accumulator)
     tally = Tally()
-    for start in range(0, len(sources), _FILES_A_REPORT):
-        for source in (some := sources[start : start + _FILES_A_REPORT]):
+    for some in batched(sources, _FILES_A_REPORT):
+        for source in some:
             try:
                 tally += product.add(source, period_bounds(period), sums)
             except InputError as error:
                 tally.faults.append(InputError(error.cause, source.name))
         report(topic, len(some))
-    return Partial({name: each.sums() for name, each in sums.items()}, tally)
+    return PartialSums({name: each.sums() for name, each in sums.items()}, tally)
 
 
-def combine(one: Partial, other: Partial) -> Partial:
+def combine(one: PartialSums, other: PartialSums) -> PartialSums:
     both = {
         name: one.sums[name].merged(other.sums[name]) for name in one.sums if name in other.sums
     }
-    return Partial(one.sums | other.sums | both, one.tally + other.tally)
+    return PartialSums(one.sums | other.sums | both, one.tally + other.tally)
 
 
-def write(product: Summed, slot: Slot, whole: Partial) -> Tally:
+def write(product: SummedProduct, slot: Slot, whole: PartialSums) -> Tally:
     """Write the period, unless an input failed: then the client must plan it anew."""
     if not whole.tally.faults:
         slot.write(product.finish(slot.period, whole.sums, whole.tally), whole.tally)
@@ -107,7 +113,7 @@ def batches(product: Product, inputs: Sequence[Granule]) -> list[list[Source]]:
     return [[granule.source for granule in inputs[a:b]] for a, b in itertools.pairwise(cuts)]
 
 
-def period_graph(product: Summed, slot: Slot, topic: str) -> Delayed:
+def period_graph(product: SummedProduct, slot: Slot, topic: str) -> Delayed:
     token, numbers = f"{slot.period}-{uuid.uuid4().hex}", zip(itertools.count())
 
     def summed(parts: list[list[Source]]) -> Delayed:
@@ -118,49 +124,35 @@ def period_graph(product: Summed, slot: Slot, topic: str) -> Delayed:
         halves = summed(parts[: len(parts) // 2]), summed(parts[len(parts) // 2 :])
         return task(partial(combine), token, next(numbers), *halves)
 
-    whole = summed(batches(product, slot.record.inputs))
+    whole = summed(batches(product, slot.provenance.inputs))
     return task(partial(write, product, slot), token, (0,), whole)
 
 
-_Product = TypeVar("_Product", bound=Summed)
-_Options = TypeVar("_Options", bound=UpdateOptions)
+def sum_periods(
+    client: Client, survey: Survey[SummedProduct], slots: Sequence[Slot]
+) -> Iterator[tuple[str, Outcome]]:
+    """Few periods are under way at once, to bound memory."""
+    progress = Progress("Grid files", sum(len(slot.provenance.inputs) for slot in slots))
+    waiting, running, finished = iter(slots), {}, as_completed()
+    with progress.fed_by_workers(client) as topic:
 
+        def submit(count: int) -> None:
+            for slot in itertools.islice(waiting, count):
+                graph = period_graph(survey.product.within(slot.period), slot, topic)
+                future = client.compute(graph, optimize_graph=False, priority=-slot.index)
+                running[future] = slot.period
+                finished.add(future)
 
-class Summing(Update[_Product, _Options]):
-    def product_in(self, period: str) -> _Product:
-        """The product, with no more than this period needs."""
-        return self.target.product
-
-    def compute(self, due: Mapping[str, Record]) -> Iterator[tuple[str, Outcome]]:
-        """Few periods are under way at once, to bound memory."""
-        client, store = self.client(), self.target.store
-        indices = {period: index for index, period in enumerate(store.periods())}
-        progress = Progress("Grid files", sum(len(record.inputs) for record in due.values()))
-        waiting, running, finished = iter(due), {}, as_completed()
-        with progress.fed_by_workers(client) as topic:
-
-            def submit(count: int) -> None:
-                for period in itertools.islice(waiting, count):
-                    slot = Slot(store, indices[period], period, due[period])
-                    graph = period_graph(self.product_in(period), slot, topic)
-                    future = client.compute(graph, optimize_graph=False, priority=-indices[period])
-                    running[future] = period
-                    finished.add(future)
-
-            failures = 0  # in a row
-            try:
-                submit(2 * thread_count(client))
-                for future in finished:
-                    period = running.pop(future)
-                    try:
-                        outcome = future.result()
-                    except (O3cdrError, KilledWorker) as error:
-                        outcome = error
-                    failures = failures + 1 if isinstance(outcome, StorageError) else 0
-                    submit(failures < _FAILURES_OF_AN_OUTAGE)
-                    yield period, outcome
-                for period in waiting:
-                    yield period, StorageError("not tried, since storage keeps failing")
-            finally:
-                if running:
-                    client.cancel(list(running))
+        failures = 0  # in a row
+        try:
+            submit(2 * thread_count(client))
+            for future in finished:
+                period, outcome = running.pop(future), outcome_of(future)
+                failures = failures + 1 if isinstance(outcome, StorageError) else 0
+                submit(failures < _FAILURES_OF_AN_OUTAGE)
+                yield period, outcome
+            for slot in waiting:
+                yield slot.period, StorageError("not tried, since storage keeps failing")
+        finally:
+            if running:
+                client.cancel(list(running))

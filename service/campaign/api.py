@@ -5,6 +5,7 @@ from typing import Any
 
 from o3cdr.cluster.connection import prepare_workers
 from o3cdr.files.discovery import Location
+from o3cdr.gridder.api import WORKER_MODULES
 from o3cdr.options import ClusterOptions
 from o3cdr.service.campaign.file import load
 
@@ -40,7 +41,7 @@ def run(campaign: Location, **options: Any) -> CampaignResult:
     Raises an `O3cdrError` if a step fails. A record that the quality gate withholds is no error.
     """
     cluster, loaded = ClusterOptions.checked(**options), load(campaign)
-    prepare_workers(cluster, preload=["o3cdr.gridder.preload"])
+    prepare_workers(cluster, *WORKER_MODULES)
     from o3cdr.service.campaign.runner import run_steps  # loads Dask while the workers start
 
     return run_steps(loaded, cluster)
@@ -49,6 +50,6 @@ def run(campaign: Location, **options: Any) -> CampaignResult:
 def status(campaign: Location, **options: Any) -> list[StepStatus]:
     """What is done, pending and failed, and so what `run` would do. Writes nothing."""
     cluster, loaded = ClusterOptions.checked(**options), load(campaign)
-    from o3cdr.service.campaign.outlook import look
+    from o3cdr.service.campaign.plan import plan_steps
 
-    return look(loaded, cluster)
+    return plan_steps(loaded, cluster)

@@ -13,9 +13,9 @@ from o3cdr.options import NO_END
 from o3cdr.physics.times import DAY
 from o3cdr.service.campaign.file import Campaign, Section
 from o3cdr.store.folder import Folder
-from o3cdr.store.periods import RECORDS
+from o3cdr.store.periods import PROVENANCE
 from o3cdr.store.root import ROOT
-from o3cdr.updates.records import digest
+from o3cdr.updates.provenance import digest
 
 
 def last_month(campaign: Campaign, section: Section) -> str:
@@ -72,9 +72,9 @@ def _of_places(places: Iterable[str]) -> str:
     found = discover(places)
     stamps = {name: source.stamp for name, source in found.files.items()}
     for url in found.stores:
-        # Each period of our own stores has a record, which changes when the period does.
-        own = f"{url}/{RECORDS}"
-        fs, path = filesystem(own if Folder(url).names(RECORDS) else url)
+        # Each period of our own stores has its provenance, which changes when the period does.
+        own = f"{url}/{PROVENANCE}"
+        fs, path = filesystem(own if Folder(url).names(PROVENANCE) else url)
         listing = with_retries(url, lambda: fs.find(path, detail=True))  # noqa: B023
         stamps[url] = digest(Folder(url).read_json(ROOT))
         stamps |= {name: Source.from_listing(name, entry).stamp for name, entry in listing.items()}

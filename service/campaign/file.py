@@ -17,7 +17,7 @@ from o3cdr.files.text import read_toml
 from o3cdr.gridder import GridOptions
 from o3cdr.merge import MergeOptions, TrendOptions
 from o3cdr.options import Options, did_you_mean
-from o3cdr.service.campaign.stages import DERIVED, GRID, Making
+from o3cdr.service.campaign.stages import DERIVED, GRID, OrbitStep
 from o3cdr.service.delivery import DeliverOptions
 from o3cdr.store.folder import Folder
 from o3cdr.validate import ValidateOptions
@@ -53,7 +53,7 @@ class Campaign:
     version: int
     folder: Folder  # of this version's work
     settle_days: int
-    makings: dict[str, Making]  # by step
+    orbit_steps: dict[str, OrbitStep]  # by step
     sensors: dict[str, str]  # the store of each, or the record that is gridded already
     product: str  # the store that is validated and delivered
     merge: Section | None
@@ -101,8 +101,8 @@ class _Checker:
         shared, orbits, records = self._table("grid", top.get("grid", {})), {}, {}
         self._options("grid", shared, GridOptions)
         sensors = self._table("sensors", top.get("sensors", {}))
-        makings = self._derived(top, folder)
-        self._need(sensors or makings, "sensors", "give at least one, as [sensors.NAME]")
+        orbit_steps = self._derived(top, folder)
+        self._need(sensors or orbit_steps, "sensors", "give at least one, as [sensors.NAME]")
         for sensor, entry in sensors.items():
             key = f"sensors.{sensor}"
             self._need(_NAME.fullmatch(sensor), key, "a name has A-Z, a-z, 0-9 and -_.+ only")
@@ -133,21 +133,21 @@ class _Checker:
             )
         stores = {sensor: f"{folder.url}/{GRID.store}/{sensor}.zarr" for sensor in orbits}
         for sensor, (places, options) in orbits.items():
-            makings[f"grid:{sensor}"] = Making(
+            orbit_steps[f"grid:{sensor}"] = OrbitStep(
                 GRID, places, stores[sensor], options | {"sensor": sensor}
             )
-        last = [making.store for making in makings.values()][-1:] or [""]
+        last = [orbit_step.store for orbit_step in orbit_steps.values()][-1:] or [""]
         product = f"{folder.url}/{MERGED}" if merge else last[0]
-        if "analyse" in makings and self._is_monthly(top["analyse"]):
+        if "analyse" in orbit_steps and self._is_monthly(top["analyse"]):
             product += "/monthly"
-        elif trend and "analyse" in makings:
+        elif trend and "analyse" in orbit_steps:
             self.mistakes.append("trend: needs months, so set monthly = true in [analyse]")
         return Campaign(
             str(name),
             version,
             folder,
             settle,
-            makings,
+            orbit_steps,
             stores | records,
             product,
             merge,
@@ -156,9 +156,9 @@ class _Checker:
             trend,
         )
 
-    def _derived(self, top: dict[str, Any], folder: Folder) -> dict[str, Making]:
+    def _derived(self, top: dict[str, Any], folder: Folder) -> dict[str, OrbitStep]:
         """A campaign makes one record. Only the residual needs two of these steps."""
-        makings: dict[str, Making] = {}
+        orbit_steps: dict[str, OrbitStep] = {}
         for key, stage in DERIVED.items():
             if key not in top:
                 continue
@@ -172,21 +172,21 @@ class _Checker:
                 for name in stage.paths
                 if name in own
             }
-            if key == "troposphere" and "interpolate" in makings:
+            if key == "troposphere" and "interpolate" in orbit_steps:
                 self._need("limb" not in own, f"{key}.limb", "it is the campaign's [interpolate]")
-                own["limb"] = makings["interpolate"].store
+                own["limb"] = orbit_steps["interpolate"].store
             named = own.get("inputs") if key != "troposphere" else None
             own |= {"inputs": list(named.values())} if isinstance(named, dict) else {}
             places, options = self._section(key, own, stage.options, "inputs", {})
             if isinstance(named, dict):
                 places = [f"{name}={place}" for name, place in zip(named, places, strict=False)]
-            makings[key] = Making(stage, places, f"{folder.url}/{stage.store}", options)
+            orbit_steps[key] = OrbitStep(stage, places, f"{folder.url}/{stage.store}", options)
         tables = [key for key in ("sensors", "grid", "merge", *DERIVED) if key in top]
-        if makings and len(tables) > 1 and tables != ["interpolate", "troposphere"]:
+        if orbit_steps and len(tables) > 1 and tables != ["interpolate", "troposphere"]:
             self.mistakes.append(
                 f"{tables[-1]}: cannot go with [{tables[0]}], as a campaign makes one record"
             )
-        return makings
+        return orbit_steps
 
     def _is_monthly(self, table: Any) -> bool:
         monthly = table.get("monthly", False) if isinstance(table, dict) else False

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from o3cdr.cluster.connection import connect
-from o3cdr.cluster.mapping import named
+from o3cdr.cluster.tasks import named
 from o3cdr.errors import O3cdrError, OtherSettingsError, PeriodsFailedError, UsageError
 from o3cdr.files.manifests import MANIFEST, version_name
 from o3cdr.merge import merge, trend
@@ -18,8 +18,8 @@ from o3cdr.service.campaign.api import CampaignResult
 from o3cdr.service.campaign.file import Campaign
 from o3cdr.service.campaign.ledger import FROZEN, Ledger
 from o3cdr.service.campaign.monitoring import Monitor, performance_report
-from o3cdr.service.campaign.outlook import PASSING, explained, is_frozen, output_exists, step_names
-from o3cdr.service.campaign.stages import GRID, Making
+from o3cdr.service.campaign.plan import PASSING, explained, is_frozen, output_exists, step_names
+from o3cdr.service.campaign.stages import GRID, OrbitStep
 from o3cdr.service.delivery import deliver
 from o3cdr.store.lock import locked
 from o3cdr.validate import validate
@@ -27,7 +27,7 @@ from o3cdr.validate import validate
 log = logging.getLogger(__name__)
 
 # `written` periods, `unreadable` inputs and perhaps a `verdict` and `message`.
-Outcome = dict[str, Any]
+StepOutcome = dict[str, Any]
 
 
 def run_steps(campaign: Campaign, cluster: ClusterOptions) -> CampaignResult:
@@ -47,12 +47,12 @@ class _Runner:
     def run(self) -> None:
         campaign, result = self.campaign, self.result
         failures = []
-        for name, making in campaign.makings.items():
+        for name, orbit_step in campaign.orbit_steps.items():
             try:
-                self._step(name, partial(self._make, making))
+                self._step(name, partial(self._make, orbit_step))
             except O3cdrError as error:
                 failures.append(error)
-                if making.stage is not GRID:  # one sensor's failure does not hold up the others
+                if orbit_step.stage is not GRID:  # one sensor's failure does not hold up the others
                     break
         if failures:
             kind = (
@@ -89,10 +89,10 @@ class _Runner:
             raise O3cdrError(f"{error}\n{rest}") from error
         self.result.trend_report = f"{self.campaign.trends.url}/report.html"
 
-    def _step(self, name: str, action: Callable[[], Outcome]) -> Outcome:
+    def _step(self, name: str, action: Callable[[], StepOutcome]) -> StepOutcome:
         """Steps of orbits know what is new. The others are passed over if nothing is."""
         before = self.ledger.steps.get(name)
-        of_orbits = name in self.campaign.makings
+        of_orbits = name in self.campaign.orbit_steps
         start = time.monotonic()
         self.monitor.begin(name)
         try:
@@ -103,7 +103,7 @@ class _Runner:
                 and not dependencies.why(before, inputs)
                 and output_exists(self.campaign, name)
             ):
-                outcome: Outcome = {**before, "written": []}
+                outcome: StepOutcome = {**before, "written": []}
             else:
                 if not of_orbits:
                     self.ledger.set(name, {})
@@ -132,11 +132,11 @@ class _Runner:
         except O3cdrError:
             log.warning("the failure of %s could not be recorded", name)
 
-    def _make(self, making: Making) -> Outcome:
-        done = making.stage.run(making.inputs, making.store, **making.options)
+    def _make(self, orbit_step: OrbitStep) -> StepOutcome:
+        done = orbit_step.stage.run(orbit_step.inputs, orbit_step.store, **orbit_step.options)
         return {"written": done.written, "unreadable": len(done.unreadable)}
 
-    def _merge(self) -> Outcome:
+    def _merge(self) -> StepOutcome:
         """The alignment is fitted afresh until the first delivery, and is then frozen."""
         records, options = dependencies.merge_options(self.campaign)
         frozen = is_frozen(self.campaign)
@@ -145,7 +145,7 @@ class _Runner:
         done = merge(records, self.campaign.product, replace=not frozen, revise=frozen, **options)
         return {"written": done.written, "unreadable": len(done.unreadable)}
 
-    def _validate(self) -> Outcome:
+    def _validate(self) -> StepOutcome:
         campaign = self.campaign
         assert campaign.validate is not None
         product = {campaign.name: campaign.product}
@@ -161,7 +161,7 @@ class _Runner:
             "message": message,
         }
 
-    def _trend(self) -> Outcome:
+    def _trend(self) -> StepOutcome:
         campaign = self.campaign
         assert campaign.trend is not None
         options = campaign.trend.options | {
@@ -175,7 +175,7 @@ class _Runner:
         message += "" if done.includes_record_error else ", without the record's own error"
         return {"written": [], "unreadable": len(done.unreadable), "message": message}
 
-    def _deliver(self) -> Outcome:
+    def _deliver(self) -> StepOutcome:
         campaign = self.campaign
         assert campaign.deliver is not None
         [place], end = campaign.deliver.places, dependencies.last_month(campaign, campaign.deliver)

@@ -67,7 +67,7 @@ def deliver(store: Location, output: Location, **options: Any) -> DeliveryResult
     refused, unless it goes under a new `version` or `revise` is set.
     """
     checked, folder = DeliverOptions.checked(**options), Folder.to_write(output)
-    prepare_workers(checked, preload=["o3cdr.service.delivery.netcdf"])
+    prepare_workers(checked, "o3cdr.service.delivery.netcdf")
     from o3cdr.service.delivery.run import run  # loads Dask and xarray while the workers start
 
     return run(store, folder, checked)

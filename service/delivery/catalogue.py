@@ -13,14 +13,14 @@ from o3cdr.service.delivery.api import NOT_STATED
 CATALOG, COLLECTION = "catalog.json", "collection.json"
 _FILE_EXTENSION = "https://stac-extensions.github.io/file/v2.1.0/schema.json"
 _SHA256_MULTIHASH = "1220"
-Entry = Mapping[str, Any]
+ManifestEntry = Mapping[str, Any]
 
 
-def item_path(entry: Entry) -> str:
+def item_path(entry: ManifestEntry) -> str:
     return str(entry["path"]).removesuffix(".nc") + ".json"
 
 
-def item(entry: Entry, about: Mapping[str, Any]) -> dict[str, Any]:
+def item(entry: ManifestEntry, about: Mapping[str, Any]) -> dict[str, Any]:
     """For a file that lies two folders below the catalogue, beside this document."""
     name, (start, end) = entry["path"].rsplit("/", 1)[-1], _span([entry])
     west, south, east, north = box = _box(about)
@@ -49,7 +49,7 @@ def item(entry: Entry, about: Mapping[str, Any]) -> dict[str, Any]:
     return _document(made, links)
 
 
-def collection(entries: Sequence[Entry], about: Mapping[str, Any]) -> dict[str, Any]:
+def collection(entries: Sequence[ManifestEntry], about: Mapping[str, Any]) -> dict[str, Any]:
     extent = pystac.Extent(
         pystac.SpatialExtent([_box(about)]), pystac.TemporalExtent([list(_span(entries))])
     )
@@ -92,6 +92,6 @@ def _box(about: Mapping[str, Any]) -> list[float]:
     return [west, about["geospatial_lat_min"], east, about["geospatial_lat_max"]]
 
 
-def _span(entries: Sequence[Entry]) -> tuple[datetime, datetime]:
+def _span(entries: Sequence[ManifestEntry]) -> tuple[datetime, datetime]:
     start, end = period_bounds(entries[0]["month"])[0], period_bounds(entries[-1]["month"])[1]
     return datetime.fromtimestamp(start, UTC), datetime.fromtimestamp(end - 1, UTC)

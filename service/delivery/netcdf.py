@@ -11,8 +11,8 @@ import xarray as xr
 
 from o3cdr import __version__
 from o3cdr.errors import StoreError
+from o3cdr.files.netcdf4 import netcdf_bytes
 from o3cdr.physics.times import iso, period_bounds
-from o3cdr.reports.tables import netcdf_bytes
 from o3cdr.service.delivery import naming
 from o3cdr.service.delivery.api import DeliverOptions
 from o3cdr.store.folder import Folder
@@ -30,13 +30,18 @@ def digests(url: str, options: DeliverOptions, months: Sequence[str]) -> dict[st
 
 
 def write_months(
-    url: str, options: DeliverOptions, permit: Permit, folder: Folder, expected: Mapping[str, str]
+    url: str,
+    options: DeliverOptions,
+    permit: Permit,
+    folder: Folder,
+    expected: Mapping[str, str],
+    months: Sequence[str],
 ) -> dict[str, dict[str, Any]]:
-    """Write months, each given with its digest, and describe their files."""
+    """Write months that still have the `expected` digests, and describe their files."""
     store, written = open_store(url, on_dask=False), {}
-    for month, digest in expected.items():
+    for month in months:
         part, name = _month(store, options, month)
-        if _digest(part, name) != digest:
+        if _digest(part, name) != (digest := expected[month]):
             raise StoreError(f"{url} changed while it was being delivered. Repeat the command.")
         created = f"{options.created}T00:00:00Z"
         part.attrs |= {

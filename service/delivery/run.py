@@ -5,98 +5,106 @@ The catalogue and the manifest are then derived from that list, so a rerun can a
 """
 
 import re
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from distributed import Client
 
-from o3cdr.cluster.connection import connect
-from o3cdr.cluster.mapping import in_order, named
+from o3cdr.batches import batched
+from o3cdr.cluster.connection import on_demand
+from o3cdr.cluster.tasks import in_order, named
+from o3cdr.context import Context
 from o3cdr.errors import O3cdrError, StoreError
 from o3cdr.files.discovery import Location
 from o3cdr.files.manifests import BATCH, CONTENTS, FORMAT_KEY, MANIFEST, version_name
 from o3cdr.files.storage import absolute
 from o3cdr.options import NO_END
-from o3cdr.results import note, some
+from o3cdr.results import some
 from o3cdr.service.delivery import catalogue, naming, netcdf
 from o3cdr.service.delivery.api import NOT_STATED, DeliverOptions, DeliveryResult
+from o3cdr.service.delivery.catalogue import ManifestEntry
 from o3cdr.store.folder import Folder
-from o3cdr.store.lock import Permit, locked
+from o3cdr.store.lock import locked
 from o3cdr.store.reading import open_store, period_names
 from o3cdr.store.root import ROOT
 
-_Value = TypeVar("_Value")
 _VERSION = re.compile(r"v\d{4}")
 _GROWING = ("o3cdr_instruments", "o3cdr_corrections", "o3cdr_correction_stations")  # with a sensor
 _MONTHS_A_TASK = 12
+
+
+@dataclass(frozen=True)
+class DeliveryPlan:
+    due: dict[str, str]  # months, each with the digest of its content
+    revised: list[str]  # of those, the ones that were delivered with another
+    unchanged: list[str]
+    notes: list[str]
 
 
 def run(location: Location, top: Folder, options: DeliverOptions) -> DeliveryResult:
     url = absolute(location)
     store = open_store(url, on_dask=False)
     options = options.model_copy(update={"created": options.created or datetime.now(UTC).date()})
-    about = naming.about(store, options)
+    about, end = naming.about(store, options), options.end or NO_END
     _check_ours(top)
     folder = top / about["product_version"]
-    result = DeliveryResult(folder.url)
-    if unstated := [name for name in ("institution", "license") if about[name] == NOT_STATED]:
-        note(result.notes, f"the files state no {' or '.join(unstated)}: give --{unstated[0]}")
-    with locked(top) as permit, ExitStack() as stack:
-        batches, latest = _latest(folder)
+    with locked(top) as permit, on_demand(options) as client, named("deliver"):
+        context = Context(options, permit, client)
+        if unstated := [name for name in ("institution", "license") if about[name] == NOT_STATED]:
+            context.note(f"the files state no {' or '.join(unstated)}: give --{unstated[0]}")
+        latest = _latest(folder)
         folder.sweep()
-        delivered = {entry["month"]: entry for entry in latest.get("files", ())}
         if latest:
             _publish(top, folder, latest)  # in case the last run was killed just before this
-        client = stack.enter_context(connect(options))
-        stack.enter_context(named("deliver"))
-        end, missing = options.end or NO_END, _missing(folder, latest)
-        months = dict.fromkeys(name[:7] for name in period_names(store) if name[:7] <= end)
-        held = _by_months(
-            client, lambda part: partial(netcdf.digests, url, options, list(part)), months, "Check"
-        )
-        due = {
-            m: digest
-            for m, digest in held.items()
-            if digest and delivered.get(m, {}).get("content") != digest
-        }
-        result.revised = sorted(set(due) & set(delivered))
-        if missing:
-            note(result.notes, f"the delivered files of these months have gone: {some(missing)}")
-        due |= {month: digest for month in missing if (digest := held.get(month))}
-        result.written = sorted(due)
-        result.unchanged = sorted(month for month in set(delivered) - set(due) if held.get(month))
-        if not due and not delivered:
-            raise O3cdrError(
-                f"{url} holds no data{f' up to {end}' if options.end else ''}, so nothing "
-                "was delivered"
-            )
-        _check_change(result, options, latest.get("about", about), about)
-        if lost := sorted(month for month in delivered if month <= end and not held.get(month)):
-            note(
-                result.notes,
-                f"the store no longer has these months, which stay as delivered: {some(lost)}",
-            )
-        if due:
-            batch = f"delivery-{batches + 1:04d}"
-            write = partial(_write_batch, client, url, options, permit, folder, batch)
-            _publish(top, folder, write(due, delivered, about))
-    return result
+
+        months = sorted({name[:7] for name in period_names(store) if name[:7] <= end})
+        digests = _by_year(client(), partial(netcdf.digests, url, options), months, "Check")
+        plan = make_plan(digests, _entries(latest), _missing(folder, latest), end)
+        context.note(*plan.notes)
+        if not plan.due and not latest:
+            until = f" up to {end}" if options.end else ""
+            raise O3cdrError(f"{url} holds no data{until}, so nothing was delivered")
+        _check_change(folder, plan, options, latest.get("about", about), about)
+        if plan.due:
+            _publish(top, folder, _write_batch(context, url, folder, plan, latest, about))
+    return DeliveryResult(folder.url, sorted(plan.due), plan.revised, plan.unchanged, context.notes)
+
+
+def make_plan(
+    digests: Mapping[str, str | None],
+    delivered: Mapping[str, ManifestEntry],
+    missing: Sequence[str],
+    end: str,
+) -> DeliveryPlan:
+    """From the digests of the store's months, and the delivered ones, of which some are missing."""
+    held = {month: digest for month, digest in digests.items() if digest}
+    revised = sorted(m for m in held.keys() & delivered if delivered[m]["content"] != held[m])
+    unchanged = held.keys() & delivered.keys() - {*revised, *missing}
+    notes = [f"the delivered files of these months have gone: {some(missing)}"] if missing else []
+    if lost := sorted(month for month in delivered if month <= end and month not in held):
+        notes.append(f"the store no longer has these months, which stay as delivered: {some(lost)}")
+    due = {month: digest for month, digest in held.items() if month not in unchanged}
+    return DeliveryPlan(due, revised, sorted(unchanged), notes)
 
 
 def delivered_months(top: Folder, version: int) -> dict[str, bool]:
     """Each month that was delivered, and whether consumers can still find it."""
     folder = top / version_name(version)
-    latest = _latest(folder)[1]
+    latest = _latest(folder)
     missing, listed = _missing(folder, latest), MANIFEST in folder.names()
-    return {e["month"]: listed and e["month"] not in missing for e in latest.get("files", ())}
+    return {month: listed and month not in missing for month in _entries(latest)}
+
+
+def _entries(contents: Mapping[str, Any]) -> dict[str, ManifestEntry]:
+    return {entry["month"]: entry for entry in contents.get("files", ())}
 
 
 def _missing(folder: Folder, contents: Mapping[str, Any]) -> list[str]:
-    paths = {entry["month"]: entry["path"].split("/") for entry in contents.get("files", ())}
+    paths = {month: entry["path"].split("/") for month, entry in _entries(contents).items()}
     there = {batch: set(folder.names(batch)) for batch in {batch for batch, _ in paths.values()}}
     return [month for month, (batch, name) in paths.items() if name not in there[batch]]
 
@@ -109,21 +117,22 @@ def _check_ours(top: Folder) -> None:
         )
 
 
-def _latest(folder: Folder) -> tuple[int, dict[str, Any]]:
-    """The number of the last whole batch, and its list of contents."""
+def _latest(folder: Folder) -> dict[str, Any]:
+    """The list of contents of the last whole batch."""
     names = folder.names()
     for name in sorted(filter(BATCH.fullmatch, names), reverse=True):
         if contents := folder.read_json(f"{name}/{CONTENTS}"):
-            return int(name.split("-")[1]), contents
+            return dict(contents)
     if any(not BATCH.fullmatch(name.lstrip(".")) for name in names):
         raise StoreError(
             f"{folder.url} holds something other than an o3cdr delivery. Choose another place."
         )
-    return 0, {}
+    return {}
 
 
 def _check_change(
-    result: DeliveryResult,
+    folder: Folder,
+    plan: DeliveryPlan,
     options: DeliverOptions,
     before: Mapping[str, Any],
     now: Mapping[str, Any],
@@ -131,56 +140,41 @@ def _check_change(
     settings = (key for key in now if key.startswith(("o3cdr_", "geospatial_")) or key == "product")
     if other := [key for key in settings if before.get(key) != now[key] and key not in _GROWING]:
         raise StoreError(
-            f"{result.folder} holds another record: its {other[0].removeprefix('o3cdr_')} is "
+            f"{folder.url} holds another record: its {other[0].removeprefix('o3cdr_')} is "
             f"{before.get(other[0])}, not {now[other[0]]}. Deliver under a new version, "
             "or to another place."
         )
-    if result.revised and not options.revise:
+    if plan.revised and not options.revise:
         raise StoreError(
-            f"{result.folder} already has other data or attributes for {some(result.revised)}, "
+            f"{folder.url} already has other data or attributes for {some(plan.revised)}, "
             "and is never overwritten. Give a new --version, or --revise to add the new files "
             "beside the old."
         )
 
 
-def _by_months(
-    client: Client,
-    make: Callable[[dict[str, _Value]], partial[Any]],
-    months: dict[str, _Value],
-    verb: str,
-) -> dict[str, Any]:
-    names = list(months)
-    parts = {
-        names[at]: names[at : at + _MONTHS_A_TASK] for at in range(0, len(names), _MONTHS_A_TASK)
-    }
-    jobs = {first: make({name: months[name] for name in part}) for first, part in parts.items()}
-    return {
-        month: value
-        for part in in_order(client, jobs, f"{verb} years")
-        for month, value in part.items()
-    }
+def _by_year(client: Client, job: partial[Any], months: Sequence[str], verb: str) -> dict[str, Any]:
+    """`job` takes some months, and gives something for each."""
+    jobs = {part[0]: partial(job, part) for part in batched(months, _MONTHS_A_TASK)}
+    parts = in_order(client, jobs, f"{verb} years")
+    return {month: value for part in parts for month, value in part.items()}
 
 
 def _write_batch(
-    client: Client,
+    context: Context[DeliverOptions],
     url: str,
-    options: DeliverOptions,
-    permit: Permit,
     folder: Folder,
-    batch: str,
-    due: dict[str, str],
-    delivered: dict[str, Any],
+    plan: DeliveryPlan,
+    latest: Mapping[str, Any],
     about: Mapping[str, Any],
 ) -> dict[str, Any]:
+    """Returns its list of contents."""
+    number = int(latest["delivery"].split("-")[1]) + 1 if latest else 1
+    batch, delivered, permit = f"delivery-{number:04d}", _entries(latest), context.permit
     name = f".{batch}" if folder.is_local else batch
     folder.delete_tree(name)  # what a killed run left
     staging = folder / name
-    written = _by_months(
-        client,
-        lambda part: partial(netcdf.write_months, url, options, permit, staging, part),
-        due,
-        "Write",
-    )
+    write = partial(netcdf.write_months, url, context.options, permit, staging, plan.due)
+    written = _by_year(context.client(), write, sorted(plan.due), "Write")
     for entry in written.values():
         staging.write_json(catalogue.item_path(entry), catalogue.item(entry, about))
         entry["path"] = f"{batch}/{entry['path']}"

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 from o3cdr import O3cdrError, StoreError, UsageError
-from o3cdr.cluster.mapping import map_files
+from o3cdr.cluster.tasks import map_files
 from o3cdr.files.sources import Source
 from o3cdr.gridder import grid
 from o3cdr.service.simulation.orbits import write_ral, write_s5p

@@ -11,7 +11,7 @@ from benchmarks.merge_accuracy import observe, truth
 from o3cdr import InputError, O3cdrError
 from o3cdr.gridder import grid
 from o3cdr.merge import merge
-from o3cdr.records.survey import survey
+from o3cdr.records.survey import survey_piece
 from tests.support.files import DU, write_columns
 from tests.support.records import on_levels, with_layers
 from tests.support.stores import load
@@ -241,11 +241,11 @@ def test_layers_that_stop_short_are_not_adjusted_to_a_total(store):
 def test_a_merged_record_keeps_its_top_and_its_kind(tmp_path, store):
     low = [observe(FIELD / 9, name).assign_attrs(top_altitude_km=6) for name in "AB"]
     merge(low, store)
-    assert survey(str(store), "merged").top == (6, "km")
+    assert survey_piece(str(store), "merged").top == (6, "km")
     with pytest.raises(O3cdrError, match="A at 6 km, C at 200 hPa"):
         merge([low[0], observe(FIELD / 9, "C").assign_attrs(top_pressure_hpa=200)], tmp_path / "x")
     merge([vmr(name).assign_attrs(method="subpixel") for name in "AB"], tmp_path / "nadir")
-    assert survey(str(tmp_path / "nadir"), "merged").nadir
+    assert survey_piece(str(tmp_path / "nadir"), "merged").nadir
 
 
 def test_revising_redoes_a_changed_month_and_needs_every_sensor(store):

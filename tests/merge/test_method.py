@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from o3cdr.merge.method import alignment, anomalies, averages, columns, overlaps
+from o3cdr.merge.anomaly.method import alignment, anomalies, averages, columns, overlaps
 
 seeds = st.integers(0, 2**32)
 

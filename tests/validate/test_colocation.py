@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from o3cdr.colocation.neighbours import EVENT, neighbours
 from o3cdr.ground.observations import Site
-from o3cdr.pairing.neighbours import EVENT, neighbours
 from o3cdr.service.simulation.orbits import write_omi, write_s5p
 from o3cdr.service.simulation.swath import ORBIT_S
 from o3cdr.validate import validate

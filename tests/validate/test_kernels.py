@@ -4,11 +4,11 @@ import netCDF4
 import numpy as np
 import pytest
 
+from o3cdr.colocation import information, smoothing
 from o3cdr.ground.observations import Flight
 from o3cdr.ground.reading import read_ground
 from o3cdr.ground.screening import screen
 from o3cdr.ground.tropopause import tropopause_hpa
-from o3cdr.pairing import information, smoothing
 from o3cdr.physics import operators
 from tests.support.files import harp_convert, source
 from tests.support.retrievals import LEVELS, NOON, SITE, relative_kernel, truth, write_for_harp

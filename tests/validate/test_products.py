@@ -247,9 +247,10 @@ def test_the_report_is_whole_in_itself_and_text_stays_text(sondes, tmp_path):
 
 
 def test_only_the_cells_that_are_needed_are_read(monkeypatch):
-    from o3cdr.records.collection import as_list, collect
+    from o3cdr.files.named import list_inputs
+    from o3cdr.records.collection import collect
 
-    [product] = collect(as_list(layers(field()))).records()
+    [product] = collect(list_inputs(layers(field()))).records()
     shapes, read = set(), Piece.read
     monkeypatch.setattr(
         Piece, "read", lambda *a: shapes.add((values := read(*a)).shape[2:]) or values

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 
 from benchmarks.validation import coverage
 from o3cdr.validate.method import compliance, drift
-from o3cdr.validate.method.series import Series
+from o3cdr.validate.method.series import PairedSeries
 from o3cdr.validate.method.statistics import Statistics, statistics
 
 
@@ -30,7 +30,7 @@ def test_a_drift_needs_more_than_five_years():
 
 def series(name, months, percent, latitude=45):
     ground = np.full((len(months), 1), 2.0)
-    return Series(
+    return PairedSeries(
         name,
         latitude,
         0,

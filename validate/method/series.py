@@ -10,7 +10,7 @@ from o3cdr.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
-class Series:
+class PairedSeries:
     """A station's or a cell's pairs, each (pair, level), with NaN where there is none."""
 
     name: str

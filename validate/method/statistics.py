@@ -7,7 +7,7 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Mask
 from o3cdr.validate.method.influences import classes
-from o3cdr.validate.method.series import Series, means_by
+from o3cdr.validate.method.series import PairedSeries, means_by
 
 BANDS = {
     "90S-60S": (-90, -60),
@@ -46,7 +46,9 @@ def band_of(latitude: float) -> str:
     return next(name for name, (south, north) in BANDS.items() if south <= latitude < north)
 
 
-def statistics(stations: Sequence[Series], pooled: Sequence[Series], seed: int) -> list[Statistics]:
+def statistics(
+    stations: Sequence[PairedSeries], pooled: Sequence[PairedSeries], seed: int
+) -> list[Statistics]:
     """For series of one level. Groups are of `pooled`: the stations, or the limb method's cells.
 
     A group's drift is the mean of its members' (eq. 7): stations that begin and end at different
@@ -72,8 +74,8 @@ def statistics(stations: Sequence[Series], pooled: Sequence[Series], seed: int) 
 
 
 def _groups(
-    stations: Sequence[Series], pooled: Sequence[Series]
-) -> Iterator[tuple[str, Sequence[Series], Mask | None]]:
+    stations: Sequence[PairedSeries], pooled: Sequence[PairedSeries]
+) -> Iterator[tuple[str, Sequence[PairedSeries], Mask | None]]:
     """Each group's name, its series, and which of their pairs if not all."""
     zones = {f"band:{band}": [s for s in pooled if band_of(s.latitude) == band] for band in BANDS}
     wide = {
@@ -91,7 +93,7 @@ def _groups(
 
 
 def _describe(
-    group: str, members: Sequence[Series], chosen: Mask | None, trend: tuple[float, float]
+    group: str, members: Sequence[PairedSeries], chosen: Mask | None, trend: tuple[float, float]
 ) -> Statistics:
     def finite(parts: Sequence[Floats]) -> Floats:
         values = np.concatenate(parts)[slice(None) if chosen is None else chosen, 0]

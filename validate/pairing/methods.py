@@ -11,10 +11,10 @@ from o3cdr.ground.measurements import Measurement
 from o3cdr.ground.stations import SAME_PLACE_KM, Station, local_day
 from o3cdr.physics import sphere
 from o3cdr.physics.times import DAY, month_of
-from o3cdr.validate.method.series import Series, anomalies, means_by
+from o3cdr.validate.method.series import PairedSeries, anomalies, means_by
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.pairing.sampling import Cell, Samples, cell_over, steps_at
-from o3cdr.validate.product import TROPOPAUSES, Product
+from o3cdr.validate.product import TROPOPAUSES, ValidatedRecord
 
 _TROPICS, _ANALYSIS_HOURS = 20, 3
 LIMB_YEARS = (2004, 2011)
@@ -41,13 +41,15 @@ class Candidates:
         self.measurements = [each for each, kept in pairs if kept]
         self.ground, self.steps = self.ground[passed], self.steps[passed]
 
-    def series(self, months: Integers, satellite: Floats, ground: Floats) -> Series:
+    def series(self, months: Integers, satellite: Floats, ground: Floats) -> PairedSeries:
         station = self.station
-        return Series(station.name, station.latitude, station.longitude, months, satellite, ground)
+        return PairedSeries(
+            station.name, station.latitude, station.longitude, months, satellite, ground
+        )
 
 
 def candidates(
-    product: Product, number: int, station: Station, options: ValidateOptions
+    product: ValidatedRecord, number: int, station: Station, options: ValidateOptions
 ) -> Candidates:
     """Apply the rules that need none of the product's values. It is product `number` of the run."""
     ground = np.array([each.values[number] for each in station.measurements], float)
@@ -67,7 +69,9 @@ def candidates(
     return found
 
 
-def pair(product: Product, found: Candidates, samples: Samples, options: ValidateOptions) -> Series:
+def pair(
+    product: ValidatedRecord, found: Candidates, samples: Samples, options: ValidateOptions
+) -> PairedSeries:
     """For all but the limb method."""
     if product.follows_tropopause:
         found.ground = _up_to(found.ground, samples.at(found.steps, "tropopause_pressure")[:, 0])
@@ -84,12 +88,12 @@ def pair(product: Product, found: Candidates, samples: Samples, options: Validat
 
 
 def pair_limb(
-    product: Product,
+    product: ValidatedRecord,
     stations: Sequence[Candidates],
     samples: Mapping[Cell, Samples],
     options: ValidateOptions,
     years: tuple[int, int],
-) -> tuple[list[Series], list[Series]]:
+) -> tuple[list[PairedSeries], list[PairedSeries]]:
     """Station monthly means and anomalies, and their equal-weight means by cell (eqs. 3-5)."""
     months = month_of(np.array([step.time for step in product.record.steps]))
     by_cell = defaultdict(list)
@@ -117,7 +121,7 @@ def pair_limb(
 
 
 def limb_years(
-    product: Product, stations: Sequence[Candidates], options: ValidateOptions
+    product: ValidatedRecord, stations: Sequence[Candidates], options: ValidateOptions
 ) -> tuple[int, int]:
     """2004 to 2011, unless product and ground share under five of those: then all they share."""
     shared = {
@@ -127,7 +131,7 @@ def limb_years(
     return options.reference_period or (LIMB_YEARS if usual else (min(shared), max(shared)))
 
 
-def _corrected_with(product: Product, station: Station) -> bool:
+def _corrected_with(product: ValidatedRecord, station: Station) -> bool:
     places = np.reshape(
         [*{each for piece in product.record.pieces for each in piece.stations}], (-1, 2)
     )
@@ -139,7 +143,7 @@ def _any_level(values: Floats) -> Mask:
     return np.asarray(np.isfinite(values).any(axis=1))
 
 
-def _cell_mean(product: Product, cell: Cell, members: list[Series]) -> Series:
+def _cell_mean(product: ValidatedRecord, cell: Cell, members: list[PairedSeries]) -> PairedSeries:
     months = np.concatenate([series.months for series in members])
     satellite, ground, anomaly = (
         means_by(months, np.concatenate([getattr(series, name) for series in members]))[1]
@@ -147,7 +151,9 @@ def _cell_mean(product: Product, cell: Cell, members: list[Series]) -> Series:
     )
     latitude = float(np.mean([series.latitude for series in members]))
     longitude = product.record.layout.longitude.centres[cell[1]]
-    return Series(str(cell), latitude, longitude, np.unique(months), satellite, ground, anomaly)
+    return PairedSeries(
+        str(cell), latitude, longitude, np.unique(months), satellite, ground, anomaly
+    )
 
 
 def _occasion(found: Candidates) -> Integers:
@@ -170,8 +176,8 @@ def _occasions(found: Candidates) -> Integers:
 
 
 def _monthly_totals(
-    product: Product, found: Candidates, samples: Samples, options: ValidateOptions
-) -> Series:
+    product: ValidatedRecord, found: Candidates, samples: Samples, options: ValidateOptions
+) -> PairedSeries:
     """Daily products are paired day by day and then averaged; monthly ones need like sampling."""
     least = options.min_days
     found.require(_occasions(found) >= least, f"fewer than {least} days in the month (--min-days)")
@@ -190,7 +196,7 @@ def _monthly_totals(
     return found.series(months, monthly[:, :1], monthly[:, 1:])
 
 
-def _effective_times(product: Product, found: Candidates, samples: Samples) -> Floats:
+def _effective_times(product: ValidatedRecord, found: Candidates, samples: Samples) -> Floats:
     """The product's own, else noon of the 15th, or of the 14th in February."""
     record = product.record
     steps = [record.steps[step] for step in found.steps]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from o3cdr.pairing.information import MEASURES
-from o3cdr.pairing.profiles import COLUMNS
+from o3cdr.colocation.information import MEASURES
+from o3cdr.colocation.profiles import COLUMNS
 from o3cdr.physics.times import iso
 from o3cdr.physics.units import DU_PER_MOL_M2
 from o3cdr.validate.findings import Findings

@@ -9,8 +9,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from o3cdr.arrays import Floats
+from o3cdr.colocation.information import MEASURES
 from o3cdr.drawing import degree_axis
-from o3cdr.pairing.information import MEASURES
 from o3cdr.validate.findings import Findings, Pairs
 from o3cdr.validate.method.influences import INFLUENCES
 from o3cdr.validate.report.figures import WIDTH, profiles, vertical_axis

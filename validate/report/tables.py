@@ -10,9 +10,10 @@ import xarray as xr
 
 from o3cdr import __version__
 from o3cdr.errors import InputError
+from o3cdr.files.netcdf4 import netcdf_bytes
 from o3cdr.ground.measurements import Measurement
 from o3cdr.physics.times import iso
-from o3cdr.reports.tables import csv_bytes, netcdf_bytes
+from o3cdr.reports.tables import csv_bytes
 from o3cdr.store.schema import QUANTITIES
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.method.compliance import overall

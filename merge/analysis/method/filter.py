@@ -50,7 +50,7 @@ class Observations:
 
 
 @dataclass(frozen=True)
-class Fit:
+class Innovations:
     """How observations met the filter, as (observation, level)."""
 
     cells: Integers
@@ -112,7 +112,7 @@ def _without_ripples(value: Floats) -> Floats:
 
 def analyse(
     grid: Grid, state: State, seen: Observations, km: Floats | None, length_km: float, age: int
-) -> tuple[State, Fit]:
+) -> tuple[State, Innovations]:
     """`km` are the heights of a profile's layers, and `age` counts the steps before this one."""
     places = sphere.degrees(seen.points)
     cells = sampling.cells_of(grid, *places)
@@ -130,9 +130,9 @@ def analyse(
     added = (_UNREPRESENTATIVE[km is not None] ** 2 + ageing**2) * ozone**2
     noise, departure = seen.noise + added[:, np.newaxis] * np.eye(ozone.shape[1]), minus(ozone)
 
-    def evidence(sigma: Floats) -> vertical.Evidence:
+    def evidence(sigma: Floats) -> vertical.LayerEvidence:
         if km is None:
-            return vertical.Evidence(departure, 0 * departure, noise[:, 0])
+            return vertical.LayerEvidence(departure, 0 * departure, noise[:, 0])
         return vertical.evidence(departure, seen.kernel, noise, sigma, km)
 
     said, spun_up = evidence(sigma), sigma < _SPUN_UP * ozone
@@ -158,7 +158,9 @@ def analyse(
         state = replace(
             state, unresolved=np.where(observed_rows, left[..., np.newaxis], state.unresolved)
         )
-    return state, Fit(cells, ozone, departure, minus(at_observations(value)), chi_square, spun_up)
+    return state, Innovations(
+        cells, ozone, departure, minus(at_observations(value)), chi_square, spun_up
+    )
 
 
 def _adapted(

@@ -20,7 +20,7 @@ TERMS = {
 _PAIRS_A_TERM, _SIGNIFICANT, _BISQUARE = 20, 3.0, 4.685
 
 
-class Term(NamedTuple):
+class Slope(NamedTuple):
     slope: float
     middle: float
     low: float  # it is not extrapolated beyond the pairs' range
@@ -32,7 +32,7 @@ class Bias:
     """Satellite over ground, minus one."""
 
     offset: float
-    terms: Mapping[str, Term]
+    terms: Mapping[str, Slope]
     pairs: int
 
     @classmethod
@@ -61,7 +61,7 @@ class Bias:
                 break
             del columns[weakest]
         terms = {
-            name: Term(*map(float, (slope / np.ptp(x), x.mean(), x.min(), x.max())))
+            name: Slope(*map(float, (slope / np.ptp(x), x.mean(), x.min(), x.max())))
             for (name, x), slope in zip(columns.items(), slopes[1:], strict=True)
         }
         return cls(float(slopes[0]), terms, pairs)

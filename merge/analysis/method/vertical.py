@@ -11,7 +11,7 @@ _VARIABILITY = 0.2  # of the structure that a kernel cannot see, as a share of t
 _LEAST_GAIN = 1e-3
 
 
-class Evidence(NamedTuple):
+class LayerEvidence(NamedTuple):
     """What profiles say of each layer, as if it were measured alone: (profile, layer)."""
 
     departure: Floats
@@ -25,13 +25,13 @@ def correlation(km: Floats) -> Floats:
 
 def evidence(
     departure: Floats, kernel: Floats, noise: Floats, sigma: Floats, km: Floats
-) -> Evidence:
+) -> LayerEvidence:
     """Each layer's increment, scaled so that a scalar filter would give it back."""
     gain, resolved = _gain(kernel, noise, sigma, km)
     share = np.clip(resolved, _LEAST_GAIN, 1)
     variance = np.einsum("pij,pij->pi", gain @ noise, gain) / share**2
     shared = np.sqrt(np.maximum(sigma**2 * (1 - share) / share - variance, 0))
-    return Evidence(np.einsum("pij,pj->pi", gain, departure) / share, shared, variance)
+    return LayerEvidence(np.einsum("pij,pj->pi", gain, departure) / share, shared, variance)
 
 
 def unresolved(kernel: Floats, noise: Floats, value: Floats, km: Floats) -> Floats:

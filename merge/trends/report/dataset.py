@@ -8,12 +8,12 @@ import xarray as xr
 
 from o3cdr import __version__
 from o3cdr.arrays import Floats
-from o3cdr.merge.joint.band_errors import SOURCES
+from o3cdr.merge.anomaly.joint.band_errors import SOURCES
+from o3cdr.merge.trends.graph import Estimates
 from o3cdr.merge.trends.method.bands import BANDS
 from o3cdr.merge.trends.method.errors import RecordError
 from o3cdr.merge.trends.method.regression import Regression
 from o3cdr.merge.trends.method.terms import Terms
-from o3cdr.merge.trends.plan import Estimates
 from o3cdr.merge.trends.proxies import Proxies
 from o3cdr.merge.trends.result import NEAR_GLOBAL, BandTrend
 from o3cdr.merge.trends.tasks import Draws

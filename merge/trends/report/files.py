@@ -5,11 +5,12 @@ from dataclasses import astuple, fields
 import xarray as xr
 
 from o3cdr.errors import redact
+from o3cdr.files.netcdf4 import netcdf_bytes
 from o3cdr.merge.trends.options import TrendOptions
 from o3cdr.merge.trends.report.dataset import SOFTWARE
 from o3cdr.merge.trends.result import BandTrend, TrendResult
 from o3cdr.records.pieces import Layout
-from o3cdr.reports.tables import csv_bytes, netcdf_bytes
+from o3cdr.reports.tables import csv_bytes
 from o3cdr.store.folder import Folder
 from o3cdr.store.schema import coordinates
 

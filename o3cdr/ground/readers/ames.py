@@ -49,14 +49,14 @@ def read(text: str, name: str) -> GroundFile:
             raise InputError(f"gives {extras[0]:g} as its number of levels")
         rows = lines.rows(int(extras[0]), len(names) + 1)
         rows[:, 1:] = np.where(rows[:, 1:] == missing, np.nan, rows[:, 1:] * scale)
-        header = _Named(
+        header = _Described(
             extra_names, np.where(extras == extra_missing, np.nan, extras * extra_scale)
         )
-        _add_flight(found, station, day, header, _Named([independent, *names], rows.T))
+        _add_flight(found, station, day, header, _Described([independent, *names], rows.T))
     return found
 
 
-class _Named:
+class _Described:
     """Values found by the free text that describes them."""
 
     def __init__(self, names: Sequence[str], values: Floats) -> None:
@@ -77,7 +77,7 @@ class _Named:
 
 
 def _add_flight(
-    found: GroundFile, station: str, day: float, header: _Named, levels: _Named
+    found: GroundFile, station: str, day: float, header: _Described, levels: _Described
 ) -> None:
     lat, lon = (
         header.one(rf"^(station |east )?{name}", name) for name in ("latitude", "longitude")

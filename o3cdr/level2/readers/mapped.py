@@ -9,7 +9,7 @@ import numpy as np
 from o3cdr.arrays import Floats, Integers
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
-from o3cdr.level2.mapping import PRESETS, Entry, VariableMapping
+from o3cdr.level2.mapping import PRESETS, MappedField, VariableMapping
 from o3cdr.level2.orbit import FIELDS, OZONE, Field, Orbit, Origin
 from o3cdr.level2.screening import Criterion, lowest
 from o3cdr.physics import units
@@ -96,8 +96,8 @@ class Mapped(Orbit):
             values = np.broadcast_to(values[..., np.newaxis], self.shape)
         return super().per_pixel(values, name, rank)
 
-    def _entry(self, name: str) -> Entry:
-        return self.mapping.variables.get(name, Entry.model_construct())
+    def _entry(self, name: str) -> MappedField:
+        return self.mapping.variables.get(name, MappedField.model_construct())
 
     @property
     def _profile(self) -> str:

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from o3cdr import InputError, O3cdrError
+from o3cdr.files.named import list_inputs
 from o3cdr.records import open_record
-from o3cdr.records.collection import as_list, collect
+from o3cdr.records.collection import collect
 from tests.support.files import DU
 
 MONTHS = "        Jan   Feb   Mar   Apr   May   Jun   Jul   Aug   Sep   Oct   Nov   Dec\n"
@@ -32,7 +33,7 @@ def read(path):
 
 
 def sensors(*given):
-    return [record.sensor for record in collect(as_list(given)).records()]
+    return [record.sensor for record in collect(list_inputs(given)).records()]
 
 
 def test_the_five_real_records_have_their_names_months_and_values(real_data, cli):

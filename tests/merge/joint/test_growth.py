@@ -9,7 +9,7 @@ import xarray as xr
 from benchmarks.merge_accuracy import observe, truth
 from o3cdr import O3cdrError, UsageError
 from o3cdr.merge import ensemble, merge
-from o3cdr.merge.plan import aligning
+from o3cdr.merge.anomaly import aligning
 from o3cdr.service.delivery import deliver
 from tests.support.stores import content, load
 
@@ -96,7 +96,7 @@ def test_a_join_that_is_interrupted_leaves_the_record_as_it_was(
 
     twin = shutil.copytree(store, tmp_path / "twin.zarr")
     with monkeypatch.context() as patch:
-        patch.setattr(aligning.joint.remarks, "on_fit", fail)
+        patch.setattr(aligning.joint.notes, "on_fit", fail)
         with pytest.raises(O3cdrError, match="interrupted"):
             merge(C, store)
     xr.testing.assert_identical(load(store), published)

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from o3cdr.files.named import list_inputs
 from o3cdr.merge import merge
-from o3cdr.merge.joint.settings import changes_in
+from o3cdr.merge.anomaly.joint.settings import changes_in
 from o3cdr.records import open_record
-from o3cdr.records.collection import as_list, collect
+from o3cdr.records.collection import collect
 
 pytestmark = pytest.mark.usefixtures("cluster")
 PIECES = {"1986": "1991", "1991": "1996", "1996": "2001", "2001": "2006", "2006": "2012"}
@@ -67,7 +68,7 @@ def test_the_step_of_2001_between_gozcards_and_sbuv_is_found_from_the_data(
 
 def test_the_names_of_sbuvs_files_declare_its_changes_of_satellite(real_data, store):
     folder = real_data / "gridded"
-    [record] = collect(as_list(folder / "sbuv_noaa")).records()
+    [record] = collect(list_inputs(folder / "sbuv_noaa")).records()
     years = [1989, 1990, 1994, 1997, 1998, 2001, 2004, 2006, 2011]
     assert changes_in(record) == [f"{year}-01" for year in years]
     files = [*folder.glob("gozcards/*200[01].nc4"), *folder.glob("sbuv_noaa/*200[01]*")]

@@ -4,9 +4,17 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from o3cdr.merge.joint.method import bins, combination, joining, noise, sharing, solver, terms
-from o3cdr.merge.joint.method.series import Series, shared
-from o3cdr.merge.joint.method.terms import OFFSET, STEP, Term
+from o3cdr.merge.anomaly.joint.method import (
+    bins,
+    combination,
+    joining,
+    noise,
+    sharing,
+    solver,
+    terms,
+)
+from o3cdr.merge.anomaly.joint.method.series import Series, shared
+from o3cdr.merge.anomaly.joint.method.terms import OFFSET, STEP, Term
 from tests.support.dense_merge import covariances, dense_merge
 
 MONTHS = np.arange(400, 520)
@@ -25,7 +33,7 @@ def problem(seed, persistence):
     own += [Term(STEP, 0, 450), Term(STEP, 2, 490)]
     sizes = np.where(terms.of_kind(own, OFFSET), 1, random.uniform(0, 0.02, len(own)))
     variances = random.uniform(0.003, 0.03, values.shape) ** 2
-    comparison = solver.Comparison(values[None], variances[None], np.array(persistence))
+    comparison = solver.NoisySeries(values[None], variances[None], np.array(persistence))
     return comparison, terms.design(own, 4, MONTHS), sizes
 
 
@@ -54,7 +62,7 @@ def test_the_fast_solver_equals_the_dense_form(seed, persistence):
     )
     if any(persistence):
         units = np.eye(values.size).reshape(-1, *values.shape) + 0 * values
-        many = solver.Comparison(units, variances + 0 * units, comparison.persistence)
+        many = solver.NoisySeries(units, variances + 0 * units, comparison.persistence)
         removed = solver.biases(
             design, solver.posterior(solver.information(many, design), sizes)[0]
         )
@@ -90,7 +98,7 @@ def test_a_newcomer_inherits_the_error_of_the_record_that_it_joins():
     true = random.normal(0, sizes, (trials, 2))
     values = solver.biases(design, true) + random.normal(0, 0.01, (trials, 2, 30))
     values[:, 0] += old_errors @ loadings.T
-    comparison = solver.Comparison(values, np.full(values.shape, 1e-4), np.zeros(2))
+    comparison = solver.NoisySeries(values, np.full(values.shape, 1e-4), np.zeros(2))
     estimate, covariance = solver.posterior(solver.information(comparison, design), sizes)
     fitted = bins.FittedBins(estimate, covariance[:1], None, None, None, comparison.part(slice(1)))
     _, rows = joining.with_the_records_error(fitted, design, loadings[None], before[None])

@@ -6,7 +6,7 @@ import xarray as xr
 
 from o3cdr import O3cdrError, StoreError
 from o3cdr.merge import ensemble, merge, trend
-from o3cdr.merge.trends import plan
+from o3cdr.merge.trends import graph
 from o3cdr.merge.trends.report import page
 
 pytestmark = pytest.mark.usefixtures("cluster")
@@ -198,8 +198,8 @@ def test_the_records_error_is_the_spread_of_its_members_trends(tmp_path, store, 
         assert (found[f"{name}_uncertainty"] >= found[f"{name}_uncertainty_record"]).all()
     assert result.includes_record_error
     assert "0.5 % a decade" in (tmp_path / "whole/report.html").read_text()
-    monkeypatch.setattr(plan, "_BINS_A_DRAW", 3)
-    monkeypatch.setattr(plan, "_VALUES_A_TASK", 3)
+    monkeypatch.setattr(graph, "_BINS_A_DRAW", 3)
+    monkeypatch.setattr(graph, "_VALUES_A_TASK", 3)
     by_row = trend(store, tmp_path / "rows", **options).open()
     xr.testing.assert_allclose(by_row, found, rtol=1e-4, atol=1e-6)
     xr.testing.assert_equal(trend(store, tmp_path / "one", workers=1, **options).open(), by_row)

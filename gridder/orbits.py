@@ -1,0 +1,25 @@
+"""What a worker does with one orbit: read it, screen it, and add its pixels to the cells."""
+
+from o3cdr.binning.sums import Accumulator
+from o3cdr.files.sources import Source
+from o3cdr.gridder.kernels.area import footprint_areas
+from o3cdr.gridder.kernels.overlaps import overlaps
+from o3cdr.gridder.product import GriddedProduct
+from o3cdr.level2.formats import open_orbit
+from o3cdr.level2.pixels import select
+from o3cdr.updates.product import Tally
+
+
+def add_orbit(
+    product: GriddedProduct, source: Source, window: tuple[int, int], sums: Accumulator
+) -> Tally:
+    """Only the pixels within the `window` of time count."""
+    with open_orbit(source, product.selection.mapping) as orbit:
+        pixels = select(orbit, product.selection, product.method != "centre", window)
+    places = pixels.latitude, pixels.longitude, pixels.keep
+    by_area = (product.method, product.weights) == ("area", "equal")
+    sizes = footprint_areas(*places) if by_area else None
+    cells = overlaps(product.grid, product.method, *places)
+    used = sums.add(cells, pixels.value, pixels.sigma, pixels.time - window[0], sizes)
+    pixels.rejected["outside the region"] = pixels.count - used
+    return Tally(used, pixels.rejected, set(pixels.notes))

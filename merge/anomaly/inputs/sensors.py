@@ -1,0 +1,111 @@
+"""Order the records, and refuse those whose months rule a merge out."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from o3cdr.errors import O3cdrError, UsageError
+from o3cdr.merge.anomaly.options import ALL_SENSORS, MergeOptions
+from o3cdr.options import Years
+from o3cdr.physics.times import iso
+from o3cdr.records.record import Record
+
+LIMB_YEARS = (2004, 2011)
+_FEW_YEARS = 3
+
+
+def month_name(time: float) -> str:
+    return iso(time)[:7]
+
+
+def in_calendar_month(times: Sequence[float], month: int) -> list[float]:
+    """January is 0."""
+    return [time for time in times if int(month_name(time)[5:]) == month + 1]
+
+
+def check_monthly(record: Record) -> None:
+    if record.period != "month":
+        often = "daily" if record.period == "day" else "sub-daily"
+        raise O3cdrError(
+            f"{record.sensor} ({record.pieces[0].name}) is {often}, so its months are repeated. "
+            "Merging needs monthly means: grid with --period month, or give an analysis's "
+            "STORE/monthly."
+        )
+
+
+def find(name: str, sensors: Sequence[str], option: str) -> str:
+    """The sensor of that name, in any letter case."""
+    matches = [sensor for sensor in sensors if sensor.lower() == name.lower()]
+    if name not in sensors and len(matches) != 1:
+        raise UsageError(f"{option}: there is no sensor {name}, only {', '.join(sensors)}")
+    return name if name in sensors else matches[0]
+
+
+def by_precedence(records: Sequence[Record], reference: str | None) -> list[Record]:
+    """The reference, then the others from the longest down."""
+    first = reference and find(reference, [record.sensor for record in records], "reference")
+    return sorted(
+        records, key=lambda r: (r.sensor != first, -len(r.steps), r.steps[0].time, r.sensor)
+    )
+
+
+def asked_periods(options: MergeOptions, sensors: Sequence[str]) -> dict[str, Years]:
+    asked = dict(options.reference_period)
+    common = dict.fromkeys(sensors, asked.pop(ALL_SENSORS)) if ALL_SENSORS in asked else {}
+    return common | {
+        find(name, sensors, "reference_period"): years for name, years in asked.items()
+    }
+
+
+def lifetimes(records: Sequence[Record]) -> dict[str, Years]:
+    def year(record: Record, at: int) -> int:
+        return int(month_name(record.steps[at].time)[:4])
+
+    return {record.sensor: (year(record, 0), year(record, -1)) for record in records}
+
+
+def reference_periods(
+    records: Sequence[Record], options: MergeOptions, note: Callable[[str], None]
+) -> dict[str, Years]:
+    asked, periods = asked_periods(options, [record.sensor for record in records]), {}
+    for record in records:
+        years = {int(month_name(step.time)[:4]) for step in record.steps}
+        limb = options.preset == "limb" and years >= set(range(LIMB_YEARS[0], LIMB_YEARS[1] + 1))
+        first, last = asked.get(record.sensor, LIMB_YEARS if limb else (min(years), max(years)))
+        months = sum(first <= int(month_name(step.time)[:4]) <= last for step in record.steps)
+        if not months:
+            raise O3cdrError(
+                f"{record.sensor} has no data in its reference period, {first}-{last}: it runs "
+                f"{_span(record)}. Give it another with --reference-period "
+                f"{record.sensor}=YEAR-YEAR."
+            )
+        calendar = {month_name(step.time)[5:] for step in record.steps}
+        if months < _FEW_YEARS * len(calendar):
+            note(
+                f"{record.sensor}'s climatology rests on fewer than {_FEW_YEARS} years, so it "
+                "takes up much of the real variation, and the anomalies lack that"
+            )
+        periods[record.sensor] = first, last
+    return periods
+
+
+def check_overlaps(records: Sequence[Record], min_overlap: int) -> None:
+    """Every record must be linked to the first by a chain of overlaps."""
+    months: Mapping[str, set[float]] = {r.sensor: {step.time for step in r.steps} for r in records}
+    linked, left = [records[0]], list(records[1:])
+
+    def longest(record: Record) -> int:
+        return max(len(months[record.sensor] & months[other.sensor]) for other in linked)
+
+    while left and longest(best := max(left, key=longest)) >= min_overlap:
+        linked.append(best)
+        left = [record for record in left if record is not best]
+    if left:
+        others = ", ".join(f"{record.sensor} ({_span(record)})" for record in linked)
+        raise O3cdrError(
+            f"{best.sensor} ({_span(best)}) has too little overlap with {others}: {longest(best)} "
+            f"months, where {min_overlap} are needed. Add a record that bridges them, or "
+            "leave it out."
+        )
+
+
+def _span(record: Record) -> str:
+    return f"from {month_name(record.steps[0].time)} to {month_name(record.steps[-1].time)}"

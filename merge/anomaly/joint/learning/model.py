@@ -1,0 +1,260 @@
+"""From a sample of the record to its error model: the terms, their sizes, and what is shared.
+
+The terms are settled for the whole record, and then each level is learnt on its own.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from o3cdr.arrays import Floats, Integers
+from o3cdr.merge.anomaly.joint.learning import jumps, lessons, sample, sizes, steps
+from o3cdr.merge.anomaly.joint.learning.lessons import Assumptions, Lesson
+from o3cdr.merge.anomaly.joint.learning.sample import Sample, Set
+from o3cdr.merge.anomaly.joint.method import draws, noise, offsets, sharing
+from o3cdr.merge.anomaly.joint.method.bins import Prior
+from o3cdr.merge.anomaly.joint.method.changes import LEAST_VARIANCE
+from o3cdr.merge.anomaly.joint.method.series import BELT, BELTS, CELL, SCALES, ZONE, mean
+from o3cdr.merge.anomaly.joint.method.terms import (
+    DRIFT,
+    OFFSET,
+    OPTIONAL,
+    STEP,
+    WANDER,
+    Term,
+    of_kind,
+)
+
+_SEARCHES = 2
+_MOST_ZONES_SEARCHED = 150
+_INDEPENDENT = {BELT: 1.0, ZONE: 8.0, CELL: 100.0}  # at most, in their slow errors
+
+Key = tuple[int, int, int]  # level, belt and scale
+
+
+class ErrorModel(NamedTuple):
+    """Arrays begin with the level and the belt. Sizes are standard deviations."""
+
+    terms: tuple[Term, ...]
+    unmeasured: tuple[Term, ...]  # declared steps that no comparison reaches across
+    sizes: Floats  # (..., scale, term)
+    wander: Floats  # (..., scale, sensor)
+    noise: noise.Noise  # of whole cells
+    noise_shares: Floats  # (..., scale, sensor): of the variance
+    persistence: Floats  # (..., scale, sensor)
+    centres: Floats  # (..., term): the offsets, drifts and steps of the belt as a whole
+    spread: Floats  # (..., sensor): of the offsets about those
+    correlations: Floats  # (speed, scale, axis, lag)
+
+    def prior(self, level: int, belt: int) -> Prior:
+        pool = noise.Noise(*(each[level, belt] for each in self.noise))
+        whole = np.sqrt(np.sum(self.sizes[level, belt] ** 2, axis=0))
+        lasting = draws.long_run(self.noise_shares[level, belt], self.persistence[level, belt]).sum(
+            axis=0
+        )
+        persistence = np.maximum(pool.persistence, (lasting - 1) / (lasting + 1))
+        return Prior(
+            whole,
+            pool,
+            persistence * (persistence > 0.04),
+            self.centres[level, belt],
+            self.spread[level, belt],
+        )
+
+
+class LevelLessons(NamedTuple):
+    by_set: dict[Key, Lesson]
+    cell_noise: dict[int, tuple[noise.Noise, Floats]]  # by belt, with the variance that is stated
+
+
+def settle_terms(taken: Sample, belts: Integers, task: Assumptions) -> Assumptions:
+    """The task's terms are all that may be needed. Steps are added, and idle kinds dropped.
+
+    Steps are sought again once the sizes have been learnt with them in place.
+    """
+    sets = _thinned(_sets(taken, belts, range(len(taken.differences))))
+    declared = (term for term in task.terms if term.kind == STEP)
+    unmeasured = [s for s in declared if not steps.is_measurable(s, task.months, taken.together)]
+    task = task._replace(unmeasured=unmeasured)
+    if sets:
+        heights = jumps.heights(own.series for own in sets.values())
+        task = task._replace(terms=[*task.terms, *steps.first_guess(heights, task, taken.compared)])
+    learnt = _lessons(sets, task)
+    for _ in range(_SEARCHES if sets else 0):
+        found = steps.search(_evidence(learnt), task, taken.compared)
+        terms = [term for term in task.terms if term.kind != STEP or term.declared] + found
+        if terms == list(task.terms):
+            break
+        task = task._replace(terms=terms)
+        learnt = _lessons(sets, task)
+    idle = [kind for kind in OPTIONAL if not _is_shown(kind, learnt)]
+    return task._replace(terms=[term for term in task.terms if term.kind not in idle])
+
+
+def learn_level(taken: Sample, belts: Integers, task: Assumptions, level: int) -> LevelLessons:
+    learnt, columns = _lessons(_sets(taken, belts, [level]), task), task.design(task.terms)
+    cell_noise = {}
+    for belt, by_scale in enumerate(_sizes(learnt, task, level + 1)[level]):
+        cells = taken.cells.part(level).part(belts[taken.places[:, 0]] == belt)
+        if (met := sample.meeting(cells)).any():
+            series, whole = sample.in_double(cells.part(met)), np.sqrt(np.sum(by_scale**2, axis=0))
+            pool = lessons.noise_with(series, task, columns, whole)
+            cell_noise[belt] = pool, mean(noise.typical_stated(series), 0)
+    return LevelLessons(learnt, cell_noise)
+
+
+def error_model(
+    taken: Sample, belts: Integers, task: Assumptions, by_level: Sequence[LevelLessons]
+) -> ErrorModel:
+    learnt = {key: own for level in by_level for key, own in level.by_set.items()}
+    (levels, _, columns, _), sensors = taken.differences.shape, len(task.exact)
+    all_sizes = _sizes(learnt, task, levels)
+    wander = all_sizes[..., of_kind(task.terms, WANDER)].max(axis=-1, initial=0, keepdims=True)
+    pools, stated = _cell_noise(by_level, task)
+    shares, persistence = _noise_by_scale(learnt, stated, belts, columns)
+    usual, spread = np.moveaxis(_offsets(taken.differences, belts, sensors), 2, 0)
+    centres = usual[..., [term.sensor for term in task.terms]] * of_kind(task.terms, OFFSET)
+    for key in (key for key in learnt if key[2] == BELT):
+        centres[key[:2]] += learnt[key].estimate * of_kind(task.terms, OFFSET, DRIFT, STEP)
+    return ErrorModel(
+        tuple(task.terms),
+        tuple(task.unmeasured),
+        all_sizes,
+        wander * ~task.exact,
+        pools,
+        shares,
+        persistence,
+        centres,
+        spread,
+        _correlations(learnt, (levels, len(belts), columns)),
+    )
+
+
+def _sets(taken: Sample, belts: Integers, levels: Iterable[int]) -> dict[Key, Set]:
+    found = (own for level in levels for own in sample.sets(taken, belts, level))
+    return {(own.level, own.belt, own.scale): own for own in found}
+
+
+def _thinned(sets: Mapping[Key, Set]) -> dict[Key, Set]:
+    """Every belt, and as many zones as can be afforded: other ones on each level.
+
+    No cells are needed, since what they have apart shows as clearly in their zone's mean.
+    """
+    zones = sum(len(own.places) for own in sets.values() if own.scale == ZONE)
+    stride, found = -(-zones // _MOST_ZONES_SEARCHED), {}
+    for key, own in sets.items():
+        some = slice(own.level % stride, None, stride) if own.scale == ZONE else slice(None)
+        if own.scale != CELL and len(own.places[some]):
+            found[key] = own._replace(series=own.series.part(some), places=own.places[some])
+    return found
+
+
+def _lessons(sets: Mapping[Key, Set], task: Assumptions) -> dict[Key, Lesson]:
+    learnt: dict[Key, Lesson] = {}
+    columns = task.design(task.terms)
+    for key, own in sets.items():
+        belt = learnt.get((own.level, own.belt, BELT))
+        most = _INDEPENDENT[own.scale]
+        learnt[key] = lessons.learn(own, task, columns, most, belt.sizes if belt else None)
+    return learnt
+
+
+def _evidence(learnt: Mapping[Key, Lesson]) -> list[steps.StepEvidence]:
+    patterns = [own.patterns[0] for own in learnt.values()]
+    ends = np.cumsum([len(each) for each in patterns])
+    weights = np.split(sharing.independence(np.concatenate(patterns)), ends[:-1])
+    return [
+        steps.StepEvidence(own.comparison, worth, own.sizes)
+        for own, worth in zip(learnt.values(), weights, strict=True)
+    ]
+
+
+def _is_shown(kind: str, learnt: Mapping[Key, Lesson]) -> bool:
+    odds = [own.odds[kind] for own in learnt.values() if kind in own.odds]
+    return bool(odds) and bool(sizes.overall_odds(np.array(odds)) > 2 * sizes.SHOWN)
+
+
+def _sizes(learnt: Mapping[Key, Lesson], task: Assumptions, levels: int) -> Floats:
+    """A belt in which no sensors meet has the others' typical sizes. What the user gives, and an
+    offset's prior, hold for a belt as a whole.
+    """
+    found = np.zeros((levels, BELTS, len(SCALES), len(task.terms)))
+    seen = np.zeros((levels, BELTS), bool)
+    for key, own in learnt.items():
+        found[key], seen[key[:2]] = own.sizes, True
+    if learnt:
+        found[~seen] = np.sqrt(np.mean(found[seen] ** 2, axis=0))
+    fixed = np.where(of_kind(task.terms, OFFSET), sizes.FLAT, task.given)
+    at_belt = (np.arange(len(SCALES)) == BELT)[:, np.newaxis]
+    return np.where(np.isnan(fixed), found, fixed * at_belt)
+
+
+def _cell_noise(by_level: Sequence[LevelLessons], task: Assumptions) -> tuple[noise.Noise, Floats]:
+    """That of whole cells, and what they state. A sensor without a partner in a belt is given its
+    noise on the nearest level that has one, or else in any belt.
+    """
+    levels = len(by_level)
+    found = np.full((4, levels, BELTS, len(task.exact)), np.nan)
+    by_month = np.ones((*found.shape[1:], len(task.months)))
+    for level, own in enumerate(by_level):
+        for belt, (pool, stated) in own.cell_noise.items():
+            found[:, level, belt], by_month[level, belt] = (*pool[:3], stated), pool.by_month
+    known = np.isfinite(found[0])
+    for level, belt, sensor in np.argwhere(~known & known.any(axis=(0, 1))):
+        places = np.argwhere(known[..., sensor])
+        nearest = places[np.argmin(abs(places - (level, belt)) @ (1, levels))]
+        found[:, level, belt, sensor] = found[:, *nearest, sensor]
+    persistence, stated = np.nan_to_num(found[2:])
+    return noise.Noise(found[0], found[1], persistence, by_month), stated
+
+
+def _noise_by_scale(
+    learnt: Mapping[Key, Lesson], stated: Floats, belts: Integers, columns: int
+) -> tuple[Floats, Floats]:
+    """Shares and persistence. Where the differences show no noise, cells' are independent."""
+    rows = np.maximum(np.bincount(belts, minlength=BELTS), 1)
+    independent = np.column_stack([1 / rows, 1 - 1 / rows, columns - 1 + 0 * rows]) / columns
+    slight = stated / 100 + LEAST_VARIANCE
+    variance = independent[..., np.newaxis] * slight[:, :, np.newaxis]
+    persistence = np.zeros_like(variance)
+    for key, own in learnt.items():
+        variance[key] += np.nan_to_num(own.noise.measured)
+        persistence[key] = own.noise.persistence
+    return variance / variance.sum(axis=2, keepdims=True), persistence
+
+
+def _offsets(differences: Floats, belts: Integers, sensors: int) -> Floats:
+    def usual(*regions: Floats) -> Floats:
+        flat = (
+            each.reshape(np.prod(each.shape[:-1]), -1) if each.size else None for each in regions
+        )
+        return offsets.usual_offsets(sensors, *(each for each in flat if each is not None))
+
+    return np.array(
+        [
+            [usual(level[belts == belt], level, differences) for belt in range(BELTS)]
+            for level in differences
+        ]
+    )
+
+
+def _correlations(learnt: Mapping[Key, Lesson], shape: tuple[int, int, int]) -> Floats:
+    """Sampled cells have near neighbours alone, so their correlation is taken to decay evenly."""
+    lags = max(*shape, BELTS)
+    found = np.zeros((len(sharing.SPEEDS), len(SCALES), len(sharing.AXES), lags))
+    found[..., 0] = 1
+    for speed, scale in np.ndindex(found.shape[:2]):
+        if not (keys := [key for key in learnt if key[2] == scale]):
+            continue
+        patterns = np.concatenate([learnt[key].patterns[speed] for key in keys])
+        places = np.concatenate([learnt[key].places for key in keys])
+        for axis in range(len(sharing.AXES)):
+            if scale == CELL and axis:
+                next_door = np.nan_to_num(sharing.correlogram(patterns, places, axis, 2)[1])
+                found[speed, scale, axis] = np.clip(next_door, 0, 0.99) ** np.arange(lags)
+            else:
+                reach = int(np.ptp(places[:, axis])) + 1
+                measured = sharing.correlogram(patterns, places, axis, reach)
+                found[speed, scale, axis, :reach] = np.nan_to_num(measured)
+    return found

@@ -1,0 +1,1 @@
+"""The published method: each sensor's anomalies from its own climatology, aligned in pairs."""

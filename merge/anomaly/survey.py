@@ -1,0 +1,73 @@
+"""Look at the records that a merge is given, and set aside the files that cannot be read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from o3cdr.context import Context
+from o3cdr.errors import InputError, O3cdrError, UsageError
+from o3cdr.files.named import list_inputs
+from o3cdr.merge.anomaly.inputs.sensors import check_monthly, month_name
+from o3cdr.merge.anomaly.options import MergeOptions
+from o3cdr.merge.anomaly.product import KIND
+from o3cdr.options import NO_END
+from o3cdr.records.collection import Collection, RecordInputs, collect
+from o3cdr.records.record import Record
+from o3cdr.store.periods import PeriodStore
+
+
+@dataclass(frozen=True)
+class MergeSurvey:
+    stored: Mapping[str, Any]  # the store's attributes; none if it is new, or to be replaced
+    sensors: Collection
+    total: Collection  # what --total-column names
+
+    @property
+    def faults(self) -> list[InputError]:
+        return self.sensors.faults + self.total.faults
+
+    @property
+    def names(self) -> set[str]:
+        return {piece.name for piece in self.sensors.pieces + self.total.pieces}
+
+    def without(self, fault: InputError) -> Self:
+        if any(piece.name == fault.path for piece in self.sensors.pieces):
+            return replace(self, sensors=self.sensors.without(fault))
+        return replace(self, total=self.total.without(fault))
+
+
+def make_survey(context: Context[MergeOptions], records: RecordInputs) -> MergeSurvey:
+    options, stored = context.options, PeriodStore.attributes(context.permit, KIND)
+    stored = {} if options.replace else stored
+    inputs, variable = list_inputs(records, context.url), options.variable or stored.get("variable")
+    sensors = collect(inputs, variable)
+    if len(sensors.variables) > 1 and not (variable or options.preset == "gop-ecv"):
+        # Some files hold several quantities, and may have one in common with the rest.
+        others = (collect(inputs, each) for each in sensors.variables)
+        sensors = next((each for each in others if len(each.variables) == 1), sensors)
+    total = collect(list_inputs(options.total_column or [], context.url), "column")
+    context.reject(*sensors.faults, *total.faults)
+    return MergeSurvey(stored, sensors, total)
+
+
+def records_of(survey: MergeSurvey, options: MergeOptions) -> tuple[list[Record], Record | None]:
+    """The sensors' records, and the total-column record if there is one."""
+    pieces, columns = survey.sensors.pieces, survey.total.pieces
+    profiles = [piece for piece in pieces if piece.layout.variable != "column"]
+    adjusting = survey.stored.get("total_column") or options.preset == "gop-ecv"
+    if profiles and adjusting and not options.total_column:
+        pieces, columns = profiles, [p for p in pieces if p.layout.variable == "column"]
+    records, totals = Collection(pieces).records(), Collection(columns).records()
+    if not records:
+        first = f" {survey.faults[0]}" if len(survey.faults) == 1 else ""
+        raise O3cdrError(f"No usable record, so nothing was written.{first}")
+    if len(totals) > 1 or (options.total_column and not totals):
+        found = ", ".join(record.sensor for record in totals) or "none that can be read"
+        raise UsageError(f"total_column: one total-column record is needed; found {found}")
+    for record in records + totals:
+        check_monthly(record)
+    end = options.end or NO_END
+    cut = (r.only(step.time for step in r.steps if month_name(step.time) <= end) for r in records)
+    if not (kept := [record for record in cut if record.steps]):
+        raise UsageError(f"end: no record begins by {end}")
+    return kept, totals[0] if totals else None

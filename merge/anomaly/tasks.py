@@ -1,0 +1,144 @@
+"""The second pass: merge months with what the store holds frozen, be they old or new."""
+
+import itertools
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from o3cdr import __version__
+from o3cdr.arrays import Floats
+from o3cdr.batches import batched_steps
+from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
+from o3cdr.merge.anomaly.inputs.sensors import month_name
+from o3cdr.merge.anomaly.joint import months as joint
+from o3cdr.merge.anomaly.method import columns
+from o3cdr.merge.anomaly.product import MergedProduct
+from o3cdr.merge.anomaly.published import months as published
+from o3cdr.merge.anomaly.stored import StoredRows
+from o3cdr.store.periods import PeriodStore
+
+UNADJUSTED, IMPOSSIBLE = "unadjusted", "impossible in "
+Values = dict[str, NDArray[Any]]
+_VALUES_A_BATCH = 1 << 23
+
+
+@dataclass(frozen=True)
+class Month:
+    """What was read for a month."""
+
+    time: float
+    fields: Floats  # (value, error and perhaps count; sensor; level; latitude; longitude)
+    total: Floats  # (value and error; latitude; longitude)
+
+    def checksums(self, product: MergedProduct) -> dict[str, int]:
+        """Of each input that has data, to notice later that it has changed."""
+        named = dict(zip(product.sensors, self.fields.swapaxes(0, 1), strict=True))
+        named[f"{product.total_column} (total column)"] = self.total
+        filled = ((name, fields) for name, fields in named.items() if not np.isnan(fields[0]).all())
+        return {
+            name: zlib.crc32(np.fmax(fields, -np.inf, order="C").data) for name, fields in filled
+        }
+
+
+def write_months(
+    product: MergedProduct, store: PeriodStore, inputs: MergeInputs, indices: Mapping[float, int]
+) -> Counter[str]:
+    """Write months that share a calendar month. Counts the values that could not be used."""
+    lost: Counter[str] = Counter()
+    write, method = store.writer(), _jointly if product.joint else _as_published
+    for month, values in method(product, store, _read(product, inputs, list(indices), lost), lost):
+        provenance = {
+            "software_version": __version__,
+            "has_data": bool(np.isfinite(values["ozone"]).any()),
+            "checksums": month.checksums(product),
+            "inputs": _names(inputs, month.time),
+        }
+        write(indices[month.time], month_name(month.time), values, provenance)
+    return lost
+
+
+def checksums(
+    product: MergedProduct, inputs: MergeInputs, times: Sequence[float]
+) -> dict[str, dict[str, int]]:
+    months = itertools.chain.from_iterable(_read(product, inputs, times, Counter()))
+    return {month_name(month.time): month.checksums(product) for month in months}
+
+
+def _as_published(
+    product: MergedProduct, store: PeriodStore, batches: Iterable[list[Month]], lost: Counter[str]
+) -> Iterator[tuple[Month, Values]]:
+    frozen: dict[str, Floats] = {}
+    for month in itertools.chain.from_iterable(batches):
+        frozen = frozen or published.read_frozen(
+            product, store, int(month_name(month.time)[5:]) - 1
+        )
+        values = published.merged_month(product, frozen, month.time, month.fields, lost)
+        if product.total_column:
+            _adjust(values, month, frozen.get("layer_share"), None, lost)
+        yield month, values
+
+
+def _jointly(
+    product: MergedProduct, store: PeriodStore, batches: Iterable[list[Month]], lost: Counter[str]
+) -> Iterator[tuple[Month, Values]]:
+    stored = StoredRows.open(store.permit.folder.url, product, slice(0, product.layout.shape[1]))
+    correlation = joint.layer_correlation(product, stored) if product.total_column else None
+    shares = stored.read("layer_share") if "layer_share" in store.constants else None
+    for batch in batches:
+        times, fields = [month.time for month in batch], [month.fields for month in batch]
+        merged = joint.merged_months(product, stored, times, fields)
+        for month, values in zip(batch, merged, strict=True):
+            if product.total_column:
+                _adjust(values, month, shares, correlation, lost)
+                values["column_uncertainty"] = month.total[1]
+            joint.add_common_drift(product.joint_settings, month.time, values)
+            yield month, values
+
+
+def _adjust(
+    values: Values,
+    month: Month,
+    shares: Floats | None,
+    correlation: Floats | None,
+    lost: Counter[str],
+) -> None:
+    """Make each profile sum to its total column."""
+    ozone = values["ozone"]
+    shares = np.full(ozone.shape, np.nan, np.float32) if shares is None else shares
+    values["ozone"], values["ozone_uncertainty"], added = columns.adjust(
+        ozone, values["ozone_uncertainty"], month.total[0], month.total[1], shares, correlation
+    )
+    lost[UNADJUSTED] += int(np.count_nonzero(np.isfinite(ozone).any(axis=0) & np.isnan(added)))
+    values["column_adjustment"] = added
+    values["sensor_count"] = values["sensor_count"] * np.isfinite(added)
+
+
+def _read(
+    product: MergedProduct, inputs: MergeInputs, times: Sequence[float], lost: Counter[str]
+) -> Iterator[list[Month]]:
+    shape = product.layout.shape
+    kinds = 2 + (product.average == "count-weighted")
+    rows = slice(0, shape[1])
+    for some in batched_steps(times, (len(product.sensors), *shape), _VALUES_A_BATCH):
+        fields = np.full((len(some), kinds, len(product.sensors), *shape), np.nan, np.float32)
+        total = np.full((len(some), 2, 1, *shape[1:]), np.nan, np.float32)
+        for k, sensor in enumerate(product.sensors):
+            if sensor in inputs.sensors:
+                lost[IMPOSSIBLE + sensor] += inputs.sensors[sensor].read(
+                    some, rows, list(fields[:, :, k].swapaxes(0, 1))
+                )
+        if inputs.total:
+            lost[IMPOSSIBLE + inputs.total.record.sensor] += inputs.total.read(
+                some, rows, list(total.swapaxes(0, 1))
+            )
+        yield list(map(Month, some, fields, total[:, :, 0]))
+
+
+def _names(inputs: MergeInputs, time: float) -> list[str]:
+    records = (each.record for each in (*inputs.sensors.values(), inputs.total) if each)
+    return [r.pieces[step.piece].name for r in records for step in r.steps if step.time == time]

@@ -1,1 +1,0 @@
-"""Running a merge on Dask: fit by bands of latitude, then write by months."""

@@ -1,0 +1,23 @@
+"""Cut work into batches."""
+
+import math
+import sys
+from collections.abc import Sequence
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+
+
+def batched(items: Sequence[_Item], size: int) -> list[Sequence[_Item]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def slices(start: int, stop: int, size: int) -> list[slice]:
+    return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
+
+
+def batched_steps(
+    steps: Sequence[_Item], shape: Sequence[int], most_values: int, most_steps: int = sys.maxsize
+) -> list[Sequence[_Item]]:
+    """Batches of time steps, each step of `shape`, that stay within the limits or hold just one."""
+    return batched(steps, max(1, min(most_steps, most_values // math.prod(shape))))

@@ -1,0 +1,157 @@
+"""Carry out a plan: make room in the store, have the periods written, and leave it tidy."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeAlias, TypeVar
+
+from distributed import Client, Future, KilledWorker
+
+from o3cdr.context import Context
+from o3cdr.errors import InputError, O3cdrError
+from o3cdr.level2.granules import Granule
+from o3cdr.results import some
+from o3cdr.updates.options import UpdateOptions
+from o3cdr.updates.plan import Plan
+from o3cdr.updates.product import Product, Slot, Tally
+from o3cdr.updates.provenance import Provenance
+from o3cdr.updates.survey import ProductT, Survey, no_usable_input, read_through
+
+Outcome: TypeAlias = Tally | O3cdrError | KilledWorker
+Compute: TypeAlias = Callable[
+    [Client, Survey[ProductT], Sequence[Slot]], Iterator[tuple[str, Outcome]]
+]
+_Options = TypeVar("_Options", bound=UpdateOptions)
+
+
+@dataclass(frozen=True)
+class Execution(Generic[ProductT]):
+    survey: Survey[ProductT]  # as things stand afterwards
+    plan: Plan  # the last one
+    tallies: Mapping[str, Tally]  # of the periods that were written
+    failed: Mapping[str, str]  # periods, each with its cause
+    repeats: Mapping[str, Granule]  # by name, the file that was to be used instead
+
+
+def execute(
+    context: Context[_Options],
+    survey: Survey[ProductT],
+    plan: Plan,
+    compute: Compute[ProductT],
+    replan: Callable[[Survey[ProductT], _Options], Plan],
+) -> Execution[ProductT]:
+    """`compute` writes periods, and yields each as it ends.
+
+    A file may prove damaged only when its ozone is read. Then, and only then, `replan` is called.
+    """
+    store = survey.product.store(context.permit)
+    tallies: dict[str, Tally] = {}
+    failed: dict[str, str] = {}
+    repeats: dict[str, Granule] = {}
+    begun: set[str] = set()
+    while True:
+        context.note(*plan.notes)
+        repeats |= plan.assignment.repeats
+        due = {period: each for period, each in plan.due.items() if period not in failed}
+        if not due:
+            break
+        written, failures, faults = _write(context, survey, due, compute, not begun)
+        tallies, failed, begun = tallies | written, failed | failures, begun | due.keys()
+        provenance = {**survey.provenance, **{period: due[period] for period in written}}
+        finished = store.finished() & provenance.keys()
+        survey = replace(survey, provenance=provenance, finished=finished, written=set(tallies))
+        if not faults:
+            break
+        survey = survey.without(faults)
+        plan = replan(survey, context.options)
+
+    total = sum(tallies.values(), Tally())
+    context.note(*sorted(total.notes))
+    if not survey.stored and not total.pixels and not failed:
+        store.remove()
+        counts = ", ".join(f"{n:,} by {rule}" for rule, n in total.rejected.items() if n)
+        no_pixel = O3cdrError(f"No usable pixel, so nothing was written. Rejected: {counts}.")
+        raise no_pixel if survey.usable else no_usable_input(survey.faults.values())
+    if plan.dropped or begun:
+        survey = _drop(context, survey, plan.dropped | (begun - {*survey.provenance, *failed}))
+    _tidy(context, survey, plan, failed)
+    return Execution(survey, plan, tallies, failed, repeats)
+
+
+def outcome_of(future: "Future[Tally]") -> Outcome:
+    try:
+        return future.result()
+    except (O3cdrError, KilledWorker) as error:
+        return error
+
+
+def _write(
+    context: Context[UpdateOptions],
+    survey: Survey[ProductT],
+    due: Mapping[str, Provenance],
+    compute: Compute[ProductT],
+    is_first: bool,
+) -> tuple[dict[str, Tally], dict[str, str], list[InputError]]:
+    """The periods that were written, those that failed, and the files that proved damaged."""
+    store = survey.product.store(context.permit)
+    attributes = _attributes(context, survey, [*survey.provenance.values(), *due.values()])
+    if is_first and not survey.stored:
+        store.create(attributes)
+    order = store.arrange({*store.periods(), *due}, attributes)
+    store.publish(attributes)
+    slots = [
+        Slot(store, at, period, due[period]) for at, period in enumerate(order) if period in due
+    ]
+
+    written, failed, faults = {}, {}, dict[str, InputError]()
+    for period, outcome in compute(context.client(), survey, slots):
+        found = outcome.faults if isinstance(outcome, Tally) else []
+        if isinstance(outcome, KilledWorker):
+            found = read_through(context, survey.product, due[period].inputs)
+        if found:
+            context.reject(*(fault for fault in found if fault.path not in faults))
+            faults = {fault.path: fault for fault in found} | faults
+        elif isinstance(outcome, Tally):
+            written[period] = outcome
+        elif isinstance(outcome, KilledWorker):
+            failed[period] = "its workers kept dying, perhaps for want of memory"
+        else:
+            failed[period] = str(outcome)
+    return written, failed, list(faults.values())
+
+
+def _drop(
+    context: Context[UpdateOptions], survey: Survey[ProductT], periods: Set[str]
+) -> Survey[ProductT]:
+    """Take periods off the time axis, and describe the store by what is left."""
+    left = {period: each for period, each in survey.provenance.items() if period not in periods}
+    if left:
+        store = survey.product.store(context.permit)
+        attributes = _attributes(context, survey, left.values())
+        store.arrange(set(store.periods()) - periods, attributes)
+        store.publish(attributes)
+    return replace(survey, provenance=left, finished=survey.finished - periods)
+
+
+def _tidy(
+    context: Context[UpdateOptions], survey: Survey[Product], plan: Plan, failed: Iterable[str]
+) -> None:
+    """Record new repeats of the unchanged periods' orbits, so that no later run opens them."""
+    store = survey.product.store(context.permit)
+    for period in plan.assignment.wanted.keys() & plan.up_to_date - survey.written:
+        stored, repeats = survey.provenance[period], plan.assignment.wanted[period].repeats
+        if [g.to_json() for g in stored.repeats] != [g.to_json() for g in repeats]:
+            store.write_provenance(period, replace(stored, repeats=repeats).to_json())
+    if unfinished := sorted(set(store.periods()) - survey.finished - set(failed)):
+        context.note(f"these periods of the store are still unfinished: {some(unfinished)}")
+
+
+def _attributes(
+    context: Context[UpdateOptions], survey: Survey[Product], periods: Iterable[Provenance]
+) -> dict[str, Any]:
+    """A store is called after its instruments, unless the user has ever named its sensor."""
+    origins = [granule.origin for each in periods for granule in each.inputs]
+    instruments = "+".join(sorted({origin.sensor for origin in origins}))
+    was_named = survey.stored.get("sensor") != survey.stored.get("instruments")
+    sensor = context.options.sensor or (survey.stored["sensor"] if was_named else instruments)
+    simulated = any(origin.simulated for origin in origins)
+    return survey.product.attributes(sensor, simulated) | {"instruments": instruments}

@@ -1,0 +1,56 @@
+"""What the store remembers of each period."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from o3cdr.level2.granules import Granule
+
+
+def digest(*values: Any) -> str:
+    text = json.dumps(values, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    inputs: list[Granule]  # in the order in which they are added up
+    repeats: list[Granule]  # passed over, because one of the inputs is the same orbit
+    outcome: dict[str, Any] = field(default_factory=dict)  # pixel counts, notes, software version
+    basis: str = ""  # whatever else it depends on: a count, a digest of it, and one of the weather
+
+    @property
+    def count(self) -> int:
+        """Of the periods that lead up to this one, or of a residual's limb days."""
+        return int(self.basis.partition(" ")[0])
+
+    @property
+    def weather(self) -> str:
+        return self.basis.rpartition(" ")[2]
+
+    @property
+    def names(self) -> set[str]:
+        return {granule.name for granule in self.inputs}
+
+    @property
+    def stamps(self) -> list[tuple[str, str]]:
+        return [(granule.name, granule.source.stamp) for granule in self.inputs]
+
+    def to_json(self) -> dict[str, Any]:
+        return (
+            self.outcome
+            | ({"basis": self.basis} if self.basis else {})
+            | {
+                "inputs": [granule.to_json() for granule in self.inputs],
+                "repeats": [granule.to_json() for granule in self.repeats],
+            }
+        )
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> Self:
+        inputs, repeats = (
+            list(map(Granule.from_json, fields.pop(k))) for k in ("inputs", "repeats")
+        )
+        basis = fields.pop("basis", "")
+        return cls(inputs, repeats, fields, basis)

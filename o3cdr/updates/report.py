@@ -1,0 +1,67 @@
+"""Say what a run has done: to the user, and of unreadable files in the store too."""
+
+from collections.abc import Iterator
+from typing import TypeVar
+
+from o3cdr.context import Context
+from o3cdr.errors import InputError, PeriodsFailedError
+from o3cdr.results import some
+from o3cdr.store import root
+from o3cdr.updates.execute import Execution
+from o3cdr.updates.options import UpdateOptions, UpdateResult
+from o3cdr.updates.product import Product, Tally
+from o3cdr.updates.survey import no_usable_input
+
+_Result = TypeVar("_Result", bound=UpdateResult)
+
+
+def report(
+    context: Context[UpdateOptions], done: Execution[Product], kind: type[_Result]
+) -> _Result:
+    """Raises if a period failed, or if no input was usable."""
+    survey, plan, total = done.survey, done.plan, sum(done.tallies.values(), Tally())
+    context.note(*_notes(done))
+    faults = {fault.path: fault for fault in _held_back_files(done)} | dict(survey.faults)
+    root.remember_faults(context.permit.folder, faults.values(), survey.usable)
+    if done.failed:
+        raise PeriodsFailedError(done.failed)
+    if not survey.usable:
+        raise no_usable_input(survey.faults.values())
+    return kind(
+        store=context.url,
+        written=sorted(done.tallies),
+        unchanged=sorted(plan.assignment.wanted.keys() & plan.up_to_date - survey.written),
+        unreadable=[faults[name] for name in sorted(faults)],
+        notes=context.notes,
+        held_back=sorted(plan.held_back),
+        pixels=total.pixels,
+        rejected=total.rejected,
+    )
+
+
+def _notes(done: Execution[Product]) -> Iterator[str]:
+    assignment = done.plan.assignment
+    for name, winner in sorted(done.repeats.items()):
+        if winner.name not in done.survey.faults:
+            yield f"{name} repeats an orbit: {winner.name} is used, being newer, fuller or the same"
+    for one, other in assignment.doubtful:
+        yield (
+            f"{one.name} and {other.name} may hold the same measurements, and both are counted. "
+            "If they do, leave one out and use --replace."
+        )
+    for period in done.plan.held_back if done.survey.whole_store else assignment.gone:
+        yield (
+            f"{period} stays as it is, because recorded inputs have gone, been overwritten or "
+            f"become unreadable: {some(assignment.gone[period])}. Bring them back and repeat this "
+            "command, or use --replace."
+        )
+
+
+def _held_back_files(done: Execution[Product]) -> Iterator[InputError]:
+    """The inputs that are waiting for others, and those others."""
+    assignment = done.plan.assignment
+    for period in done.plan.held_back:
+        for name in assignment.wanted[period].names - done.survey.provenance[period].names:
+            yield InputError(f"is not in {period}, which was held back: give it again", name)
+        for name in assignment.gone[period]:
+            yield InputError("is a recorded input that has gone", name)

@@ -1,0 +1,161 @@
+"""Where a campaign stands, and so what a run would do. Nothing here changes anything."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from distributed import Client
+
+from o3cdr.cluster.connection import on_demand
+from o3cdr.context import Context
+from o3cdr.errors import O3cdrError, OtherSettingsError, StorageError, StoreError
+from o3cdr.merge import MergeOptions
+from o3cdr.merge.anomaly.run import check_settings
+from o3cdr.options import ClusterOptions
+from o3cdr.service.campaign import dependencies
+from o3cdr.service.campaign.api import StepStatus
+from o3cdr.service.campaign.file import Campaign
+from o3cdr.service.campaign.ledger import FROZEN, Ledger
+from o3cdr.service.campaign.stages import OrbitStep
+from o3cdr.service.delivery.run import delivered_months
+from o3cdr.store.folder import Folder
+from o3cdr.store.lock import Permit
+from o3cdr.store.reading import open_store, period_names, unfinished_periods
+from o3cdr.store.root import ROOT
+from o3cdr.updates.plan import Plan
+from o3cdr.updates.survey import no_usable_input
+from o3cdr.validate.method.compliance import INCONCLUSIVE, MET
+
+PASSING = (MET, INCONCLUSIVE)  # the verdicts that the quality gate lets through
+
+
+def step_names(campaign: Campaign) -> list[str]:
+    later = [name for name in ("merge", "validate", "deliver", "trend") if getattr(campaign, name)]
+    return [*campaign.orbit_steps, *later]
+
+
+def published_months(campaign: Campaign) -> dict[str, bool]:
+    if campaign.deliver is None:
+        return {}
+    return delivered_months(Folder(campaign.deliver.places[0]), campaign.version)
+
+
+def is_frozen(campaign: Campaign) -> bool:
+    """Whether the version has ever been delivered, wherever to."""
+    return FROZEN in campaign.folder.names() or bool(published_months(campaign))
+
+
+def output_exists(campaign: Campaign, step: str) -> bool:
+    if step == "merge":
+        return Folder(campaign.product).read(ROOT) is not None
+    if step == "validate":
+        return "report.html" in campaign.report.names()
+    if step == "trend":
+        return {"report.html", "trends.csv", "trends.nc"} <= set(campaign.trends.names())
+    return set(published_months(campaign).values()) == {True}
+
+
+def explained(campaign: Campaign, error: O3cdrError) -> str:
+    """With the way out that a campaign has."""
+    if isinstance(error, OtherSettingsError):
+        return f"{error.cause}. To reprocess, set version = {campaign.version + 1} in the campaign."
+    return str(error)
+
+
+def plan_steps(campaign: Campaign, cluster: ClusterOptions) -> list[StepStatus]:
+    ledger = Ledger(campaign)
+    steps: list[StepStatus] = []
+    with on_demand(cluster) as client:  # only for files that are new
+        for name in step_names(campaign):
+            before = ledger.steps.get(name, {})
+            step = StepStatus(name, message=before.get("error") or before.get("message", ""))
+            try:
+                if name == "troposphere" and steps and steps[-1].reason:
+                    step.reason = f"it follows {steps[-1].name}"
+                elif name in campaign.orbit_steps:
+                    _look_at_orbits(campaign.orbit_steps[name], step, client)
+                else:
+                    _look_at_later(campaign, step, steps, ledger)
+            except StorageError:
+                raise
+            except O3cdrError as error:
+                step.reason, step.message = "it would fail", explained(campaign, error)
+            step.failed |= {
+                p: why for p, why in before.get("failed", {}).items() if p in step.pending
+            }
+            step.pending = {p: why for p, why in step.pending.items() if p not in step.failed}
+            steps.append(step)
+    return steps
+
+
+def _look_at_orbits(orbit_step: OrbitStep, step: StepStatus, client: Callable[[], Client]) -> None:
+    stage, options = (
+        import_module(orbit_step.stage.module),
+        orbit_step.stage.options.checked(**orbit_step.options),
+    )
+    context = Context(options, Permit(Folder(orbit_step.store)), client)  # which cannot write
+    survey = stage.make_survey(context, orbit_step.inputs)
+    plan: Plan = stage.make_plan(survey, options)
+    if not survey.usable:
+        raise no_usable_input(survey.faults.values())
+    context.note(*plan.notes)
+    step.done, step.pending = sorted(plan.up_to_date), dict(plan.reasons)
+    step.failed = dict(plan.held_back)
+    step.reason = "its inputs are new or have changed" if step.pending else ""
+
+
+def _look_at_later(
+    campaign: Campaign, step: StepStatus, earlier: list[StepStatus], ledger: Ledger
+) -> None:
+    busy = [e.name for e in earlier if e.reason and e.name not in ("validate", "deliver")]
+    before = ledger.steps.get(step.name)
+    step.reason = dependencies.why(before, dependencies.fingerprints(campaign, step.name))
+    if not step.reason and not output_exists(campaign, step.name):
+        step.reason = "its output has gone"
+    if busy and before:
+        step.reason = f"it follows {', '.join(busy)}"
+    coming = {
+        period[:7]: f"follows {each.name}"
+        for each in earlier
+        if each.reason
+        for period in (*each.pending, *each.failed)
+    }
+    if step.name == "merge":
+        _look_at_merge(campaign, step, earlier, coming)
+    elif step.name == "deliver":
+        _look_at_delivery(campaign, step, coming)
+        passed = ledger.steps.get("validate", {}).get("verdict") in PASSING
+        if campaign.validate and not earlier[-1].reason and not passed:
+            step.reason, step.message = "", "withheld by the quality gate"
+
+
+def _look_at_merge(
+    campaign: Campaign, step: StepStatus, earlier: list[StepStatus], coming: dict[str, str]
+) -> None:
+    options = MergeOptions.checked(**dependencies.merge_options(campaign)[1])
+    held, end, frozen = _finished(campaign.product), str(options.end), is_frozen(campaign)
+    if frozen:
+        check_settings(Folder(campaign.product), options)
+    gridded = (period for each in earlier for period in each.done)
+    coming = {period: "not merged yet" for period in gridded if period not in held} | coming
+    if step.reason and not frozen:
+        coming = dict.fromkeys(held, "fitted afresh, as nothing is delivered yet") | coming
+    step.pending = {month: why for month, why in sorted(coming.items()) if month <= end}
+    step.done = [month for month in held if month not in step.pending]
+
+
+def _look_at_delivery(campaign: Campaign, step: StepStatus, coming: dict[str, str]) -> None:
+    assert campaign.deliver is not None
+    delivered = [month for month, found in published_months(campaign).items() if found]
+    end = dependencies.last_month(campaign, campaign.deliver)
+    held = {period[:7] for period in _finished(campaign.product)} if step.reason else set()
+    coming = dict.fromkeys(held - set(delivered), "not delivered yet") | coming
+    step.pending = {month: why for month, why in sorted(coming.items()) if month <= end}
+    step.done = [month for month in delivered if month not in step.pending]
+
+
+def _finished(url: str) -> list[str]:
+    try:
+        store = open_store(url, on_dask=False)
+    except StoreError:
+        return []
+    return sorted(set(period_names(store)) - set(unfinished_periods(store)))

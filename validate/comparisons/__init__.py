@@ -1,0 +1,1 @@
+"""The three comparisons, on Dask: of orbits or a record with the ground, and of two records."""

@@ -1,1 +1,0 @@
-"""Running a validation on Dask: read the ground, sample the product, then the statistics."""

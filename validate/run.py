@@ -1,0 +1,73 @@
+"""One validation: survey the inputs, compare each product with its reference, report."""
+
+from dataclasses import replace
+
+from o3cdr.context import Context, writing_report
+from o3cdr.errors import InputError, UsageError
+from o3cdr.files.discovery import Listing
+from o3cdr.ground.archive import read_measurements
+from o3cdr.ground.measurements import Measurement
+from o3cdr.ground.stations import Station, stations
+from o3cdr.records.collection import Collection, RecordInputs
+from o3cdr.reports.folder import refuse_foreign
+from o3cdr.store.folder import Folder
+from o3cdr.validate.comparisons.difference import compare_records
+from o3cdr.validate.comparisons.gridded import compare
+from o3cdr.validate.comparisons.orbits import compare_orbits
+from o3cdr.validate.findings import Findings
+from o3cdr.validate.options import ValidateOptions
+from o3cdr.validate.product import ValidatedRecord
+from o3cdr.validate.result import ValidationResult
+from o3cdr.validate.survey import ValidationSurvey, make_survey
+
+
+def run(
+    products: RecordInputs, reference: RecordInputs, folder: Folder, options: ValidateOptions
+) -> ValidationResult:
+    refuse_foreign(folder, {"report.html": b"<title>Validation of"}, "a validation")
+    with writing_report(folder, options) as context:
+        survey = make_survey(context, products, reference)
+        if isinstance(other := survey.reference, Listing):
+            measurements, findings = _against_ground(context, survey, other)
+        else:
+            measurements = []
+            findings = [compare_records(context, record, other) for record in survey.records]
+    if len(names := [each.product.name for each in findings]) != len(set(names)):
+        raise UsageError(
+            f"two products are called {max(names, key=names.count)}. Name them: NAME=PATH."
+        )
+    verdicts = {each.product.name: each.verdict for each in findings}
+    summaries = {each.product.name: each.summary for each in findings}
+    result = ValidationResult(folder.url, verdicts, summaries, context.unreadable, context.notes)
+    from o3cdr.validate.report import write_report  # loads matplotlib and xarray
+
+    write_report(folder, findings, measurements, result, options)
+    return result
+
+
+def _against_ground(
+    context: Context[ValidateOptions], survey: ValidationSurvey, ground: Listing
+) -> tuple[list[Measurement], list[Findings]]:
+    """Each ground file is read once, for all products."""
+    options, alone = context.options, len(survey.records) == 1
+    records = [ValidatedRecord.of(record, options, alone) for record in survey.records]
+    targets = [each.target for each in survey.orbits] + [each.target for each in records]
+    measurements = read_measurements(context, ground, targets, options.any_sky)
+    found = stations(measurements, options.exclude, context.note)
+    findings = compare_orbits(context, survey.orbits, found, ground.files)
+    for number, record in enumerate(records, len(survey.orbits)):
+        findings.append(_compare(context, record, number, found))
+    return measurements, findings
+
+
+def _compare(
+    context: Context[ValidateOptions], product: ValidatedRecord, number: int, found: list[Station]
+) -> Findings:
+    while True:
+        try:
+            return compare(context, product, number, found)
+        except InputError as fault:  # found only when its ozone was read: start again without it
+            if not (rest := Collection(list(product.record.pieces)).without(fault).records()):
+                raise
+            context.reject(fault)
+            product = replace(product, record=rest[0])
