@@ -93,15 +93,16 @@ def pairs(value: Any) -> Any:
     return dict(items)
 
 
+def _path_as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
 def _paths(value: Any) -> Any:
     items = [value] if isinstance(value, str | os.PathLike) else value
-    return (
-        [os.fspath(each) if isinstance(each, os.PathLike) else each for each in items]
-        if isinstance(items, list | tuple)
-        else items
-    )
+    return list(map(_path_as_text, items)) if isinstance(items, list | tuple) else items
 
 
+OptionalPath = Annotated[str | None, BeforeValidator(_path_as_text)]
 Paths = Annotated[list[str], BeforeValidator(_paths)]
 Years = Annotated[tuple[int, int], BeforeValidator(parse_years)]
 Resolution = Annotated[tuple[float, float], BeforeValidator(_two_steps)]

@@ -5,7 +5,6 @@ import importlib
 import inspect
 from pathlib import Path
 
-import typer.main
 from pydantic import BaseModel
 
 from o3cdr.service.cli.app import app
@@ -34,7 +33,7 @@ def surface():
         for each in module.__all__:
             if not each.startswith("_"):
                 yield " ".join([f"o3cdr{name}.{each}:", *members(getattr(module, each))])
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in app.commands.items():
         yield " ".join([f"o3cdr {name}:", *(flag for p in command.params for flag in p.opts)])
 
 

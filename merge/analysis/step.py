@@ -42,9 +42,7 @@ def transport(product: Analysis, winds: Weather, period: str) -> Transport:
 def _wind(product: Analysis, winds: Weather, name: str, time: float) -> Floats:
     """On the product's grid and layers. Beyond the winds' levels, the nearest one's."""
     layout, km = winds.records[name].layout, product.layers_km
-    wind = sampling.regridded(
-        winds.at(name, time), (layout.latitude, layout.longitude), product.grid
-    )
+    wind = sampling.regridded(winds.at(name, time), layout.cells, product.grid)
     if np.isnan(wind[-1]).any():
         raise UsageError(f"winds: they have missing values at {iso(time)}")
     for level in reversed(range(len(wind) - 1)):  # under the ground, those of the level above

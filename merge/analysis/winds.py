@@ -21,7 +21,7 @@ def open_winds(context: Context[AnalyseOptions], product: Analysis) -> Weather |
         return None
     winds = Weather.open("winds", context.options.winds, WINDS)
     for record in winds.records.values():
-        latitude, longitude = record.layout.latitude, record.layout.longitude
+        latitude, longitude = record.layout.cells
         if (
             longitude.edges[-1] - longitude.edges[0] < 359.9
             or latitude.edges[-1] - latitude.edges[0] < 180 - latitude.step

@@ -8,14 +8,13 @@ from o3cdr.errors import O3cdrError, OtherSettingsError
 from o3cdr.merge.anomaly import notes, variables
 from o3cdr.merge.anomaly.inputs.layout import check_fits
 from o3cdr.merge.anomaly.inputs.regridded import MergeInputs, Regridded
-from o3cdr.merge.anomaly.inputs.sensors import month_name
 from o3cdr.merge.anomaly.joint import graph as joint
 from o3cdr.merge.anomaly.joint.sources import FitInputs, FrozenRecord
 from o3cdr.merge.anomaly.options import DEFAULTS, MergeOptions
 from o3cdr.merge.anomaly.product import KIND, MergedProduct
 from o3cdr.merge.anomaly.published import graph as published
 from o3cdr.merge.anomaly.survey import MergeSurvey, records_of
-from o3cdr.physics.times import period_bounds, periods_between
+from o3cdr.physics.times import month_name, period_bounds, periods_between
 from o3cdr.records.record import Record
 from o3cdr.store.arrays import open_array, read_cells
 from o3cdr.store.lock import Permit

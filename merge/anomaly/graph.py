@@ -10,11 +10,11 @@ from o3cdr.batches import batched_steps
 from o3cdr.cluster.tasks import in_order
 from o3cdr.merge.anomaly import tasks
 from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
-from o3cdr.merge.anomaly.inputs.sensors import in_calendar_month, month_name
+from o3cdr.merge.anomaly.inputs.sensors import in_calendar_month
 from o3cdr.merge.anomaly.plan import Checksums, MergePlan
 from o3cdr.merge.anomaly.product import MergedProduct
 from o3cdr.merge.anomaly.tasks import write_months
-from o3cdr.physics.times import period_bounds
+from o3cdr.physics.times import month_name, period_bounds
 from o3cdr.store.periods import PeriodStore
 
 _VALUES_A_WRITE = 60_000_000

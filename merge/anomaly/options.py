@@ -1,13 +1,21 @@
 """The options of `merge`, the presets that fill them in, and its result."""
 
-import os
 import re
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from o3cdr.options import MONTH, ClusterOptions, Levels, Quantity, Resolution, parse_years, split
+from o3cdr.options import (
+    MONTH,
+    ClusterOptions,
+    Levels,
+    OptionalPath,
+    Quantity,
+    Resolution,
+    parse_years,
+    split,
+)
 from o3cdr.results import StoreResult
 
 ALL_SENSORS = "*"
@@ -76,7 +84,7 @@ class MergeOptions(ClusterOptions):
     levels: Levels | None = Field(
         None, description="Levels, or layer edges, such as 100,50,10. Default: the reference's."
     )
-    total_column: str | None = Field(
+    total_column: OptionalPath = Field(
         None, description="A total-column record that the merged layers are adjusted to sum to."
     )
     column_adjustment: Literal["regression", "scaling"] | None = Field(
@@ -155,11 +163,6 @@ class MergeOptions(ClusterOptions):
             return value
         pairs = (str(item).rpartition("=") for item in _items(value))
         return {sensor.strip() or ALL_SENSORS: size for sensor, _, size in pairs}
-
-    @field_validator("total_column", mode="before")
-    @classmethod
-    def _path_as_text(cls, value: Any) -> Any:
-        return os.fspath(value) if isinstance(value, os.PathLike) else value
 
     @field_validator("reference_period", mode="before")
     @classmethod

@@ -183,8 +183,8 @@ class MergedProduct:
             if options.average or options.errors or set(options.reference_period) - {ALL_SENSORS}:
                 asked["alignment"] = options.alignment or "that of the published method"
         else:
-            periods = dict(self.reference_periods) | sensors.asked_periods(options, self.sensors)
-            asked["reference_periods"] = json.dumps(periods)
+            periods = sensors.by_sensor(options.reference_period, self.sensors, "reference_period")
+            asked["reference_periods"] = json.dumps({**self.reference_periods, **periods})
             asked |= {"alignment": JOINT} if options.for_joint_only else {}
         schema.refuse_other_settings(url, stored, asked, "merge afresh with --replace")
 

@@ -7,11 +7,11 @@ from o3cdr.errors import InputError
 from o3cdr.merge.anomaly import graph, notes
 from o3cdr.merge.anomaly.aligning import align, open_merged
 from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
-from o3cdr.merge.anomaly.inputs.sensors import month_name
 from o3cdr.merge.anomaly.options import MergeOptions, MergeResult
 from o3cdr.merge.anomaly.plan import Months, make_plan
 from o3cdr.merge.anomaly.product import KIND, MergedProduct
 from o3cdr.merge.anomaly.survey import MergeSurvey, make_survey
+from o3cdr.physics.times import month_name
 from o3cdr.records.collection import RecordInputs
 from o3cdr.store import root
 from o3cdr.store.arrays import read_cells

@@ -7,10 +7,11 @@ from typing import Any, Self
 from o3cdr.context import Context
 from o3cdr.errors import InputError, O3cdrError, UsageError
 from o3cdr.files.named import list_inputs
-from o3cdr.merge.anomaly.inputs.sensors import check_monthly, month_name
+from o3cdr.merge.anomaly.inputs.sensors import check_monthly
 from o3cdr.merge.anomaly.options import MergeOptions
 from o3cdr.merge.anomaly.product import KIND
 from o3cdr.options import NO_END
+from o3cdr.physics.times import month_name
 from o3cdr.records.collection import Collection, RecordInputs, collect
 from o3cdr.records.record import Record
 from o3cdr.store.periods import PeriodStore

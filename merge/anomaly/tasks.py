@@ -14,12 +14,12 @@ from o3cdr import __version__
 from o3cdr.arrays import Floats
 from o3cdr.batches import batched_steps
 from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
-from o3cdr.merge.anomaly.inputs.sensors import month_name
 from o3cdr.merge.anomaly.joint import months as joint
 from o3cdr.merge.anomaly.method import columns
 from o3cdr.merge.anomaly.product import MergedProduct
 from o3cdr.merge.anomaly.published import months as published
 from o3cdr.merge.anomaly.stored import StoredRows
+from o3cdr.physics.times import month_name
 from o3cdr.store.periods import PeriodStore
 
 UNADJUSTED, IMPOSSIBLE = "unadjusted", "impossible in "

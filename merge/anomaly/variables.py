@@ -78,7 +78,7 @@ def frozen(product: MergedProduct, band: int) -> dict[str, Variable]:
 def coordinates(product: MergedProduct) -> dict[str, Variable]:
     layout = product.layout
     epoch = {"long_name": "the time at which sensor_offset holds", "units": schema.TIME["units"]}
-    return schema.coordinates(layout.latitude, layout.longitude, layout.axis) | {
+    return schema.coordinates(*layout.cells, layout.axis) | {
         "sensor": Variable(
             ("sensor",),
             "T",

@@ -1,15 +1,14 @@
 """What the user may choose for a trend."""
 
-import os
-from typing import Any, Self
+from typing import Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from o3cdr.options import MONTH, ClusterOptions, Quantity
+from o3cdr.options import MONTH, ClusterOptions, OptionalPath, Quantity
 
 
 class TrendOptions(ClusterOptions):
-    predictors: str | None = Field(
+    predictors: OptionalPath = Field(
         None,
         min_length=1,
         description="A CSV file of monthly proxies, such as QBO, ENSO, solar flux and aerosol.",
@@ -36,11 +35,6 @@ class TrendOptions(ClusterOptions):
     )
     seed: int = Field(0, ge=0, lt=2**32, description="The seed of those draws.")
     strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
-
-    @field_validator("predictors", mode="before")
-    @classmethod
-    def _as_text(cls, value: Any) -> Any:
-        return os.fspath(value) if isinstance(value, os.PathLike) else value
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -11,7 +11,7 @@ from o3cdr.merge.trends.method.terms import Terms, dependence
 from o3cdr.merge.trends.options import TrendOptions
 from o3cdr.merge.trends.proxies import Proxies
 from o3cdr.options import NO_END
-from o3cdr.physics.times import month_of, month_text
+from o3cdr.physics.times import month_of, month_text, stretches
 from o3cdr.records.record import Record
 from o3cdr.results import some
 
@@ -85,8 +85,7 @@ def _covering(proxies: Proxies, months: Integers) -> Floats:
     if missing.any():
         names = [name for name, gaps in zip(proxies.names, missing.T, strict=True) if gaps.any()]
         lost, whole = months[missing.any(axis=1)], months[~missing.any(axis=1)]
-        runs = np.split(lost, np.flatnonzero(np.diff(lost) > 1) + 1)
-        gaps = some(" to ".join(map(month_text, np.unique(run[[0, -1]]))) for run in runs)
+        gaps = some(" to ".join(dict.fromkeys(ends)) for ends in stretches(map(month_text, lost)))
         way_out = "Complete the file"
         if whole.size and not ((whole[0] < lost) & (lost < whole[-1])).any():
             flags = {"--start": whole[0], "--end": whole[-1]}

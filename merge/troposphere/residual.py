@@ -160,9 +160,7 @@ class Residual(Troposphere):
         """The stratospheric column, its variance and its bottom, in the wanted cells."""
         limb, layout = self.limb.only([day]), self.tropopause.records["pressure"].layout
         [top] = sampling.regridded(
-            self.tropopause.at("pressure", day + DAY / 2),
-            (layout.latitude, layout.longitude),
-            self.grid,
+            self.tropopause.at("pressure", day + DAY / 2), layout.cells, self.grid
         )
         if ((top < _TROPOPAUSE_HPA[0]) | (top > _TROPOPAUSE_HPA[1])).mean() > 0.5:
             raise UsageError(
@@ -173,10 +171,9 @@ class Residual(Troposphere):
         top = np.where(top >= _TROPOPAUSE_HPA[0], top, np.nan)[wanted] * np.exp(
             self.below_km / SCALE_HEIGHT_KM
         )
-        cells = limb.layout.latitude, limb.layout.longitude
         with limb.reader(limb.steps) as reader:
             vmr, sigma = (
-                sampling.regridded(reader[name][0], cells, self.grid)[:, wanted].T
+                sampling.regridded(reader[name][0], limb.layout.cells, self.grid)[:, wanted].T
                 for name in ("ozone", "ozone_uncertainty")
             )
         assert limb.layout.axis is not None

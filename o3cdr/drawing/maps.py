@@ -11,8 +11,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 
-def draw_coastlines(axes: Axes, colour: str = "0.1") -> None:
-    """Draws the world twice, side by side, to serve boxes that cross the date line."""
+def as_map(axes: Axes, colour: str = "0.1") -> None:
+    """Draws the coasts twice, side by side, to serve boxes that cross the date line."""
     topology = json.loads(files("o3cdr.drawing").joinpath("land-110m.json").read_text())
     scale, origin = (np.array(topology["transform"][key]) for key in ("scale", "translate"))
     lines = []
@@ -23,6 +23,9 @@ def draw_coastlines(axes: Axes, colour: str = "0.1") -> None:
     halo = withStroke(linewidth=1.4, foreground="white", alpha=0.5)  # shows on dark colours
     coast = LineCollection(lines, colors=colour, linewidths=0.5, path_effects=[halo])
     axes.add_collection(coast, autolim=False)
+    axes.set_aspect("equal")
+    degree_axis(axes.xaxis, "WE")
+    degree_axis(axes.yaxis, "SN")
 
 
 def degree(value: float, letters: str) -> str:

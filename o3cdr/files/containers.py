@@ -28,8 +28,8 @@ class Container(ABC):
     def variables(self, group: str = "") -> list[str]:
         """The paths of the variables in a group."""
 
-    @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:  # noqa: B027
+        """Release the file, if one is held open."""
 
     @abstractmethod
     def _attribute(self, path: str, name: str) -> Any:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any, TypeAlias
 
-from o3cdr.errors import InputError, UnknownFormatError, UsageError
+from o3cdr.errors import InputError, UnknownFormatError, UsageError, redact
 from o3cdr.files.manifests import BATCH, CONTENTS, MANIFEST, listed_files
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import absolute, filesystem, is_local, with_retries
@@ -33,6 +33,11 @@ class Listing:
     named: set[str] = field(default_factory=set)  # typed in full, not found by a search
     sensors: dict[str, str] = field(default_factory=dict)  # of files, where the user named them
     searched: dict[str, int] = field(default_factory=dict)  # folders, with what each gave
+
+    @property
+    def places(self) -> dict[str, str | Source]:
+        """The stores and the files, by name."""
+        return {redact(url): url for url in self.stores} | self.files
 
     def add(self, sources: Iterable[Source]) -> None:
         for each in sources:

@@ -46,9 +46,6 @@ class Hdf4(Container):
     def variables(self, group: str = "") -> list[str]:
         return list(self._arrays)
 
-    def close(self) -> None:
-        """Nothing is held open."""
-
     def _attribute(self, path: str, name: str) -> Any:
         return self._attributes.get(path, {}).get(name)
 

@@ -26,9 +26,6 @@ class InMemory(Container):
     def variables(self, group: str = "") -> list[str]:
         return list(map(str, self._dataset.variables))
 
-    def close(self) -> None:
-        """The dataset is its owner's to close."""
-
     def _attribute(self, path: str, name: str) -> Any:
         if not path:
             return self._dataset.attrs.get(name)

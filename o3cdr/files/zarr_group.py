@@ -41,9 +41,6 @@ class ZarrGroup(Container):
     def variables(self, group: str = "") -> list[str]:
         return sorted(self._arrays)
 
-    def close(self) -> None:
-        """Nothing is held open."""
-
     def _attribute(self, path: str, name: str) -> Any:
         if not path:
             return self._attributes.get(name)

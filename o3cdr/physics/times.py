@@ -106,6 +106,15 @@ def iso(seconds: float) -> str:
     return f"{np.datetime64(int(seconds), 's')}Z"
 
 
+def month_name(seconds: float) -> str:
+    """`2020-03`, of a time."""
+    return iso(seconds)[:7]
+
+
+def month_number(name: str) -> int:
+    return int(np.datetime64(name, "M").astype(int))
+
+
 def month_text(month: int) -> str:
     """`2020-03`, of a month counted from 1970."""
     return str(np.datetime64(int(month), "M"))

@@ -70,10 +70,7 @@ def _as_dataset(record: "Record") -> "xr.Dataset":
             da.concatenate(chunks),
             {"units": other_units.get(name, ozone_units)},
         )
-    space = schema.coordinates(layout.latitude, layout.longitude, layout.axis)
-    coordinates: dict[str, Any] = {
-        k: (v.dimensions, v.values, v.attributes) for k, v in space.items()
-    }
+    coordinates = schema.for_xarray(schema.coordinates(*layout.cells, layout.axis))
     coordinates["time"] = np.array(moments, "i8").astype("datetime64[s]").astype("datetime64[ns]")
     about = {"sensor": record.sensor, "variable": layout.variable, "period": record.period}
     dataset = xr.Dataset(fields, coordinates, about | {"simulated": int(record.simulated)})

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Self, TypeAlias, Union
 
 import numpy as np
 
-from o3cdr.errors import InputError, O3cdrError, redact
+from o3cdr.errors import InputError, O3cdrError
 from o3cdr.files.discovery import Location
 from o3cdr.files.named import NamedInput
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import absolute
+from o3cdr.physics.times import month_of
 from o3cdr.records import zonal_totals
 from o3cdr.records.pieces import Piece, Place
 from o3cdr.records.record import Record
@@ -66,7 +67,7 @@ def collect(
                 raise O3cdrError(f"{url} is repeated: each sensor counts once")
             typed.add(url)
             faults += found.faults
-            places = {redact(url): url for url in found.stores} | dict(found.files)
+            places = dict(found.places)
         for name, place in places.items():
             try:
                 piece = survey_piece(place, name, variable, anomalies)
@@ -110,7 +111,7 @@ def _by_calendar_month(piece: Piece) -> list[Piece]:
     dimension = piece.place[ozone.path].dims[ozone.roles.index("time")]
     dataset = piece.place[[stored.path for stored in piece.fields.values()]]
     times = np.array(piece.times)
-    months = times.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12
+    months = month_of(times) % 12
     return [
         replace(piece, place=dataset.isel({dimension: steps}), times=tuple(times[steps].tolist()))
         for month in np.unique(months)

@@ -33,6 +33,10 @@ class Layout:
     longitude: Cells
 
     @property
+    def cells(self) -> tuple[Cells, Cells]:
+        return self.latitude, self.longitude
+
+    @property
     def shape(self) -> tuple[int, int, int]:
         """With one level for a column."""
         return len(self.axis) if self.axis else 1, len(self.latitude), len(self.longitude)

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from o3cdr.arrays import Floats
-from o3cdr.errors import InputError, UnknownFormatError, UsageError, redact
+from o3cdr.errors import InputError, UnknownFormatError, UsageError
 from o3cdr.files.containers import Container
 from o3cdr.files.discovery import discover
 from o3cdr.physics import units
@@ -53,12 +53,11 @@ class Weather:
     def open(cls, title: str, paths: Sequence[str], wanted: Mapping[str, Wanted]) -> Self:
         """An unreadable file is refused, since there is no doing without it."""
         found = discover(paths)
-        places: dict[str, Place] = {redact(url): url for url in found.stores} | dict(found.files)
         pieces: dict[str, list[Piece]] = {field: [] for field in wanted}
         try:
             for fault in found.faults:
                 raise fault
-            for name, place in places.items():
+            for name, place in found.places.items():
                 try:
                     for field, piece in _survey(place, name, wanted).items():
                         pieces[field].append(piece)

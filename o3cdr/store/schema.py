@@ -82,6 +82,10 @@ def attributes_of_month(stored: Mapping[str, Any], month: str | None) -> dict[st
     return now
 
 
+def for_xarray(variables: Mapping[str, Variable]) -> dict[str, Any]:
+    return {name: (v.dimensions, v.values, v.attributes) for name, v in variables.items()}
+
+
 def mean_time(title: str) -> dict[str, Any]:
     return {"long_name": title, "units": "seconds since 1970-01-01"}
 

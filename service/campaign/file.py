@@ -1,7 +1,7 @@
 """Read a campaign file, and find every mistake in it before any work starts."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,7 @@ from o3cdr.files.storage import absolute, is_local
 from o3cdr.files.text import read_toml
 from o3cdr.gridder import GridOptions
 from o3cdr.merge import MergeOptions, TrendOptions
+from o3cdr.merge.anomaly.options import ALL_SENSORS
 from o3cdr.options import Options, did_you_mean
 from o3cdr.service.campaign.stages import DERIVED, GRID, OrbitStep
 from o3cdr.service.delivery import DeliverOptions
@@ -199,12 +200,12 @@ class _Checker:
         periods = options.get("reference_period")
         named = {"reference": [options["reference"]] if "reference" in options else []}
         named["reference_period"] = (
-            [name for name in periods if name != "*"] if isinstance(periods, dict) else []
+            [name for name in periods if name != ALL_SENSORS] if isinstance(periods, dict) else []
         )
         with suppress(ValidationError):  # reported already
             joint = MergeOptions(**{k: options[k] for k in ("steps", "stability") if k in options})
             named["steps"] = [name for name, _ in joint.steps]
-            named["stability"] = [name for name in joint.stability if name != "*"]
+            named["stability"] = [name for name in joint.stability if name != ALL_SENSORS]
         for key, names in named.items():
             for name in dict.fromkeys(names):
                 self._need(name in sensors, f"merge.{key}", f"there is no [sensors.{name}]")
@@ -277,7 +278,10 @@ class _Checker:
             for item in items
         ]
         if to_write:
-            self._attempt(f"{key}: ", lambda: Folder.to_write(places[0]))
+            try:
+                Folder.to_write(places[0])
+            except UsageError as error:
+                self.mistakes.append(f"{key}: {str(error).removeprefix('output: ')}")
         return [place.rstrip("/") for place in places]
 
     def _count(self, table: Mapping[str, Any], key: str, least: int, most: int) -> int:
@@ -298,9 +302,3 @@ class _Checker:
     def _need(self, holds: object, key: str, remedy: str) -> None:
         if not holds:
             self.mistakes.append(f"{key}: {remedy}")
-
-    def _attempt(self, prefix: str, check: Callable[[], object]) -> None:
-        try:
-            check()
-        except UsageError as error:
-            self.mistakes.append(prefix + str(error).removeprefix("output: "))

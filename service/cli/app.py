@@ -5,9 +5,8 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
-from typing import Annotated
 
-import typer
+import click
 
 from o3cdr import __version__
 from o3cdr.errors import O3cdrError, UsageError
@@ -17,35 +16,24 @@ from o3cdr.service.cli.console import logging_to_console
 log = logging.getLogger(__name__)
 
 FAILED, WRONG_USAGE = 1, 2
-_LISTS = {
-    "validate": ("--reference",),
-    "analyse": ("--reference", "--winds"),
-    "troposphere": ("--limb", "--tropopause"),
-}
 _ON_ANY_COMMAND = ("--debug", "--json-logs")
 
-app = typer.Typer(
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order in which they are used, not in that of the alphabet."""
+        return list(self.commands)
+
+
+app = _Commands(
+    commands=commands.ALL,
     help="Turn satellite ozone orbits into climate data records.",
     epilog="Exit status: 0 done; 3 done, but some inputs were unreadable; 4 withheld by the "
     "quality gate; 2 wrong usage; 1 failed. Any command takes --json-logs, and --debug for "
     "tracebacks and Dask's logs.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in commands.ALL:
-    app.command()(_command)
-
-
-@app.callback(invoke_without_command=True)
-def _top(
-    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
-) -> None:
-    if version:
-        print(f"o3cdr {__version__}")
-        raise typer.Exit
+click.version_option(__version__, message="o3cdr %(version)s")(app)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -53,7 +41,7 @@ def run(arguments: Sequence[str]) -> int:
     words = [word for word in arguments if word not in _ON_ANY_COMMAND]
     with logging_to_console(debug, as_json):
         try:
-            app(_with_lists_spelt_out(words), prog_name="o3cdr")
+            app(words, prog_name="o3cdr")
         except SystemExit as end:
             return int(end.code or 0)
         except Exception as error:
@@ -69,16 +57,6 @@ def run(arguments: Sequence[str]) -> int:
             log.error("%s", message)
             return WRONG_USAGE if isinstance(error, UsageError) else FAILED
     return 0
-
-
-def _with_lists_spelt_out(words: list[str]) -> list[str]:
-    """Let `--reference a b c` and its like take several paths, which the parser itself cannot."""
-    spelt: list[str] = []
-    for word in words:
-        if len(spelt) > 1 and spelt[-2] in _LISTS.get(words[0], ()) and not word.startswith("-"):
-            spelt.append(spelt[-2])
-        spelt.append(word)
-    return spelt
 
 
 def main() -> int:

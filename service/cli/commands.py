@@ -1,177 +1,205 @@
 """The commands. Each imports its work only when it runs, so that help is instant."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+from click import Argument, Option, Parameter
 
 from o3cdr import gridder
 from o3cdr import merge as merging
 from o3cdr import validate as validation
-from o3cdr.errors import InputError, UsageError
+from o3cdr.errors import UsageError
 from o3cdr.level2.options import ReadingOptions
-from o3cdr.options import ClusterOptions
-from o3cdr.service import campaign, delivery
+from o3cdr.options import ClusterOptions, Options
+from o3cdr.service import campaign, delivery, plots
 from o3cdr.service.cli import summaries
 from o3cdr.service.cli.console import printable
-from o3cdr.service.cli.flags import with_flags
-from o3cdr.service.plots import PlotOptions
+from o3cdr.service.cli.flags import PATHS, Command
 
+ALL: list[Command] = []
 SOME_UNREADABLE, WITHHELD = 3, 4
 
 _WHERE = "Files, folders, globs, zips or URLs."
-CampaignFile = Annotated[str, typer.Argument(metavar="CAMPAIGN.toml", help="The campaign file.")]
-Orbits = Annotated[list[str], typer.Argument(metavar="INPUT...", help=_WHERE)]
-Sensors = Annotated[
-    list[str], typer.Argument(metavar="INPUT...", help=f"{_WHERE} NAME=PATH names a sensor.")
-]
-Store = Annotated[
-    str, typer.Option("--output", "-o", metavar="STORE", help="A folder or s3:// URL.")
-]
-Report = Annotated[
-    str, typer.Option("--output", "-o", metavar="DIR", help="A folder or s3:// URL.")
-]
+_RECORDS = "Stores, files, folders, globs, zips or URLs."
+_NAMED = "NAME=PATH names a sensor."
+_CAMPAIGN = Argument(["file"], metavar="CAMPAIGN.toml", help="The campaign file.")
+_STORE = Argument(["store"], metavar="STORE", help="A store that o3cdr wrote.")
+_JSON = Option(["--json", "as_json"], is_flag=True, help="Print JSON, one object a line.")
 
 
-def _conclude(summary: str, unreadable: Sequence[InputError]) -> None:
+def _command(model: type[Options], *own: Parameter) -> Callable[[Callable[..., None]], None]:
+    return lambda function: ALL.append(Command(function, model, *own))
+
+
+def _inputs(name: str, metavar: str, text: str, required: bool = True) -> Argument:
+    return Argument([name], required, metavar=metavar, nargs=-1, help=text)
+
+
+def _output(metavar: str) -> Option:
+    return Option(["--output", "-o"], required=True, metavar=metavar, help="A folder or s3:// URL.")
+
+
+def _conclude(summary: str, unreadable: object = None) -> None:
     print(printable(summary))
     if unreadable:
-        raise typer.Exit(SOME_UNREADABLE)
+        raise SystemExit(SOME_UNREADABLE)
 
 
-@with_flags(gridder.GridOptions)
-def grid(inputs: Orbits, output: Store, **options: Any) -> None:
-    """Grid Level-2 orbits into a Zarr store, or add them to one."""
-    result = gridder.grid(inputs, output, **options)
+_ORBITS = _inputs("inputs", "INPUT...", _WHERE), _output("STORE")
+_SENSORS = _inputs("inputs", "INPUT...", f"{_WHERE} {_NAMED}"), _output("STORE")
+
+
+@_command(gridder.GridOptions, *_ORBITS)
+def grid(**arguments: Any) -> None:
+    """Grid Level-2 orbits into a Zarr store, or add them to one.
+
+    o3cdr grid orbits/ -o ozone.zarr
+    o3cdr grid 'orbits/2020-03*' -o zonal.zarr --period day --resolution 10x360
+    """
+    result = gridder.grid(**arguments)
     _conclude(summaries.of_update(result), result.unreadable)
 
 
-@with_flags(merging.MergeOptions)
-def merge(
-    records: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="RECORD...",
-            help="Stores, files, folders, globs, zips or URLs. NAME=PATH names a sensor.",
-        ),
-    ],
-    output: Store,
-    **options: Any,
-) -> None:
-    """Merge sensors' monthly records by their anomalies, or extend a merged record."""
-    result = merging.merge(records, output, **options)
+@_command(
+    merging.MergeOptions, _inputs("records", "RECORD...", f"{_RECORDS} {_NAMED}"), _output("STORE")
+)
+def merge(**arguments: Any) -> None:
+    """Merge sensors' monthly records by their anomalies, or extend a merged record.
+
+    o3cdr merge gome.zarr omi.zarr -o merged.zarr
+    o3cdr merge GOME=gome.zarr OMI=omi.zarr -o gto.zarr --preset gto-ecv --reference OMI
+    """
+    result = merging.merge(**arguments)
     _conclude(summaries.of_merge(result), result.unreadable)
 
 
-@with_flags(merging.AnalyseOptions)
-def analyse(inputs: Sensors, output: Store, **options: Any) -> None:
-    """Assimilate orbits into a six-hourly and monthly Level-4 analysis, or carry one on."""
-    result = merging.analyse(inputs, output, **options)
+@_command(merging.AnalyseOptions, *_SENSORS)
+def analyse(**arguments: Any) -> None:
+    """Assimilate orbits into a six-hourly and monthly Level-4 analysis, or carry one on.
+
+    o3cdr analyse tropomi/ -o analysis.zarr --resolution 5
+    o3cdr analyse tropomi/ omi/ -o msr.zarr --resolution 5 --winds era5/ --reference woudc/
+    """
+    result = merging.analyse(**arguments)
     _conclude(summaries.of_analysis(result), result.unreadable)
 
 
-@with_flags(merging.InterpolateOptions)
-def interpolate(inputs: Sensors, output: Store, **options: Any) -> None:
-    """Interpolate limb profiles into daily fields without gaps."""
-    result = merging.interpolate(inputs, output, **options)
+@_command(merging.InterpolateOptions, *_SENSORS)
+def interpolate(**arguments: Any) -> None:
+    """Interpolate limb profiles into daily fields without gaps.
+
+    o3cdr interpolate mls/ -o limb.zarr --resolution 5
+    o3cdr interpolate mls/ omps/ -o both.zarr --resolution 5 --levels 100,10,1
+    """
+    result = merging.interpolate(**arguments)
     _conclude(summaries.of_update(result), result.unreadable)
 
 
-@with_flags(merging.TroposphereOptions)
-def troposphere(inputs: Orbits, output: Store, **options: Any) -> None:
-    """Make tropospheric columns, by the cloud differential or the limb-nadir residual."""
-    result = merging.tropospheric_columns(inputs, output, **options)
+@_command(merging.TroposphereOptions, *_ORBITS)
+def troposphere(**arguments: Any) -> None:
+    """Make tropospheric columns, by the cloud differential or the limb-nadir residual.
+
+    o3cdr troposphere tropomi/ -o tropics.zarr
+    o3cdr troposphere tropomi/ -o residual.zarr --limb limb.zarr --tropopause merra2/
+    """
+    result = merging.tropospheric_columns(**arguments)
     _conclude(summaries.of_update(result), result.unreadable)
 
 
-@with_flags(validation.ValidateOptions)
-def validate(
-    products: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="PRODUCT...",
-            help="Orbits, stores or other gridded records. NAME=PATH names one.",
-        ),
-    ],
-    reference: Annotated[
-        list[str],
-        typer.Option(metavar="PATH...", help=f"Ground data, or a gridded record. {_WHERE}"),
-    ],
-    output: Report,
-    **options: Any,
-) -> None:
-    """Compare products with sondes, lidars and ground totals, and write a report."""
-    result = validation.validate(products, reference, output, **options)
+@_command(
+    validation.ValidateOptions,
+    _inputs("products", "PRODUCT...", "Orbits, stores or other records. NAME=PATH names one."),
+    Option(
+        ["--reference"],
+        required=True,
+        multiple=True,
+        metavar=PATHS,
+        help=f"Ground data, or a gridded record. {_WHERE}",
+    ),
+    _output("DIR"),
+)
+def validate(**arguments: Any) -> None:
+    """Compare products with sondes, lidars and ground totals, and write a report.
+
+    o3cdr validate ozone.zarr --reference woudc/ -o report/
+    o3cdr validate orbits/ --reference woudc/ shadoz/ -o report/ --radius-km 50 --require bias=1
+    """
+    result = validation.validate(**arguments)
     _conclude(summaries.of_validation(result), result.unreadable)
 
 
-@with_flags(merging.TrendOptions)
-def trend(
-    record: Annotated[
-        list[str],
-        typer.Argument(metavar="RECORD", help=f"A store, or one record's files. {_WHERE}"),
-    ],
-    output: Report,
-    **options: Any,
-) -> None:
-    """Fit the trends of a monthly record by cell, level and band, and write a report."""
-    result = merging.trend(record, output, **options)
+@_command(
+    merging.TrendOptions, _inputs("record", "RECORD", f"One record. {_RECORDS}"), _output("DIR")
+)
+def trend(**arguments: Any) -> None:
+    """Fit the trends of a monthly record by cell, level and band, and write a report.
+
+    o3cdr trend totals.zarr -o trends/ --start 2000-01
+    o3cdr trend totals.zarr -o trends/ --turn 1996 --start 1979-01 --predictors proxies.csv
+    """
+    result = merging.trend(**arguments)
     _conclude(summaries.of_trend(result), result.unreadable)
 
 
-@with_flags(delivery.DeliverOptions)
-def deliver(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="A store that o3cdr wrote.")],
-    output: Annotated[
-        str, typer.Option("--output", "-o", metavar="DEST", help="A folder or s3:// URL.")
-    ],
-    **options: Any,
-) -> None:
-    """Deliver a store as monthly netCDF files, with a manifest and a STAC catalogue."""
-    print(printable(summaries.of_delivery(delivery.deliver(store, output, **options))))
+@_command(delivery.DeliverOptions, _STORE, _output("URL"))
+def deliver(**arguments: Any) -> None:
+    """Deliver a store as monthly netCDF files, with a manifest and a STAC catalogue.
+
+    o3cdr deliver ozone.zarr -o delivery/ --institution 'My institute' --license CC-BY-4.0
+    o3cdr deliver ozone.zarr -o delivery/ --version 2 --end 2020-06
+    """
+    _conclude(summaries.of_delivery(delivery.deliver(**arguments)))
 
 
-@with_flags(ClusterOptions)
-def run(
-    file: CampaignFile,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Only show what would be done, and why.")
-    ] = False,
-    **options: Any,
-) -> None:
-    """Grid, merge, validate and deliver whatever a campaign needs to be current."""
+@_command(
+    ClusterOptions,
+    _CAMPAIGN,
+    Option(["--dry-run"], is_flag=True, help="Only show what would be done, and why."),
+)
+def run(file: str, dry_run: bool = False, **options: Any) -> None:
+    """Grid, merge, validate and deliver whatever a campaign needs to be current.
+
+    o3cdr run campaign.toml --dry-run
+    o3cdr run campaign.toml
+    """
     if dry_run:
-        print(printable(summaries.of_plan(campaign.status(file, **options))))
+        _conclude(summaries.of_plan(campaign.status(file, **options)))
         return
     result = campaign.run(file, **options)
-    print(printable(summaries.of_campaign(result)))
-    if result.withheld or result.unreadable:
-        raise typer.Exit(WITHHELD if result.withheld else SOME_UNREADABLE)
+    _conclude(summaries.of_campaign(result), result.unreadable and not result.withheld)
+    if result.withheld:
+        raise SystemExit(WITHHELD)
 
 
-@with_flags(ClusterOptions)
-def status(
-    file: CampaignFile,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    **options: Any,
-) -> None:
-    """Show a campaign's done, pending and failed periods."""
+@_command(ClusterOptions, _CAMPAIGN, _JSON)
+def status(file: str, as_json: bool = False, **options: Any) -> None:
+    """Show a campaign's done, pending and failed periods.
+
+    o3cdr status campaign.toml
+    o3cdr status campaign.toml --json
+    """
     steps = campaign.status(file, **options)
     document = {"steps": [asdict(step) for step in steps]}
     print(json.dumps(document) if as_json else printable(summaries.of_status(steps)))
 
 
-@with_flags(ReadingOptions)
+@_command(
+    ReadingOptions,
+    _inputs("paths", f"[{PATHS}]", _RECORDS, required=False),
+    _JSON,
+    Option(["--formats"], is_flag=True, help="List what can be read."),
+)
 def inspect(
-    paths: Annotated[list[str] | None, typer.Argument(metavar="PATH...", help=_WHERE)] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
-    formats: Annotated[bool, typer.Option("--formats", help="List what can be read.")] = False,
-    **options: Any,
+    paths: Sequence[str] = (), as_json: bool = False, formats: bool = False, **options: Any
 ) -> None:
-    """Say what files and stores hold, and whether they can be used."""
+    """Say what files and stores hold, and whether they can be used.
+
+    o3cdr inspect orbits/ ozone.zarr
+    o3cdr inspect --formats
+    """
     from o3cdr.service import inspection
 
     if bool(paths) == formats:
@@ -182,50 +210,31 @@ def inspect(
         print(json.dumps(finding) if as_json else printable(describe(finding)), flush=True)
         unreadable |= finding.get("status") == "unreadable"
     if unreadable:
-        raise typer.Exit(SOME_UNREADABLE)
+        raise SystemExit(SOME_UNREADABLE)
 
 
-@with_flags(PlotOptions)
-def plot(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="A store that o3cdr wrote.")],
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output", "-o", help="A .png, .pdf or .svg file. Default: STORE's name, here."
-        ),
-    ] = None,
-    **options: Any,
-) -> None:
-    """Draw a map, a zonal cross-section and a time series of a store."""
-    from o3cdr.service import plots
+@_command(
+    plots.PlotOptions,
+    _STORE,
+    Option(["--output", "-o"], metavar="FILE", help="A .png, .pdf or .svg. Default: STORE's name."),
+)
+def plot(**arguments: Any) -> None:
+    """Draw a map, a zonal cross-section and a time series of a store.
 
-    print(plots.plot(store, output, **options))
+    o3cdr plot ozone.zarr
+    o3cdr plot ozone.zarr -o march.pdf --kind map --time 2020-03
+    """
+    print(plots.plot(**arguments))
 
 
-@with_flags(ClusterOptions)
-def demo(
-    out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder to work in.")],
-    **options: Any,
-) -> None:
-    """Run a whole campaign on simulated orbits and sondes."""
+@_command(ClusterOptions, Argument(["out"], metavar="OUT", help="The folder to work in."))
+def demo(out: str, **options: Any) -> None:
+    """Run a whole campaign on simulated orbits and sondes.
+
+    o3cdr demo demo
+    o3cdr demo demo --workers 1
+    """
     from o3cdr.service.demo import run_demo
 
-    for line in run_demo(out, ClusterOptions.checked(**options)):
+    for line in run_demo(Path(out), ClusterOptions.checked(**options)):
         print(line, flush=True)
-
-
-ALL = (
-    grid,
-    merge,
-    analyse,
-    interpolate,
-    troposphere,
-    validate,
-    trend,
-    deliver,
-    run,
-    status,
-    inspect,
-    plot,
-    demo,
-)

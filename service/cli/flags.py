@@ -1,65 +1,103 @@
-"""Turn a model of options into command-line flags, so that each option is declared once."""
+"""Make a command's flags from its model of options, so that each option is declared once."""
 
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin
 
-import typer
+import click
 from pydantic.fields import FieldInfo
 
-from o3cdr.level2.options import OrbitOptions
-from o3cdr.options import ClusterOptions, Options
+from o3cdr.options import Options
 
-Command = Callable[..., None]
+# The headings of the help, each with its options, and what those take unless it is a choice.
+_GROUPS = {
+    "Reading the inputs": "mapping=FILE.toml illumination screen=RULE=LIMIT strict",
+    "What is made": """preset variable resolution=DEG|LATxLON region=S,N,W,E levels=LEVEL,...
+        period start=YYYY-MM end=YYYY-MM sensor=NAME version=N""",
+    "Method": """method weights alignment reference=SENSOR reference_period=YYYY-YYYY
+        min_overlap=MONTHS min_count=N min_years=N longest_gap=DAYS correlation_km=KM winds
+        wind_level=HPA clear_fraction=FRACTION predictors=FILE.csv turn=YEAR members=N seed=N""",
+    "Joint fit": "steps=SENSOR=YYYY-MM stability=[SENSOR=]PERCENT common_drift=PERCENT",
+    "Published method": "average errors",
+    "Adjusting profiles to a total column": "total_column=RECORD column_adjustment",
+    "Limb-nadir residual": "limb tropopause below_km=KM",
+    "Cloud differential": "top_hpa=HPA cloud_ppbv=PPBV min_clouds=N no_ghost",
+    "Pairing with the ground": """radius_km=KM window_hours=HOURS pixels smoothing min_launches=N
+        min_days=N max_day_offset=DAYS any_sky top=HEIGHT exclude=STATION[=FROM..TO]""",
+    "Verdict": "require=NAME=PERCENT",
+    "What the files say of themselves": """institution=NAME license=SPDX creator_name=NAME
+        creator_email=ADDRESS creator_url=URL project=NAME references=TEXT summary=TEXT
+        product=WORD platform=WORD created=YYYY-MM-DD""",
+    "What is drawn": "kind field=VARIABLE time=PERIOD level=HPA|KM latitudes=SOUTH,NORTH",
+    "If the output exists": "replace revise",
+    "Cluster": "workers=N scheduler=ADDRESS",
+}
+_PLACES = {
+    name: (heading, metavar)
+    for heading, options in _GROUPS.items()
+    for name, _, metavar in (option.partition("=") for option in options.split())
+}
+PATHS = "PATH..."
+_INTERRUPTED = 130
 
 
-def with_flags(model: type[Options]) -> Callable[[Command], Command]:
-    """Give a command that takes `**options` a flag for each field. Only flags in use are passed."""
+class Command(click.Command):
+    """The function's docstring gives the summary and, after an empty line, the examples."""
 
-    def decorate(command: Command) -> Command:
-        def with_given(**arguments: Any) -> None:
-            unused = {name for name in model.model_fields if arguments[name] in (None, False, [])}
-            command(**{name: value for name, value in arguments.items() if name not in unused})
+    def __init__(
+        self, function: Callable[..., None], model: type[Options], *own: click.Parameter
+    ) -> None:
+        summary, _, examples = (inspect.getdoc(function) or "").partition("\n\n")
+        flags = [_flag(name, field) for name, field in model.model_fields.items()]
+        super().__init__(function.__name__, params=[*own, *flags], help=summary, short_help=summary)
+        self.function, self.examples = function, examples.splitlines()
 
-        *own, _ = inspect.signature(command).parameters.values()
-        shared = OrbitOptions.model_fields, ClusterOptions.model_fields
-        fields = sorted(model.model_fields.items(), key=lambda f: [f[0] in each for each in shared])
-        parameters = [*own, *(_flag(name, field) for name, field in fields)]
-        with_given.__dict__["__signature__"] = inspect.Signature(parameters)
-        with_given.__annotations__ = {each.name: each.annotation for each in parameters}
-        with_given.__name__, with_given.__doc__ = command.__name__, command.__doc__
-        return with_given
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Let `--reference a b c` and its like take several paths, which click itself cannot."""
+        lists = [each.opts[0] for each in self.params if each.multiple and each.metavar == PATHS]
+        words: list[str] = []
+        for word in args:
+            if len(words) > 1 and words[-2] in lists and not word.startswith("-"):
+                words.append(words[-2])
+            words.append(word)
+        return super().parse_args(ctx, words)
 
-    return decorate
+    def invoke(self, ctx: click.Context) -> None:
+        """Flags that were not used are not passed on, so that the model's defaults hold."""
+        given = {
+            name: value for name, value in ctx.params.items() if value not in (None, False, ())
+        }
+        try:
+            self.function(**given)
+        except KeyboardInterrupt:
+            ctx.exit(_INTERRUPTED)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows: dict[str, list[tuple[str, str]]] = {heading: [] for heading in ("Options", *_GROUPS)}
+        for each in self.get_params(ctx):
+            if isinstance(each, click.Option) and (row := each.get_help_record(ctx)):
+                is_grouped = each.name in _PLACES and not each.required
+                rows[_PLACES[each.name][0] if is_grouped else "Options"].append(row)
+        for heading in filter(rows.get, rows):
+            with formatter.section(heading):
+                formatter.write_dl(rows[heading])
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            formatter.write("".join(f"  {example}\n" for example in self.examples))
 
 
-def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
+def _flag(name: str, field: FieldInfo) -> click.Option:
     """Values stay text: the model parses them, so that every interface gives the same errors."""
-    members = (field.annotation, *get_args(field.annotation))
-    choices = [word for each in members if get_origin(each) is Literal for word in get_args(each)]
-    kind: Any = str | None
-    if field.annotation is bool:
-        kind = bool
-    elif get_origin(field.annotation) in (dict, list):
-        kind = list[str] | None
-    description = field.description or ""
-    if choices:
-        description = f"{', '.join(choices[:-1])} or {choices[-1]}. {description}"
-    option = typer.Option(
-        f"--{name.replace('_', '-')}",
-        help=description + _default(field),
-        metavar=None if kind is bool else "NAME" if choices else "VALUE",
-        show_default=False,
+    kind, metavar, text = field.annotation, _PLACES[name][1], field.description or ""
+    members = (each for each in (kind, *get_args(kind)) if get_origin(each) is Literal)
+    choices = "|".join(word for each in members for word in get_args(each))
+    if type(field.default) in (str, int, float) and "Default" not in text:
+        text += f" Default: {field.default}."
+    return click.Option(
+        [f"--{name.replace('_', '-')}"],
+        metavar=PATHS if kind == list[str] else metavar or choices,
+        is_flag=kind is bool,
+        multiple=get_origin(kind) in (dict, list),
+        help=text,
     )
-    return inspect.Parameter(
-        name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=False if kind is bool else None,
-        annotation=Annotated[kind, option],
-    )
-
-
-def _default(field: FieldInfo) -> str:
-    stated = "Default" in (field.description or "")
-    simple = isinstance(field.default, str | int | float) and not isinstance(field.default, bool)
-    return f" Default: {field.default}." if simple and not stated else ""

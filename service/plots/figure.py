@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from o3cdr.arrays import Floats
-from o3cdr.drawing import degree, degree_axis, draw_coastlines, level_edges
+from o3cdr.drawing.levels import level_edges
+from o3cdr.drawing.maps import as_map, degree, degree_axis
 from o3cdr.errors import UsageError
 from o3cdr.physics.grids import Axis, AxisName
 from o3cdr.physics.times import periods_between
@@ -55,16 +56,14 @@ def _map(axes: Axes, view: View) -> None:
     values = view.at_level.isel(time=view.period).values
     lon, lat = view.edges("longitude"), view.edges("latitude")
     _mesh(axes, lon, lat, values, view.label)
-    draw_coastlines(axes)
+    as_map(axes)
     rows, columns = np.nonzero(np.isfinite(values))
     if rows.size and np.ptp(rows) * np.ptp(columns) < _SMALL_SHARE * values.size:
         axes.set_xlim(
             max(lon[0], lon[columns.min()] - 20), min(lon[-1], lon[columns.max() + 1] + 20)
         )
         axes.set_ylim(max(lat[0], lat[rows.min()] - 8), min(lat[-1], lat[rows.max() + 1] + 8))
-    axes.set(title=f"{view.when}{view.where}", aspect="equal")
-    degree_axis(axes.xaxis, "WE")
-    degree_axis(axes.yaxis, "SN")
+    axes.set(title=f"{view.when}{view.where}")
 
 
 def _section(axes: Axes, view: View) -> None:

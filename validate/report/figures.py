@@ -1,7 +1,7 @@
 """The report's figures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from o3cdr.drawing import degree_axis, draw_coastlines, level_axis
+from o3cdr.arrays import Floats
+from o3cdr.drawing.levels import level_axis
+from o3cdr.drawing.maps import as_map, degree_axis
+from o3cdr.drawing.panels import WIDTH, legend, new_figure, zero_line
 from o3cdr.physics.grids import AxisName
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.method.series import means_by
 from o3cdr.validate.method.statistics import BANDS, SEASONS, Statistics
 
-WIDTH = 10.5
 _MOST_NAMES = 25
 _TITLES = {
     "bias_percent": "bias (%)",
@@ -25,10 +27,10 @@ _TITLES = {
 
 
 def station_map(found: Findings) -> Figure:
-    figure = Figure((WIDTH, 5.2), layout="constrained")
+    figure = new_figure(5.2)
     axes = figure.subplots()
-    axes.set(xlim=(-180, 180), ylim=(-90, 90), aspect="equal", facecolor="#f4f7fa")
-    draw_coastlines(axes, colour="0.55")
+    axes.set(xlim=(-180, 180), ylim=(-90, 90), facecolor="#f4f7fa")
+    as_map(axes, colour="0.55")
     places = np.array([(each.longitude, each.latitude) for each in found.stations])
     pairs = [int(np.isfinite(each.difference).any(axis=1).sum()) for each in found.stations]
     dots = axes.scatter(
@@ -44,13 +46,11 @@ def station_map(found: Findings) -> Figure:
         }
         place = each.longitude, each.latitude
         axes.annotate(each.name[:30], place, (7 * side, 4), textcoords="offset points", **style)
-    degree_axis(axes.xaxis, "WE")
-    degree_axis(axes.yaxis, "SN")
     return figure
 
 
 def profiles_by_band(found: Findings) -> Figure:
-    figure = Figure((WIDTH, 4.6), layout="constrained")
+    figure = new_figure(4.6)
     groups = {name: found.group(f"band:{name}") for name in reversed(BANDS)} | {
         "global": found.group("global")
     }
@@ -59,15 +59,13 @@ def profiles_by_band(found: Findings) -> Figure:
     ):
         profiles(axes, found, groups, field)
         axes.set_xlabel(title)
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False
-    )
+    legend(figure)
     return figure
 
 
 def profiles_by_season(found: Findings) -> Figure:
     bands = [band for band in BANDS if found.group(f"band:{band}")]
-    figure = Figure((WIDTH, 6.2), layout="constrained")
+    figure = new_figure(6.2)
     grid = figure.subplots(2, len(bands), sharey=True, sharex="row", squeeze=False)
     for column, band in zip(grid.T, bands, strict=True):
         groups = {season: found.group(f"season:{season}:band:{band}") for season in SEASONS}
@@ -75,36 +73,22 @@ def profiles_by_season(found: Findings) -> Figure:
         for axes, field in zip(column, _TITLES, strict=False):
             profiles(axes, found, groups, field)
             axes.set_xlabel(_TITLES[field])
-    handles = {
-        label: line
-        for axes in figure.axes
-        for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(handles.values(), handles, loc="outside right upper", frameon=False)
+    legend(figure, *figure.axes)
     return figure
 
 
 def pole_to_pole(found: Findings, levels: list[int]) -> Figure:
-    figure = Figure((WIDTH, 0.6 + 2.4 * len(levels)), layout="constrained")
+    figure = new_figure(0.6 + 2.4 * len(levels))
     latitudes = {each.group: each.latitude for each in found.stations}
     for (left, right), level in zip(
         figure.subplots(len(levels), 2, sharex=True, squeeze=False), levels[::-1], strict=True
     ):
         rows = [row for row in found.rows[level] if row.group in latitudes]
         x = [latitudes[row.group] for row in rows]
-        bias, low, high, drift, error = (
-            np.array([getattr(row, name) for row in rows])
-            for name in (
-                "bias_percent",
-                "q16_percent",
-                "q84_percent",
-                "drift_percent_per_decade",
-                "drift_2sigma",
-            )
+        drift, error = (
+            _column(rows, name) for name in ("drift_percent_per_decade", "drift_2sigma")
         )
-        left.errorbar(
-            x, bias, np.nan_to_num([bias - low, high - bias]), fmt="o", markersize=4, capsize=2
-        )
+        biases(left, x, rows)
         right.errorbar(x, drift, error, fmt="o", markersize=4, capsize=2, color="C1")
         for axes, name, label in (
             (left, "bias", "bias (%), 16–84 %"),
@@ -115,8 +99,7 @@ def pole_to_pole(found: Findings, levels: list[int]) -> Figure:
                 axes.axhspan(
                     -found.limits[name], found.limits[name], color="C2", alpha=0.1, linewidth=0
                 )
-            axes.axhline(0, color="0.4", linewidth=0.8)
-            axes.grid(alpha=0.3)
+            zero_line(axes)
             degree_axis(axes.xaxis, "SN")
         _say_if_empty(right, drift)
     return figure
@@ -188,13 +171,23 @@ def profiles(
     vertical_axis(axes, axis.name)
 
 
+def biases(axes: Axes, x: Any, rows: Sequence[Statistics], label: str | None = None) -> None:
+    """Each with the range from the 16th to the 84th percentile."""
+    bias, low, high = (_column(rows, f"{name}_percent") for name in ("bias", "q16", "q84"))
+    reach = np.nan_to_num([bias - low, high - bias])
+    axes.errorbar(x, bias, reach, fmt="o", markersize=4, capsize=2, label=label)
+
+
 def vertical_axis(axes: Axes, name: AxisName) -> None:
-    axes.axvline(0, color="0.4", linewidth=0.8)
-    axes.grid(alpha=0.3)
+    zero_line(axes, vertical=True)
     drawn = (np.isfinite(line.get_xydata()).all(axis=1).any() for line in axes.lines[:-1])
     if name == "pressure" and not any(drawn):
         axes.update_datalim([(0, 100)])  # an empty axis cannot be logarithmic
     level_axis(axes, name)
+
+
+def _column(rows: Sequence[Statistics], name: str) -> Floats:
+    return np.array([getattr(row, name) for row in rows])
 
 
 def _say_if_empty(axes: Axes, values: Any) -> None:

@@ -10,14 +10,15 @@ from matplotlib.figure import Figure
 
 from o3cdr.arrays import Floats
 from o3cdr.colocation.information import MEASURES
-from o3cdr.drawing import degree_axis
+from o3cdr.drawing.maps import degree_axis
+from o3cdr.drawing.panels import legend, new_figure, zero_line
 from o3cdr.validate.findings import Findings, Pairs
 from o3cdr.validate.method.influences import INFLUENCES
-from o3cdr.validate.report.figures import WIDTH, profiles, vertical_axis
+from o3cdr.validate.report.figures import biases, profiles, vertical_axis
 
 
 def round_robin(rivals: Sequence[Findings]) -> Figure:
-    figure = Figure((WIDTH, 4.6), layout="constrained")
+    figure = new_figure(4.6)
     for axes, name in zip(figure.subplots(1, 2, sharey=True), ("bias", "spread"), strict=True):
         for number, found in enumerate(rivals):
             rows = found.group("global")
@@ -33,14 +34,12 @@ def round_robin(rivals: Sequence[Findings]) -> Figure:
             )
         axes.set_xlabel(f"{name} (%)")
         vertical_axis(axes, "pressure")
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False
-    )
+    legend(figure)
     return figure
 
 
 def data_content(pairs: Pairs) -> Figure:
-    figure = Figure((WIDTH, 3.6), layout="constrained")
+    figure = new_figure(3.6)
     axes, months = figure.subplots(), np.arange(min(pairs.content), max(pairs.content) + 2)
     none = 0 * next(iter(pairs.content.values()))
     read, kept = np.stack([pairs.content.get(month, none) for month in months[:-1]], axis=-1)
@@ -59,7 +58,7 @@ def data_content(pairs: Pairs) -> Figure:
 def information_content(found: Findings) -> Figure:
     assert found.pairs is not None
     assert found.product.axis is not None
-    figure = Figure((WIDTH, 5.2), layout="constrained")
+    figure = new_figure(5.2)
     axis = found.product.axis
     names = list(MEASURES)
     panels = {"sensitivity": names[:1], "offset (km)": names[1:3], "resolution (km)": names[3:]}
@@ -79,7 +78,7 @@ def information_content(found: Findings) -> Figure:
 
 
 def reported_and_observed(found: Findings) -> Figure:
-    figure, rows = Figure((WIDTH, 4.2), layout="constrained"), found.group("global")
+    figure, rows = new_figure(4.2), found.group("global")
     axes = figure.subplots()
     for field, label in (
         ("spread_percent", "observed spread"),
@@ -87,7 +86,7 @@ def reported_and_observed(found: Findings) -> Figure:
     ):
         profiles(axes, found, {label: rows}, field, colour=f"C{len(axes.lines) // 2}")
     axes.set_xlabel("%")
-    figure.legend(loc="outside right upper", frameon=False)
+    legend(figure)
     return figure
 
 
@@ -98,7 +97,7 @@ def by_influence(found: Findings, levels: Sequence[int]) -> Figure | None:
     if not names:
         return None
     rows = math.ceil(len(names) / 3)
-    figure = Figure((WIDTH, 0.5 + 2.7 * rows), layout="constrained")
+    figure = new_figure(0.5 + 2.7 * rows)
     panels = figure.subplots(rows, min(3, len(names)), sharey=True, squeeze=False).ravel()
     for axes, name in zip(panels, names, strict=False):
         groups = {
@@ -113,14 +112,7 @@ def by_influence(found: Findings, levels: Sequence[int]) -> Figure | None:
             x = np.array([order.index(row.group) for row in own]) + 0.15 * (
                 k - (len(levels) - 1) / 2
             )
-            bias, low, high = (
-                np.array([getattr(row, f"{n}_percent") for row in own])
-                for n in ("bias", "q16", "q84")
-            )
-            reach = np.nan_to_num([bias - low, high - bias])
-            axes.errorbar(
-                x, bias, reach, fmt="o", markersize=4, capsize=2, label=found.label(level)
-            )
+            biases(axes, x, own, found.label(level))
         axes.set_xticks(
             range(len(order)),
             [g.split(":")[1].replace("..", "–") for g in order],
@@ -128,20 +120,17 @@ def by_influence(found: Findings, levels: Sequence[int]) -> Figure | None:
             rotation=30,
         )
         axes.set(xlabel=INFLUENCES[name][0], xlim=(-0.6, len(order) - 0.4))
-        axes.axhline(0, color="0.4", linewidth=0.8)
-        axes.grid(alpha=0.3)
+        zero_line(axes)
     for axes in panels[len(names) :]:
         axes.remove()
     figure.supylabel("bias (%), 16–84 %", fontsize=10)
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-    )
+    legend(figure, loc="outside upper center", ncols=3)
     return figure
 
 
 def difference_by_latitude(found: Findings, levels: Sequence[int]) -> Figure:
     assert found.times is not None
-    figure = Figure((WIDTH, 0.6 + 2.9 * len(levels)), layout="constrained")
+    figure = new_figure(0.6 + 2.9 * len(levels))
     latitudes = np.array([each.latitude for each in found.stations])
     differences = np.array([each.difference for each in found.stations])
     times, rows = _cells(found.times, 86400), _cells(latitudes, 5)

@@ -8,10 +8,10 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.batches import batched_steps
-from o3cdr.merge.anomaly.inputs.sensors import month_name
 from o3cdr.merge.anomaly.product import MergedProduct
 from o3cdr.physics.regridding import Coarsening, to_axis
-from o3cdr.physics.units import GAS_CONSTANT
+from o3cdr.physics.times import month_name
+from o3cdr.physics.units import air_density
 from o3cdr.records.pieces import Layout
 from o3cdr.records.plausibility import without_impossible
 from o3cdr.records.record import Reader, Record
@@ -87,8 +87,7 @@ class Regridded:
         if own.variable != target.variable:  # the ideal gas law (Keppens et al. 2015, eqs. B1, B2)
             levels = own.axis.centres[:, np.newaxis, np.newaxis]
             hpa = levels if own.axis.name == "pressure" else fields["air_pressure"]
-            temperature = np.where(fields["air_temperature"] > 0, fields["air_temperature"], np.nan)
-            air = np.where(hpa > 0, 100 * hpa, np.nan) / (GAS_CONSTANT * temperature)
+            air = air_density(hpa, fields["air_temperature"])
             factor = 1 / air if target.variable == "vmr" else air
             value, sigma = value * factor, sigma * factor
         if own.axis.same_as(target.axis) or (

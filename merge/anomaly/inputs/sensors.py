@@ -1,19 +1,17 @@
 """Order the records, and refuse those whose months rule a merge out."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 from o3cdr.errors import O3cdrError, UsageError
 from o3cdr.merge.anomaly.options import ALL_SENSORS, MergeOptions
 from o3cdr.options import Years
-from o3cdr.physics.times import iso
+from o3cdr.physics.times import month_name
 from o3cdr.records.record import Record
 
 LIMB_YEARS = (2004, 2011)
 _FEW_YEARS = 3
-
-
-def month_name(time: float) -> str:
-    return iso(time)[:7]
+_Value = TypeVar("_Value")
 
 
 def in_calendar_month(times: Sequence[float], month: int) -> list[float]:
@@ -47,12 +45,13 @@ def by_precedence(records: Sequence[Record], reference: str | None) -> list[Reco
     )
 
 
-def asked_periods(options: MergeOptions, sensors: Sequence[str]) -> dict[str, Years]:
-    asked = dict(options.reference_period)
-    common = dict.fromkeys(sensors, asked.pop(ALL_SENSORS)) if ALL_SENSORS in asked else {}
-    return common | {
-        find(name, sensors, "reference_period"): years for name, years in asked.items()
-    }
+def by_sensor(
+    asked: Mapping[str, _Value], sensors: Sequence[str], option: str
+) -> dict[str, _Value]:
+    """An option's value for each sensor that it names, or for all."""
+    found = dict.fromkeys(sensors, asked[ALL_SENSORS]) if ALL_SENSORS in asked else {}
+    found |= {find(name, sensors, option): asked[name] for name in asked if name != ALL_SENSORS}
+    return {sensor: found[sensor] for sensor in sensors if sensor in found}
 
 
 def lifetimes(records: Sequence[Record]) -> dict[str, Years]:
@@ -65,7 +64,8 @@ def lifetimes(records: Sequence[Record]) -> dict[str, Years]:
 def reference_periods(
     records: Sequence[Record], options: MergeOptions, note: Callable[[str], None]
 ) -> dict[str, Years]:
-    asked, periods = asked_periods(options, [record.sensor for record in records]), {}
+    names, periods = [record.sensor for record in records], {}
+    asked = by_sensor(options.reference_period, names, "reference_period")
     for record in records:
         years = {int(month_name(step.time)[:4]) for step in record.steps}
         limb = options.preset == "limb" and years >= set(range(LIMB_YEARS[0], LIMB_YEARS[1] + 1))

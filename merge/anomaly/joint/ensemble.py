@@ -1,5 +1,6 @@
 """Records that are as plausible as a joint merge's own, drawn from what its store holds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -10,6 +11,7 @@ import xarray as xr
 from dask.delayed import delayed
 
 from o3cdr.arrays import Floats
+from o3cdr.batches import batched_steps, slices
 from o3cdr.errors import StoreError, UsageError
 from o3cdr.merge.anomaly.joint.band_errors import BandErrors
 from o3cdr.merge.anomaly.product import KIND, MergedProduct
@@ -74,23 +76,22 @@ def members_of(url: str, members: int, seed: int) -> xr.DataArray:
         )
     ozone, (levels, rows, longitudes) = dataset.ozone, ensemble.product.layout.shape
     band = max(1, min(rows, _BINS_A_CHUNK // (levels * longitudes)))
-    batch = max(1, _VALUES_A_CHUNK // (len(ozone) * levels * band * longitudes))
+    batches = batched_steps(range(members), (len(ozone), levels, band, longitudes), _VALUES_A_CHUNK)
 
-    def chunk(some: range, part: range) -> da.Array:
-        shape = len(some), *ozone.shape[:-2], len(part), longitudes
-        work = partial(_members, ensemble, some, slice(part.start, part.stop), int(seed), shape)
+    def chunk(some: Sequence[int], part: slice) -> da.Array:
+        shape = len(some), *ozone.shape[:-2], part.stop - part.start, longitudes
+        work = partial(_members, ensemble, some, part, int(seed), shape)
         made: da.Array = da.from_delayed(delayed(work, pure=False)(), shape, np.float32)
         return made
 
-    parts = [range(rows)[start : start + band] for start in range(0, rows, band)]
-    batches = [range(members)[start : start + batch] for start in range(0, members, batch)]
+    parts = slices(0, rows, band)
     values = da.concatenate([da.concatenate([chunk(s, p) for p in parts], -2) for s in batches])
     coordinates = {"member": np.arange(members), **ozone.coords}
     return xr.DataArray(values, coordinates, ("member", *ozone.dims), "ozone", ozone.attrs)
 
 
 def _members(
-    ensemble: Ensemble, some: range, rows: slice, seed: int, shape: tuple[int, ...]
+    ensemble: Ensemble, some: Sequence[int], rows: slice, seed: int, shape: tuple[int, ...]
 ) -> Floats:
     band = ensemble.band(rows)
     found = np.empty(shape, np.float32)

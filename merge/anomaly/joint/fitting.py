@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
+from o3cdr.batches import slices
 from o3cdr.merge.anomaly.joint.learning.model import ErrorModel
 from o3cdr.merge.anomaly.joint.method import audit, combination, joining, series, terms
 from o3cdr.merge.anomaly.joint.method.bins import FittedBins, Prior, fit_bins
@@ -41,8 +42,7 @@ def fit_band(fitting: Fitting, rows: slice) -> FitSums:
     """The covariances are large, so they are written strip by strip."""
     store, frozen, band = fitting.store, fitting.source.record, fitting.source.read(rows)
     strip, parts = store.constants[COVARIANCE].chunks["latitude"], []
-    for start in range(rows.start, rows.stop, strip):
-        some = slice(start, min(start + strip, rows.stop))
+    for some in slices(rows.start, rows.stop, strip):
         parts.append(_fit_strip(fitting, band, some, rows.start))
         write_rows(store, some, {COVARIANCE: parts[-1].pop(COVARIANCE)})
     arrays = {name: np.concatenate([part[name] for part in parts], axis=-2) for name in parts[0]}
@@ -50,9 +50,7 @@ def fit_band(fitting: Fitting, rows: slice) -> FitSums:
     if frozen:
         stored = StoredRows.open(frozen.url, frozen.product, rows)
         climatology = stored.read("climatology")
-        if not terms.of_kind(
-            fitting.model.terms, terms.WANDER
-        ).any():  # too short an overlap to tell
+        if not terms.of_kind(fitting.model.terms, terms.WANDER).any():  # too short to tell
             arrays["wander_size"] += np.sqrt(np.mean(stored.read("wander_size") ** 2, axis=0))
     else:
         climatology = arrays["climatology"]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
+from o3cdr.batches import slices
 from o3cdr.merge.anomaly.joint.method import combination, sharing, terms
 from o3cdr.merge.anomaly.joint.settings import JointSettings
 from o3cdr.merge.anomaly.joint.variables import CORRELATION, COVARIANCE
@@ -118,8 +119,7 @@ def _alignment_variance(
     doubts = np.array([terms.doubt(term, months, joint.origin) for term in fitted])
     variance = np.empty((len(months), levels, rows, columns), np.float32)
     strip = max(1, 2 * _COVARIANCES_A_READ // (len(fitted) ** 2 * levels * columns))
-    for start in range(0, rows, strip):
-        some = slice(start, min(start + strip, rows))
+    for some in slices(0, rows, strip):
         stored = whole.within(latitude=some)
         triangles, estimate = stored.read(COVARIANCE), stored.read("term_estimate")
         triangles = np.ascontiguousarray(triangles.reshape(len(triangles), -1))

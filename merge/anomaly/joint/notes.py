@@ -13,9 +13,9 @@ from o3cdr.merge.anomaly.joint.learning.sample import Sample
 from o3cdr.merge.anomaly.joint.learning.sizes import UNMEASURED_STEP
 from o3cdr.merge.anomaly.joint.learning.steps import MOST_STEPS
 from o3cdr.merge.anomaly.joint.method.terms import DRIFT, NOBODY, RECORD, STEP, Term
-from o3cdr.merge.anomaly.joint.settings import month_label
 from o3cdr.merge.anomaly.joint.sources import THE_RECORD
 from o3cdr.merge.anomaly.product import MergedProduct
+from o3cdr.physics.times import month_text
 
 _NOTABLE_DRIFT = 1.0  # % a decade
 _NOTABLE_NOISE = 0.05  # %
@@ -42,7 +42,7 @@ def check_linked(product: MergedProduct, names: Sequence[str], taken: Sample) ->
 def on_fit(names: Sequence[str], model: ErrorModel, tally: FitSums) -> Iterator[str]:
     yield from _on_terms(names, model, tally.terms)
     for sensor, name in enumerate(names):
-        if months := [month_label(step.at) for step in model.unmeasured if step.sensor == sensor]:
+        if months := [month_text(step.at) for step in model.unmeasured if step.sensor == sensor]:
             yield (
                 f"no other sensor reaches across the steps of {name} in {', '.join(months)}, so "
                 "they cannot be measured, and stay in the record. The errors allow "
@@ -66,7 +66,7 @@ def _on_terms(names: Sequence[str], model: ErrorModel, sums: Floats) -> Iterator
         if term.kind == STEP and not term.declared:
             yield _on_step(names, term, f"{mean:+.1f} % on average ({rms:.1f} % rms)")
         elif term.kind == STEP and term not in model.unmeasured:
-            declared[name].append(f"{month_label(term.at)} ({mean:+.1f} %)")
+            declared[name].append(f"{month_text(term.at)} ({mean:+.1f} %)")
         elif term.kind == DRIFT and abs(mean) > _NOTABLE_DRIFT:
             yield (
                 f"{name} {'drifts' if abs(mean) > 2 * sigma else 'may drift'} by {mean:+.1f} % a "
@@ -92,7 +92,7 @@ def _on_sensors(names: Sequence[str], sums: Floats) -> Iterator[str]:
 
 
 def _on_step(names: Sequence[str], step: Term, size: str) -> str:
-    name, when = names[step.sensor], month_label(step.at)
+    name, when = names[step.sensor], month_text(step.at)
     if step.rival == NOBODY:
         return f"{name} steps in {when} by {size}, which is removed"
     if step.rival == RECORD:

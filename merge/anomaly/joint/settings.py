@@ -9,10 +9,10 @@ import numpy as np
 
 from o3cdr.arrays import Integers
 from o3cdr.errors import UsageError
-from o3cdr.merge.anomaly.inputs.sensors import LIMB_YEARS, find, month_name
+from o3cdr.merge.anomaly.inputs.sensors import LIMB_YEARS, by_sensor, find
 from o3cdr.merge.anomaly.joint.method.terms import DRIFT, OFFSET, SEASONAL, STEP, Term
 from o3cdr.merge.anomaly.options import ALL_SENSORS, MergeOptions
-from o3cdr.physics.times import month_of
+from o3cdr.physics.times import month_name, month_number, month_of, month_text
 from o3cdr.records.record import Record
 from o3cdr.records.sbuv import satellite_changes
 from o3cdr.store.schema import EARLIER, TERMS
@@ -72,8 +72,8 @@ class JointSettings:
     def attributes(self) -> dict[str, Any]:
         return {
             "climatology_years": json.dumps(self.climatology_years),
-            "scale_month": month_label(self.origin),
-            "middle_month": month_label(self.middle),
+            "scale_month": month_text(self.origin),
+            "middle_month": month_text(self.middle),
             "common_drift": self.common_drift,
             "stability": json.dumps(self.stability),
             "declared_steps": json.dumps(self.declared),
@@ -87,9 +87,8 @@ class JointSettings:
         """With what the user and the files' names say of sensors that follow those `known`."""
         by_name = {record.sensor: record for record in records}
         names = [*known, *by_name]
-        stability = {
-            name: size for name, size in _stability(options, names).items() if name in by_name
-        }
+        sizes = by_sensor(options.stability, names, "stability")
+        stability = {name: size for name, size in sizes.items() if name in by_name}
         declared = {step for step in _steps(options, names) if step[0] in by_name}
         for sensor, month in declared:
             first, last = (month_name(by_name[sensor].steps[at].time) for at in (0, -1))
@@ -116,7 +115,7 @@ class JointSettings:
         wanted = replace(
             self,
             climatology_years=options.reference_period.get(ALL_SENSORS, self.climatology_years),
-            stability={**self.stability, **_stability(options, sensors)},
+            stability={**self.stability, **by_sensor(options.stability, sensors, "stability")},
             declared=tuple(dict.fromkeys([*self.declared, *_steps(options, sensors)])),
         )
         if options.common_drift is not None:
@@ -138,19 +137,11 @@ def changes_in(record: Record) -> list[str]:
     )
 
 
-def month_number(label: str) -> int:
-    return int(np.datetime64(label, "M").astype(int))
-
-
-def month_label(month: int) -> str:
-    return str(np.datetime64(month, "M"))
-
-
 def term_label(term: Term, sensors: Sequence[str]) -> str:
     """As in `SBUV step 2001-01`."""
     if term.kind in SEASONAL:
         return f"{sensors[term.sensor]} {('cos', 'sin')[term.at % 2]} {term.at // 2 + 1}"
-    when = "" if term.kind in (OFFSET, DRIFT) else f" {month_label(term.at)}"
+    when = "" if term.kind in (OFFSET, DRIFT) else f" {month_text(term.at)}"
     return f"{sensors[term.sensor]} {term.kind}{when}"
 
 
@@ -160,13 +151,6 @@ def declared_terms(settings: JointSettings, sensors: Sequence[str]) -> list[Term
         for sensor, month in settings.declared
         if sensor in sensors
     ]
-
-
-def _stability(options: MergeOptions, sensors: Sequence[str]) -> dict[str, float]:
-    asked = dict(options.stability)
-    common = dict.fromkeys(sensors, asked.pop(ALL_SENSORS)) if ALL_SENSORS in asked else {}
-    found = common | {find(name, sensors, "stability"): size for name, size in asked.items()}
-    return {sensor: found[sensor] for sensor in sensors if sensor in found}
 
 
 def _steps(options: MergeOptions, sensors: Sequence[str]) -> list[tuple[str, str]]:

@@ -8,10 +8,9 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Integers
 from o3cdr.merge.anomaly.inputs.regridded import Regridded
-from o3cdr.merge.anomaly.inputs.sensors import month_name
 from o3cdr.merge.anomaly.method import alignment, anomalies, columns, false_steps, overlaps
 from o3cdr.merge.anomaly.product import MergedProduct, decades
-from o3cdr.physics.times import DAY
+from o3cdr.physics.times import DAY, month_name
 
 
 @dataclass

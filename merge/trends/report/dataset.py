@@ -20,7 +20,7 @@ from o3cdr.merge.trends.tasks import Draws
 from o3cdr.physics.times import month_text
 from o3cdr.records.pieces import Layout
 from o3cdr.records.record import Record
-from o3cdr.store.schema import QUANTITIES, coordinates
+from o3cdr.store.schema import QUANTITIES, coordinates, for_xarray
 
 SOFTWARE = "o3cdr trend"
 _LONGEST_NAME = 60
@@ -59,9 +59,7 @@ def as_dataset(
     }
     lines = [terms.months[terms.line == line] for line in range(terms.lines)]
     layout, south, north = record.layout, *np.transpose(BANDS)
-    space = coordinates(layout.latitude, layout.longitude, None)
-    axes: dict[str, Any] = {k: (v.dimensions, v.values, v.attributes) for k, v in space.items()}
-    axes |= {
+    axes = for_xarray(coordinates(*layout.cells, None)) | {
         "time": terms.months.astype("datetime64[M]").astype("datetime64[s]"),
         "start": ("line", [month_text(months[0]) for months in lines]),
         "end": ("line", [month_text(months[-1]) for months in lines]),

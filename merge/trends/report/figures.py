@@ -10,12 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from o3cdr.arrays import Floats, Mask
-from o3cdr.drawing import degree, degree_axis, draw_coastlines, level_axis, level_edges
+from o3cdr.drawing.levels import level_axis, level_edges
+from o3cdr.drawing.maps import as_map, degree, degree_axis
+from o3cdr.drawing.panels import legend, new_figure, zero_line
 from o3cdr.merge.trends.result import SIGMAS_95
 from o3cdr.physics.grids import Axis
 from o3cdr.records.pieces import Layout
 
-_WIDTH = 10.5
+_ABOVE: dict[str, Any] = {"loc": "outside upper right", "ncols": 6}
 _TREND = "trend (% a decade)"
 
 
@@ -33,18 +35,15 @@ def error_sources(trends: xr.Dataset) -> xr.DataArray:
 
 
 def maps(trends: xr.Dataset, layout: Layout) -> Figure:
-    figure = Figure((_WIDTH, 4.9 * trends.sizes["line"]), layout="constrained")
+    figure = new_figure(4.9 * trends.sizes["line"])
     edges = np.array(layout.longitude.edges), np.array(layout.latitude.edges)
     for axes in _fields(figure, (-1, 1), edges, trends.trend, _significant(trends)):
-        draw_coastlines(axes)
-        axes.set_aspect("equal")
-        degree_axis(axes.xaxis, "WE")
-        degree_axis(axes.yaxis, "SN")
+        as_map(axes)
     return figure
 
 
 def sections(trends: xr.Dataset, layout: Layout, axis: Axis) -> Figure:
-    figure = Figure((_WIDTH, 4.8), layout="constrained")
+    figure = new_figure(4.8)
     cells, heights = trends.trend.count("longitude"), level_edges(axis)
     mean = trends.trend.sum("longitude") / cells.where(cells > 0)
     significant = 2 * _significant(trends).sum("longitude") >= cells
@@ -59,7 +58,7 @@ def sections(trends: xr.Dataset, layout: Layout, axis: Axis) -> Figure:
 
 
 def by_latitude(trends: xr.Dataset) -> Figure:
-    figure = Figure((_WIDTH, 4.2), layout="constrained")
+    figure = new_figure(4.2)
     axes = figure.subplots()
     for line in range(trends.sizes["line"]):
         own, colour = trends.isel(line=line, longitude=0), f"C{line}"
@@ -68,16 +67,15 @@ def by_latitude(trends: xr.Dataset) -> Figure:
         axes.fill_between(own.latitude, low, high, color=colour, alpha=0.2, linewidth=0)
         axes.plot(own.latitude, own.trend, "o-", color=colour, markerfacecolor="white")
         axes.plot(own.latitude, marked, "o", color=colour, label=_period(own))
-    axes.axhline(0, color="0.4", linewidth=0.8)
+    zero_line(axes)
     axes.set_ylabel(_TREND)
-    axes.grid(alpha=0.3)
     axes.legend(frameon=False)
     degree_axis(axes.xaxis, "SN")
     return figure
 
 
 def profiles(trends: xr.Dataset, axis: Axis) -> Figure:
-    figure, bands = Figure((_WIDTH, 4.6), layout="constrained"), _bands(trends)
+    figure, bands = new_figure(4.6), _bands(trends)
     panels = figure.subplots(1, max(1, len(bands)), sharey=True, squeeze=False)[0]
     for axes, (name, band) in zip(panels, bands.items(), strict=False):
         for line in range(trends.sizes["line"]):
@@ -86,18 +84,17 @@ def profiles(trends: xr.Dataset, axis: Axis) -> Figure:
             low, high = own.band_trend - half, own.band_trend + half
             axes.fill_betweenx(axis.centres, low, high, color=f"C{line}", alpha=0.2, linewidth=0)
             axes.plot(own.band_trend, axis.centres, ".-", color=f"C{line}", label=_period(own))
-        axes.axvline(0, color="0.4", linewidth=0.8)
+        zero_line(axes, vertical=True)
         axes.set_title(name, fontsize="medium")
-        axes.grid(alpha=0.3)
         level_axis(axes, axis.name)
     figure.supxlabel(_TREND, fontsize="medium")
-    _legend(figure)
+    legend(figure, **_ABOVE)
     return figure
 
 
 def series(trends: xr.Dataset) -> Figure:
     bands = _bands(trends)
-    figure = Figure((_WIDTH, 0.7 + 1.6 * len(bands)), layout="constrained")
+    figure = new_figure(0.7 + 1.6 * len(bands))
     first, last = trends.time.values[[0, -1]].astype("datetime64[M]")
     every = np.arange(first, last + 1).astype(trends.time.dtype)  # gaps stay gaps
     panels = figure.subplots(len(bands), sharex=True, squeeze=False)[:, 0]
@@ -119,12 +116,12 @@ def series(trends: xr.Dataset) -> Figure:
         )
         axes.grid(alpha=0.3)
     figure.supylabel("anomaly (%)", fontsize="medium")
-    _legend(figure)
+    legend(figure, **_ABOVE)
     return figure
 
 
 def errors(trends: xr.Dataset) -> Figure:
-    figure, bands = Figure((_WIDTH, 3.2), layout="constrained"), _bands(trends)
+    figure, bands = new_figure(3.2), _bands(trends)
     panels = figure.subplots(1, trends.sizes["line"], squeeze=False)[0]
     places = np.arange(len(bands))
     for line, axes in enumerate(panels):
@@ -141,7 +138,7 @@ def errors(trends: xr.Dataset) -> Figure:
         axes.set_xticks(places, [name.replace("–", "–\n") for name in bands])
         axes.set_title(_period(own[0]), fontsize="medium")
     panels[0].set_ylabel("one sigma (% a decade)")
-    _legend(figure)
+    legend(figure, **_ABOVE)
     return figure
 
 
@@ -188,9 +185,3 @@ def _bands(trends: xr.Dataset) -> dict[str, xr.Dataset]:
 
 def _period(line: xr.Dataset | xr.DataArray) -> str:
     return f"{line.start.item()} to {line.end.item()}"
-
-
-def _legend(figure: Figure) -> None:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    unique = dict(zip(labels, handles, strict=True))
-    figure.legend(unique.values(), unique, loc="outside upper right", ncols=6, frameon=False)

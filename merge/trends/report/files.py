@@ -12,7 +12,7 @@ from o3cdr.merge.trends.result import BandTrend, TrendResult
 from o3cdr.records.pieces import Layout
 from o3cdr.reports.tables import csv_bytes
 from o3cdr.store.folder import Folder
-from o3cdr.store.schema import coordinates
+from o3cdr.store.schema import coordinates, for_xarray
 
 _COLUMNS = (*(each.name for each in fields(BandTrend)), "simulated")
 MARKS = {
@@ -51,6 +51,5 @@ def _on_the_records_axes(dataset: xr.Dataset, layout: Layout) -> xr.Dataset:
     dataset = dataset.squeeze("line") if dataset.sizes["line"] == 1 else dataset
     if layout.axis is None:
         return dataset.squeeze("level")
-    space = coordinates(layout.latitude, layout.longitude, layout.axis)
-    axes = {name: (each.dimensions, each.values, each.attributes) for name, each in space.items()}
+    axes = for_xarray(coordinates(*layout.cells, layout.axis))
     return dataset.rename_dims(level=layout.axis.name).assign_coords(axes)
