@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeAlias
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from o3cdr.errors import UsageError
 from o3cdr.options import Levels, Quantity, Resolution, split
@@ -17,29 +17,21 @@ Weights: TypeAlias = Literal["inverse-variance", "equal"]
 class GridOptions(UpdateOptions):
     """An option whose default is None follows the store if there is one, and else the inputs."""
 
-    resolution: Resolution = Field(
-        (1.0, 1.0),
-        description="Cell size in degrees, or LATxLON: 10x360 is a zonal mean. Default: 1.",
-    )
-    period: Literal["month", "day"] = Field("month", description="The time to average over.")
-    method: Method | None = Field(
-        None, description="How a pixel is shared among cells. Default: subpixel; for limb, centre."
-    )
-    weights: Weights | None = Field(
-        None, description="How pixels are weighted. Default: inverse-variance; for limb, equal."
-    )
-    variable: Quantity | None = Field(
-        None,
-        description="What to grid. Default: the inputs' own; partial-column for nadir profiles.",
-    )
-    region: tuple[float, float, float, float] = Field(
-        GLOBE, description="A box in degrees: SOUTH,NORTH,WEST,EAST. It may cross the date line."
-    )
-    levels: Levels | None = Field(
-        None,
-        description="Levels, or layer edges, such as 100,50,10: in hPa, or km for inputs on "
-        "altitudes. Default: those of most inputs.",
-    )
+    resolution: Resolution = (1.0, 1.0)
+    """Cell size in degrees, or LATxLON: 10x360 is a zonal mean. Default: 1."""
+    period: Literal["month", "day"] = "month"
+    """The time to average over."""
+    method: Method | None = None
+    """How a pixel is shared among cells. Default: subpixel; for limb, centre."""
+    weights: Weights | None = None
+    """How pixels are weighted. Default: inverse-variance; for limb, equal."""
+    variable: Quantity | None = None
+    """What to grid. Default: the inputs' own; partial-column for nadir profiles."""
+    region: tuple[float, float, float, float] = GLOBE
+    """A box in degrees: SOUTH,NORTH,WEST,EAST. It may cross the date line."""
+    levels: Levels | None = None
+    """Levels, or layer edges, such as 100,50,10: in hPa, or km for inputs on altitudes. Default:
+    those of most inputs."""
 
     @property
     def grid(self) -> Grid:

@@ -76,17 +76,15 @@ class GriddedProduct(SummedProduct):
         return schema.common_attributes(KIND, title, sensor, simulated) | self.settings()
 
     def fields(self) -> dict[str, schema.Variable]:
-        ozone = schema.ozone_attributes(self.selection.variable)
-        ozone["ozone"]["cell_methods"] = "time: mean area: mean"
-        for name, meaning in {
-            "ozone_uncertainty_knmi": "uncertainty if sub-pixels were independent (too small)",
-            "ozone_std": "weighted standard deviation of the pixels",
-            "ozone_sem": "standard error of the mean, from the pixels' spread",
-        }.items():
-            ozone[name] = {"long_name": meaning, "units": ozone["ozone"]["units"]}
-        time = schema.Variable(
-            self.dimensions, "f8", schema.mean_time("weighted mean time of observation")
+        ozone = schema.ozone_attributes(
+            self.selection.variable,
+            ozone_uncertainty_knmi="uncertainty if sub-pixels were independent (too small)",
+            ozone_std="weighted standard deviation of the pixels",
+            ozone_sem="standard error of the mean, from the pixels' spread",
         )
+        ozone["ozone"]["cell_methods"] = "time: mean area: mean"
+        about = schema.described("weighted mean time of observation", schema.SECONDS)
+        time = schema.Variable(self.dimensions, "f8", about)
         return self.variables(ozone, "pixels that contribute") | {"effective_time": time}
 
     def accumulator(self) -> "Accumulator":

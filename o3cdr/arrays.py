@@ -1,4 +1,4 @@
-"""Names for array types, and the one way that loops over arrays are compiled."""
+"""Array types, small helpers, and the one way that loops over arrays are compiled."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
@@ -16,6 +16,16 @@ double = np.float64
 unsigned = np.uint64
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def positive(values: NDArray[Any]) -> Floats:
+    """NaN where they are not: what may be divided by, or have its logarithm taken."""
+    return np.where(values > 0, values, np.nan)
+
+
+def layer_bounds(edges: Floats) -> Floats:
+    """The (row, layer, 2) bounds of the layers between (row, level) edges."""
+    return np.stack([edges[:, :-1], edges[:, 1:]], axis=-1)
 
 
 def kernel(function: _Function) -> _Function:

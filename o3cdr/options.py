@@ -16,7 +16,10 @@ MONTH = r"^\d{4}-(0[1-9]|1[0-2])$"
 
 
 class Options(BaseModel):
+    """The docstring under a field is its description, and so its help on the command line."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config["use_attribute_docstrings"] = True
 
     @classmethod
     def checked(cls, **values: Any) -> Self:
@@ -45,15 +48,10 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
 
 class ClusterOptions(Options):
-    workers: int | None = Field(
-        None,
-        ge=1,
-        le=1024,
-        description="Worker processes of the local cluster. Default: all cores.",
-    )
-    scheduler: str | None = Field(
-        None, description="Address of a Dask scheduler to join instead, such as tcp://host:8786."
-    )
+    workers: int | None = Field(None, ge=1, le=1024)
+    """Worker processes of the local cluster. Default: all cores."""
+    scheduler: str | None = None
+    """Address of a Dask scheduler to join instead, such as tcp://host:8786."""
 
     @model_validator(mode="after")
     def _one_cluster(self) -> Self:

@@ -45,15 +45,8 @@ class Subject:
     def of(cls, record: Record, method: str, simulated: bool = False) -> Self:
         layout, span = record.layout, (record.steps[0].time, record.steps[-1].time)
         files = list(dict.fromkeys(piece.name for piece in record.pieces))
-        return cls(
-            record.sensor,
-            method,
-            layout.variable,
-            layout.axis,
-            simulated or record.simulated,
-            span,
-            files,
-        )
+        simulated = simulated or record.simulated
+        return cls(record.sensor, method, layout.variable, layout.axis, simulated, span, files)
 
     @property
     def levels(self) -> int:
@@ -94,14 +87,10 @@ class Findings:
         return axis.pressure_and_altitude(level) if axis else (np.nan, np.nan)
 
     def label(self, level: int) -> str:
-        axis = self.product.axis
-        if axis is None:
-            return (
-                self.product.labels[level]
-                if self.product.labels
-                else QUANTITIES[self.product.variable].title
-            )
-        return axis.label(level)
+        product = self.product
+        if product.axis:
+            return product.axis.label(level)
+        return product.labels[level] if product.labels else QUANTITIES[product.variable].title
 
     def group(self, name: str) -> dict[int, Statistics]:
         return {

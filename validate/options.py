@@ -18,57 +18,42 @@ class Top(NamedTuple):
 
 
 class ValidateOptions(OrbitOptions):
-    min_launches: int | None = Field(
-        None,
-        ge=1,
-        description="Profiles that a station needs in a month. Default: 4 for nadir products; "
-        "for limb, 2 in the tropics and 3 elsewhere.",
-    )
-    min_days: int = Field(10, ge=1, description="Days that a monthly mean total column needs.")
-    max_day_offset: float = Field(
-        5, ge=0, description="Days by which the effective days of two monthly totals may differ."
-    )
-    any_sky: bool = Field(
-        False, description="Also use Dobson and Brewer totals that are not direct sun."
-    )
-    window_hours: float | None = Field(
-        None,
-        gt=0,
-        description="Hours between a measurement and a pixel or sub-daily analysis. Default: 6 "
-        "(12 for lidars) and 3.",
-    )
-    radius_km: float | None = Field(
-        None,
-        gt=0,
-        le=5000,
-        description="Distance from a station to a pixel. Default: 100; OMI 50, IASI 10.",
-    )
-    pixels: Literal["closest", "mean"] = Field(
-        "closest", description="Of the pixels within the radius and the window."
-    )
-    smoothing: Literal["none", "coarse", "fine"] | None = Field(
-        None, description="How a pixel's kernel is applied. Default: coarse, if there are kernels."
-    )
-    reference_period: Years | None = Field(
-        None, description="Years of the limb method's seasonal cycles. Default: 2004-2011."
-    )
-    min_years: int | None = Field(
-        None, ge=1, description="Years that such a cycle needs. Default: 4 in the tropics, else 5."
-    )
-    top: Top | None = Field(
-        None, description="The top of a tropospheric column that does not state it: 270hPa or 6km."
-    )
-    variable: Quantity | None = Field(
-        None, description="The quantity to take from files that hold several."
-    )
+    min_launches: int | None = Field(None, ge=1)
+    """Profiles that a station needs in a month. Default: 4 for nadir products; for limb, 2 in the
+    tropics and 3 elsewhere."""
+    min_days: int = Field(10, ge=1)
+    """Days that a monthly mean total column needs."""
+    max_day_offset: float = Field(5, ge=0)
+    """Days by which the effective days of two monthly totals may differ."""
+    any_sky: bool = False
+    """Also use Dobson and Brewer totals that are not direct sun."""
+    window_hours: float | None = Field(None, gt=0)
+    """Hours between a measurement and a pixel or sub-daily analysis. Default: 6 (12 for lidars) and
+    3."""
+    radius_km: float | None = Field(None, gt=0, le=5000)
+    """Distance from a station to a pixel. Default: 100; OMI 50, IASI 10."""
+    pixels: Literal["closest", "mean"] = "closest"
+    """Use the closest of the pixels within the radius and the window, or their mean."""
+    smoothing: Literal["none", "coarse", "fine"] | None = None
+    """How a pixel's kernel is applied. Default: coarse, if there are kernels."""
+    reference_period: Years | None = None
+    """Years of the limb method's seasonal cycles. Default: 2004-2011."""
+    min_years: int | None = Field(None, ge=1)
+    """Years that a seasonal cycle needs. Default: 4 in the tropics, else 5."""
+    top: Top | None = None
+    """The top of a tropospheric column that does not state it: 270hPa or 6km."""
+    variable: Quantity | None = None
+    """The quantity to take from files that hold several."""
     exclude: Exclusions
     require: Annotated[dict[Requirement, PositiveFloat], BeforeValidator(pairs)] = Field(
-        default_factory=dict,
-        description="Change a requirement, in percent: bias=2, spread=4, drift=1, "
-        "uncertainty_below_20km=16 or uncertainty_above_20km=8.",
+        default_factory=dict
     )
-    seed: int = Field(0, ge=0, description="Of the bootstrap.")
-    strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
+    """Change a requirement, in percent: bias=2, spread=4, drift=1, uncertainty_below_20km=16 or
+    uncertainty_above_20km=8."""
+    seed: int = Field(0, ge=0)
+    """The seed of the bootstrap that gives the drifts' errors."""
+    strict: bool = False
+    """Stop at an unreadable input, instead of going on."""
 
     @field_validator("top", mode="before")
     @classmethod

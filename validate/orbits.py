@@ -71,11 +71,7 @@ def _join(groups: dict[str, _Files], files: _Files, name: str | None, folder: st
     for granule, contents in files:
         kinds[() if name else _kind(granule, contents)].append((granule, contents))
     for kind, own in sorted(kinds.items()):
-        names = (
-            [name]
-            if name
-            else [kind[0], f"{kind[0]} ({kind[1]})", f"{kind[0]} ({kind[1]}, {kind[2]})"]
-        )
+        names = [name] if name else [kind[0], f"{kind[0]} ({kind[1]})", "{} ({}, {})".format(*kind)]
         chosen = next(
             (n for n in names if n not in groups or _kind(*groups[n][0]) == kind), names[-1]
         )

@@ -43,11 +43,8 @@ class ValidatedRecord:
             )
         nadir = variable == "partial-column" or piece.nadir
         monthly: PairingMethod = "nadir profile" if nadir else "limb profile"
-        return cls(
-            record,
-            monthly if record.period == "month" else "analysis",
-            Target(variable, axis, limb=not nadir),
-        )
+        target = Target(variable, axis, limb=not nadir)
+        return cls(record, monthly if record.period == "month" else "analysis", target)
 
     @property
     def name(self) -> str:
@@ -67,8 +64,6 @@ def _troposphere(record: Record, options: ValidateOptions) -> Axis:
             "Give it, as in --top 270hPa or --top 6km."
         )
     value, unit = top
-    return (
-        Axis("altitude", (0, value), True)
-        if unit == "km"
-        else Axis("pressure", (SURFACE_HPA, value), True)
-    )
+    if unit == "km":
+        return Axis("altitude", (0, value), True)
+    return Axis("pressure", (SURFACE_HPA, value), True)

@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from o3cdr.arrays import positive
 from o3cdr.colocation.neighbours import usual_radius_km
 from o3cdr.colocation.overpasses import ColocationRules
 from o3cdr.colocation.profiles import Comparison
@@ -55,7 +56,7 @@ def _biases(sensor: str, found: Colocations, product: Analysis) -> list[Bias]:
         ground = found.mean("ground")[rows]
     else:
         ground = np.array([each.values[0] for each in paired], float)
-    difference = found.mean("satellite")[rows] / np.where(ground > 0, ground, np.nan) - 1
+    difference = found.mean("satellite")[rows] / positive(ground) - 1
     given = {name: abs(found.mean(name)[rows]) for name in TERMS if name in found.sums}
     given["time"] = np.array([each.time for each in paired])
     biases = [Bias.fit(difference[:, level], given) for level in range(product.levels)]

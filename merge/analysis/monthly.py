@@ -87,11 +87,8 @@ def average(
 
 def _fields(product: Analysis) -> dict[str, schema.Variable]:
     own = product.fields()
-    spread = {
-        "long_name": "standard deviation of the steps",
-        "units": own["ozone"].attributes["units"],
-    }
-    time = schema.mean_time("mean time of the steps")
+    spread = schema.described("standard deviation of the steps", own["ozone"].attributes["units"])
+    time = schema.described("mean time of the steps", schema.SECONDS)
     return {name: own[name] for name in ("ozone", "ozone_uncertainty", "observation_count")} | {
         "ozone_std": schema.Variable(product.dimensions, "f4", spread),
         "effective_time": schema.Variable(product.dimensions, "f8", time),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Integers, positive
 from o3cdr.errors import InputError
 from o3cdr.files.sources import Source
 from o3cdr.level2.formats import open_orbit
@@ -59,10 +59,8 @@ def _gains(orbit: Orbit, biases: Sequence[Bias]) -> Floats:
     if lacking := sorted(name for name in names if not orbit.has(name)):
         raise InputError(f"lacks the {lacking[0]} on which its sensor's correction depends")
     given = {name: abs(orbit[name]) for name in names}
-    parts = np.broadcast_arrays(*(np.atleast_1d(bias.at(given)) for bias in biases)) or [
-        np.zeros(1)
-    ]
-    return 1 + np.stack(parts, axis=1)
+    parts = np.broadcast_arrays(*(np.atleast_1d(bias.at(given)) for bias in biases))
+    return 1 + np.stack(parts or [np.zeros(1)], axis=1)
 
 
 def _columns(product: Analysis, pixels: "Pixels", gains: Floats, moment: float) -> Observations:
@@ -120,7 +118,7 @@ def _profiles(product: Analysis, pixels: "Pixels", gains: Floats, moment: float)
         value / n,
         (noise / n[..., np.newaxis] + leak) / n[..., np.newaxis],
         kernel / n[..., np.newaxis],
-        retrieved / np.where(layers > 0, layers, np.nan),
+        retrieved / positive(layers),
     )
 
 
@@ -146,17 +144,10 @@ def _on_layers(
     value, prior = np.where(there, [value, prior], 0)
     kernel = operators.kernel(matrix, own.kernel, inverse)
     # The kernel also sees structure that the layers cannot hold.
-    hidden = (np.eye(own.prior.shape[1]) - inverse @ matrix) * np.nan_to_num(own.prior)[
-        :, np.newaxis
-    ]
+    unresolved = np.eye(own.prior.shape[1]) - inverse @ matrix
+    hidden = unresolved * np.nan_to_num(own.prior)[:, np.newaxis]
     leak = _FINE_STRUCTURE * operators.kernel(matrix, own.kernel, hidden)
     seen = value - prior + np.einsum("pij,pj->pi", kernel, prior)
     noise = np.where(there[:, :, np.newaxis] & there[:, np.newaxis], noise, 0)
-    return np.flatnonzero(there.any(axis=1) & ~holes.any(axis=(1, 2))), [
-        seen,
-        noise,
-        leak @ leak.swapaxes(1, 2),
-        kernel,
-        value,
-        there,
-    ]
+    usable = np.flatnonzero(there.any(axis=1) & ~holes.any(axis=(1, 2)))
+    return usable, [seen, noise, leak @ leak.swapaxes(1, 2), kernel, value, there]

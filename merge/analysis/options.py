@@ -13,33 +13,23 @@ from o3cdr.updates.options import ChainOptions, UpdateResult
 class AnalyseOptions(ChainOptions):
     """An option whose default is None follows the store if there is one."""
 
-    resolution: Resolution | None = Field(
-        None, description="Cell size in degrees, or LATxLON. Default: 1; for profiles, 2x3."
-    )
-    variable: Literal["column", "partial-column"] | None = Field(
-        None, description="What to analyse. Default: the inputs' own."
-    )
-    levels: Levels | None = Field(
-        None, description="The edges of a profile's layers. Default: those of most inputs."
-    )
-    winds: Paths = Field(
-        default_factory=list,
-        description="CF files of winds, such as ERA5's. Without them the forecast is persistence.",
-    )
-    wind_level: float | None = Field(
-        None, gt=0, description="The pressure whose winds move a total column. Default: 150."
-    )
-    reference: Paths = Field(
-        default_factory=list,
-        description="Ground data to correct each sensor against: totals, or sondes for profiles.",
-    )
+    resolution: Resolution | None = None
+    """Cell size in degrees, or LATxLON. Default: 1; for profiles, 2x3."""
+    variable: Literal["column", "partial-column"] | None = None
+    """What to analyse. Default: the inputs' own."""
+    levels: Levels | None = None
+    """The edges of a profile's layers. Default: those of most inputs."""
+    winds: Paths = Field(default_factory=list)
+    """CF files of winds, such as ERA5's. Without them the forecast is persistence."""
+    wind_level: float | None = Field(None, gt=0)
+    """The pressure whose winds move a total column. Default: 150."""
+    reference: Paths = Field(default_factory=list)
+    """Ground data to correct each sensor against: totals, or sondes for profiles."""
     exclude: Exclusions
-    radius_km: float | None = Field(
-        None, gt=0, le=5000, description="From a station to a pixel. Default: 100; OMI 50, IASI 10."
-    )
-    correlation_km: float | None = Field(
-        None, ge=10, le=5000, description="Where forecast errors are half correlated. Default: 500."
-    )
+    radius_km: float | None = Field(None, gt=0, le=5000)
+    """From a station to a pixel. Default: 100; OMI 50, IASI 10."""
+    correlation_km: float | None = Field(None, ge=10, le=5000)
+    """Where forecast errors are half correlated. Default: 500."""
 
 
 @dataclass(frozen=True)

@@ -101,20 +101,18 @@ class Analysis(Product):
         return about | self.settings() | fitted
 
     def fields(self) -> dict[str, schema.Variable]:
-        about = schema.ozone_attributes(self.selection.variable)
-        about["ozone_uncertainty"]["long_name"] = "one-sigma error of the analysis"
-        unit = about["ozone"]["units"]
-        others = {
-            "observation_minus_forecast": ("mean departure of the super-observations", unit),
-            "observation_minus_analysis": ("mean residual of the super-observations", unit),
-            "chi_square": ("mean squared departure over its expected variance", "1"),
-            "error_growth": ("growth of the forecast's error, as a share of the ozone", "day-1"),
-        }
+        about = schema.ozone_attributes(
+            self.selection.variable,
+            "one-sigma error of the analysis",
+            observation_minus_forecast="mean departure of the super-observations",
+            observation_minus_analysis="mean residual of the super-observations",
+        )
+        about["chi_square"] = schema.described("mean squared departure over its expected variance")
+        growth = "growth of the forecast's error, as a share of the ozone"
+        about["error_growth"] = schema.described(growth, "day-1")
         if self.selection.axis:
-            others["filter_uncertainty"] = "the error without what the kernels cannot resolve", unit
-        about |= {
-            name: {"long_name": title, "units": units} for name, (title, units) in others.items()
-        }
+            resolved = "the error without what the kernels cannot resolve"
+            about["filter_uncertainty"] = schema.described(resolved, about["ozone"]["units"])
         return self.variables(about, "pixels that were assimilated")
 
     def try_reading(self, source: Source) -> None:

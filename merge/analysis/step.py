@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, positive
 from o3cdr.errors import UsageError
 from o3cdr.merge.analysis.method import filter as kalman
 from o3cdr.merge.analysis.method.filter import Innovations, Observations, State
@@ -75,13 +75,9 @@ def analyse(product: Analysis, slot: Slot, *parts: Observed | Transport) -> Tall
     if seen:
         if moved and product.layers_km is None:  # to where that air is at the analysis's time
             seen = replace(seen, points=moved.now.carry(seen.points, -DAY * seen.days))
+        guess = state or kalman.first_guess(grid, seen)
         state, fit = kalman.analyse(
-            grid,
-            state or kalman.first_guess(grid, seen),
-            seen,
-            product.layers_km,
-            product.correlation_km,
-            age,
+            grid, guess, seen, product.layers_km, product.correlation_km, age
         )
         sensors = np.repeat([name for name, _ in found], [len(each.days) for _, each in found])
         tally.figures["departures"] = {
@@ -94,12 +90,9 @@ def analyse(product: Analysis, slot: Slot, *parts: Observed | Transport) -> Tall
 
 def _previous(product: Analysis, slot: Slot) -> State | None:
     """None until there has been an observation."""
-    names = [
-        "ozone",
-        "error_growth",
-        "ozone_uncertainty",
-        *["filter_uncertainty"] * bool(product.selection.axis),
-    ]
+    names = ["ozone", "error_growth", "ozone_uncertainty"]
+    if product.selection.axis:
+        names.append("filter_uncertainty")
     shape = product.levels, product.grid.rows, product.grid.columns
     value, growth, *errors = (
         slot.store.read(slot.index - 1, name).reshape(shape).astype(float) for name in names
@@ -133,8 +126,6 @@ def _fields(
         values |= {
             "ozone": state.value,
             "ozone_uncertainty": np.hypot(state.sigma, state.unresolved),
-        }
-        values |= {
             "filter_uncertainty": state.sigma,
             "error_growth": state.growth + 0 * state.value,
         }
@@ -149,5 +140,5 @@ def _fields(
                 np.array([np.bincount(fit.cells, z, size) for z in x.T])
                 for x in (each * used, used)
             )
-            values[name] = sums / np.where(counts > 0, counts, np.nan)
+            values[name] = sums / positive(counts)
     return values

@@ -94,7 +94,7 @@ def _join(
         for at, name in enumerate(store.periods())
         if name in readable
     }
-    times = _every_month(sorted(step.time for record in newcomers for step in record.steps))
+    times = _every_month(sorted(time for record in newcomers for time in record.times))
     old = {name: each for name, each in inputs.sensors.items() if name in product.sensors}
     frozen = FrozenRecord(context.url, product, places, old)
     source = FitInputs(product.layout, times, [inputs.sensors[r.sensor] for r in newcomers], frozen)
@@ -163,8 +163,8 @@ def _regridded(
         check_fits(record, product.layout, context.note)
     if total:
         check_fits(total, columns, context.note)
-        months = {step.time for record in records for step in record.steps}
-        if not months & {step.time for step in total.steps}:
+        months = {time for record in records for time in record.times}
+        if not months & set(total.times):
             raise O3cdrError(
                 f"the total-column record {total.sensor} has no overlap with the profiles"
             )

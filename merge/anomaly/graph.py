@@ -13,7 +13,6 @@ from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
 from o3cdr.merge.anomaly.inputs.sensors import in_calendar_month
 from o3cdr.merge.anomaly.plan import Checksums, MergePlan
 from o3cdr.merge.anomaly.product import MergedProduct
-from o3cdr.merge.anomaly.tasks import write_months
 from o3cdr.physics.times import month_name, period_bounds
 from o3cdr.store.periods import PeriodStore
 
@@ -25,12 +24,10 @@ def write(
 ) -> Counter[str]:
     """Counts the values that could not be used."""
     indices = {float(period_bounds(month)[0]): plan.axis.index(month) for month in plan.due}
-    jobs = {
-        first: partial(
-            write_months, product, store, inputs.only(some), {t: indices[t] for t in some}
-        )
-        for first, some in _by_calendar_month(product, list(indices)).items()
-    }
+    jobs = {}
+    for first, some in _by_calendar_month(product, list(indices)).items():
+        own = {time: indices[time] for time in some}
+        jobs[first] = partial(tasks.write_months, product, store, inputs.only(some), own)
     return sum(in_order(client, jobs, "Merge batches of months"), Counter())
 
 

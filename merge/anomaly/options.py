@@ -45,77 +45,51 @@ PRESETS: dict[str | None, dict[str, Any]] = {
 class MergeOptions(ClusterOptions):
     """An option that is left out follows the store if there is one, and else the preset."""
 
-    preset: Literal["gop-ecv", "gto-ecv", "limb"] | None = Field(
-        None, description="The grid and settings of a published record."
-    )
-    reference: str | None = Field(
-        None, description="The sensor that the others are aligned to. Default: the longest record."
-    )
-    reference_period: dict[str, tuple[int, int]] = Field(
-        default_factory=dict,
-        description="Years of the climatologies: 2004-2011 for all, or OMI=2005-2010 for "
-        "one sensor. Default: each whole record.",
-    )
-    alignment: Literal["joint", "offset", "drift", "factor"] | None = Field(
-        None,
-        description="Fit all sensors at once; or by the published method, remove an offset, an "
-        "offset and a linear drift, or a factor for each latitude and calendar month. Default: "
-        "joint; with a preset, --average, --errors, --min-overlap or --reference-period, the "
-        "published method.",
-    )
-    average: Literal["median", "weighted-mean", "count-weighted"] | None = Field(
-        None, description="How the published method combines anomalies. Default: median."
-    )
-    errors: Literal["propagated", "e3ub"] | None = Field(
-        None, description="e3ub uses the formulas as printed there. Default: propagated."
-    )
-    min_overlap: int | None = Field(
-        None, ge=1, description="Common months that an alignment needs in a bin. Default: 6."
-    )
-    min_count: int | None = Field(
-        None, ge=1, description="Observations that a monthly mean needs. Default: 1; for limb, 11."
-    )
-    resolution: Resolution | None = Field(
-        None, description="Cell size in degrees, or LATxLON. Default: the coarsest record's."
-    )
-    variable: Quantity | None = Field(
-        None, description="The quantity to merge. Default: the reference's."
-    )
-    levels: Levels | None = Field(
-        None, description="Levels, or layer edges, such as 100,50,10. Default: the reference's."
-    )
-    total_column: OptionalPath = Field(
-        None, description="A total-column record that the merged layers are adjusted to sum to."
-    )
-    column_adjustment: Literal["regression", "scaling"] | None = Field(
-        None, description="How that adjustment is spread over the layers. Default: regression."
-    )
-    end: str | None = Field(
-        None,
-        pattern=MONTH,
-        description="The last month to merge, such as 2021-10.",
-    )
-    replace: bool = Field(
-        False, description="Compute an existing record afresh, instead of extending it."
-    )
-    revise: bool = Field(
-        False, description="When extending, redo the months whose inputs have changed."
-    )
-    strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
-    steps: list[tuple[str, str]] = Field(
-        default_factory=list,
-        description="Known steps of the joint fit, such as SBUV=2001-01 for the first month after.",
-    )
-    stability: dict[str, _DriftSigma] = Field(
-        default_factory=dict,
-        description="One sigma of a sensor's drift before the joint fit, in % a decade: 0.5 for "
-        "all, or OMI=0.2 for one. Default: learnt from the sensors' differences.",
-    )
-    common_drift: _DriftSigma | None = Field(
-        None,
-        description="One sigma of a drift that all sensors share, in % a decade. No fit can see "
-        "it, so it only widens the errors. Default: 0.",
-    )
+    preset: Literal["gop-ecv", "gto-ecv", "limb"] | None = None
+    """The grid and settings of a published record."""
+    reference: str | None = None
+    """The sensor that the others are aligned to. Default: the longest record."""
+    reference_period: dict[str, tuple[int, int]] = Field(default_factory=dict)
+    """Years of the climatologies: 2004-2011 for all, or OMI=2005-2010 for one sensor. Default: each
+    whole record."""
+    alignment: Literal["joint", "offset", "drift", "factor"] | None = None
+    """Fit all sensors at once; or by the published method, remove an offset, an offset and a linear
+    drift, or a factor for each latitude and calendar month. Default: joint; with a preset,
+    --average, --errors, --min-overlap or --reference-period, the published method."""
+    average: Literal["median", "weighted-mean", "count-weighted"] | None = None
+    """How the published method combines anomalies. Default: median."""
+    errors: Literal["propagated", "e3ub"] | None = None
+    """e3ub follows the formulas as Ozone_cci's error budget prints them. Default: propagated."""
+    min_overlap: int | None = Field(None, ge=1)
+    """Common months that an alignment needs in a bin. Default: 6."""
+    min_count: int | None = Field(None, ge=1)
+    """Observations that a monthly mean needs. Default: 1; for limb, 11."""
+    resolution: Resolution | None = None
+    """Cell size in degrees, or LATxLON. Default: the coarsest record's."""
+    variable: Quantity | None = None
+    """The quantity to merge. Default: the reference's."""
+    levels: Levels | None = None
+    """Levels, or layer edges, such as 100,50,10. Default: the reference's."""
+    total_column: OptionalPath = None
+    """A total-column record that the merged layers are adjusted to sum to."""
+    column_adjustment: Literal["regression", "scaling"] | None = None
+    """How the adjustment is spread over the layers. Default: regression."""
+    end: str | None = Field(None, pattern=MONTH)
+    """The last month to merge, such as 2021-10."""
+    replace: bool = False
+    """Compute an existing record afresh, instead of extending it."""
+    revise: bool = False
+    """When extending, redo the months whose inputs have changed."""
+    strict: bool = False
+    """Stop at an unreadable input, instead of going on."""
+    steps: list[tuple[str, str]] = Field(default_factory=list)
+    """Known steps of the joint fit, such as SBUV=2001-01 for the first month after."""
+    stability: dict[str, _DriftSigma] = Field(default_factory=dict)
+    """One sigma of a sensor's drift before the joint fit, in % a decade: 0.5 for all, or OMI=0.2
+    for one. Default: learnt from the sensors' differences."""
+    common_drift: _DriftSigma | None = None
+    """One sigma of a drift that all sensors share, in % a decade. No fit can see it, so it only
+    widens the errors. Default: 0."""
 
     @property
     def asks_for_published(self) -> bool:
@@ -172,11 +146,9 @@ class MergeOptions(ClusterOptions):
         if isinstance(value, str | list | tuple):
             pairs = (str(item).rpartition("=") for item in split(value))
             value = {sensor or ALL_SENSORS: years for sensor, _, years in pairs}
-        return (
-            {sensor: parse_years(years) for sensor, years in value.items()}
-            if isinstance(value, dict)
-            else value
-        )
+        if isinstance(value, dict):
+            return {sensor: parse_years(years) for sensor, years in value.items()}
+        return value
 
 
 @dataclass

@@ -59,11 +59,8 @@ def write_rows(store: PeriodStore, rows: slice, arrays: Mapping[str, Floats]) ->
     store.permit.check()
     for name, values in arrays.items():
         dimensions = store.constants[name].dimensions
-        flat = (
-            values
-            if values.ndim == len(dimensions)
-            else values.squeeze(dimensions.index("latitude"))
-        )
+        is_column = values.ndim > len(dimensions)
+        flat = values.squeeze(dimensions.index("latitude")) if is_column else values
         index = tuple(
             rows if each == "latitude" else slice(-size, None)
             for each, size in zip(dimensions, flat.shape, strict=True)

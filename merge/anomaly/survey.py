@@ -68,7 +68,7 @@ def records_of(survey: MergeSurvey, options: MergeOptions) -> tuple[list[Record]
     for record in records + totals:
         check_monthly(record)
     end = options.end or NO_END
-    cut = (r.only(step.time for step in r.steps if month_name(step.time) <= end) for r in records)
+    cut = (r.only(time for time in r.times if month_name(time) <= end) for r in records)
     if not (kept := [record for record in cut if record.steps]):
         raise UsageError(f"end: no record begins by {end}")
     return kept, totals[0] if totals else None

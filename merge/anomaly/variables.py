@@ -1,33 +1,31 @@
 """The variables of a merged store."""
 
-from typing import Any
-
 import numpy as np
 
 from o3cdr.merge.anomaly.joint import variables as joint
 from o3cdr.merge.anomaly.product import MergedProduct
 from o3cdr.store import schema
-from o3cdr.store.schema import Variable
-
-
-def _about(meaning: str, units: str = "1") -> dict[str, Any]:
-    return {"long_name": meaning, "units": units}
+from o3cdr.store.schema import Variable, described
 
 
 def monthly(product: MergedProduct) -> dict[str, Variable]:
     """What is written month by month."""
     space, ozone = product.space, schema.ozone_attributes(product.layout.variable)
     relative = {
-        "anomaly": _about("merged deseasonalised anomaly, as a fraction of the climatology"),
-        "anomaly_uncertainty": _about("one-sigma uncertainty of the anomaly"),
+        "anomaly": described("merged deseasonalised anomaly, as a fraction of the climatology"),
+        "anomaly_uncertainty": described("one-sigma uncertainty of the anomaly"),
     }
     found = {
         name: Variable(("time", *space), "f4", about) for name, about in (ozone | relative).items()
     }
-    found["sensor_count"] = Variable(("time", *space), "i2", _about("sensors that contribute"))
-    found["sensor_anomaly"] = Variable(("time", "sensor", *space), "f4", _about("aligned anomaly"))
+    found["sensor_count"] = Variable(("time", *space), "i2", described("sensors that contribute"))
+    found["sensor_anomaly"] = Variable(
+        ("time", "sensor", *space), "f4", described("aligned anomaly")
+    )
     if product.total_column:
-        added = _about(f"added to the profile to make it sum to {product.total_column}", "mol m-2")
+        added = described(
+            f"added to the profile to make it sum to {product.total_column}", "mol m-2"
+        )
         found["column_adjustment"] = Variable(("time", "latitude", "longitude"), "f4", added)
     return found | (joint.monthly(product) if product.joint else {})
 
@@ -39,35 +37,38 @@ def frozen(product: MergedProduct, band: int) -> dict[str, Variable]:
     table = {
         "climatology": (
             ("month", *space),
-            _about("climatology that restores absolute values", units),
+            described("climatology that restores absolute values", units),
         ),
-        "sensor_climatology": (seasonal, _about("mean over the reference period", units)),
-        "sensor_climatology_uncertainty": (seasonal, _about("its one-sigma uncertainty", units)),
+        "sensor_climatology": (seasonal, described("mean over the reference period", units)),
+        "sensor_climatology_uncertainty": (seasonal, described("its one-sigma uncertainty", units)),
     }
     white = "" if product.joint else ", for white noise"
     if product.alignment == "factor" or product.joint:
         table["sensor_factor"] = (
             seasonal[:-1],
-            _about("factor that brings the sensor to the reference"),
+            described("factor that brings the sensor to the reference"),
         )
     if product.alignment != "factor":
         table |= {
-            "sensor_offset": (own, _about("offset removed from the anomaly, at sensor_epoch")),
-            "sensor_offset_uncertainty": (own, _about(f"its standard error{white}")),
-            "sensor_drift": (own, _about("drift removed from the anomaly", "0.1 yr-1")),
+            "sensor_offset": (own, described("offset removed from the anomaly, at sensor_epoch")),
+            "sensor_offset_uncertainty": (own, described(f"its standard error{white}")),
+            "sensor_drift": (own, described("drift removed from the anomaly", "0.1 yr-1")),
             "sensor_drift_uncertainty": (
                 own,
-                _about(f"its standard error{white}", "0.1 yr-1"),
+                described(f"its standard error{white}", "0.1 yr-1"),
             ),
-            "sensor_scatter": (own, _about("scatter of the aligned anomaly about its partner's")),
-            "sensor_overlap": (own, _about("months shared with the partner")),
+            "sensor_scatter": (
+                own,
+                described("scatter of the aligned anomaly about its partner's"),
+            ),
+            "sensor_overlap": (own, described("months shared with the partner")),
             "sensor_partner": (
                 own,
-                _about("index of the sensor aligned to; its own for the baseline"),
+                described("index of the sensor aligned to; its own for the baseline"),
             ),
         }
     if product.total_column and product.column_adjustment == "regression":
-        table["layer_share"] = space, _about("the layer's share of the column adjustment")
+        table["layer_share"] = space, described("the layer's share of the column adjustment")
     chunks = {"month": 1, "latitude": band}
     found = {
         name: Variable(dims, "f4", about, chunks=chunks) for name, (dims, about) in table.items()
@@ -77,7 +78,7 @@ def frozen(product: MergedProduct, band: int) -> dict[str, Variable]:
 
 def coordinates(product: MergedProduct) -> dict[str, Variable]:
     layout = product.layout
-    epoch = {"long_name": "the time at which sensor_offset holds", "units": schema.TIME["units"]}
+    epoch = described("the time at which sensor_offset holds", schema.TIME["units"])
     return schema.coordinates(*layout.cells, layout.axis) | {
         "sensor": Variable(
             ("sensor",),
@@ -85,6 +86,6 @@ def coordinates(product: MergedProduct) -> dict[str, Variable]:
             {"long_name": "sensor, the reference first"},
             np.array(product.sensors, "T"),
         ),
-        "month": Variable(("month",), "i2", _about("calendar month"), np.arange(1, 13)),
+        "month": Variable(("month",), "i2", described("calendar month"), np.arange(1, 13)),
         "sensor_epoch": Variable(("sensor",), "i4", epoch, np.array(product.epochs)),
     }

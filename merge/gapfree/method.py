@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Mask
+from o3cdr.arrays import Floats, Mask, positive
 from o3cdr.physics import sphere
 
 _NEIGHBOURS, _PLACES_AT_ONCE = 12, 4096
@@ -50,12 +50,8 @@ class Interpolator:
         for start in range(0, len(latitude), _PLACES_AT_ONCE):
             lat, lon = (each[start : start + _PLACES_AT_ONCE] for each in (latitude, longitude))
             value, noise, km = self._weighted(self.profiles, tree, lat, lon)
-            share = np.transpose(
-                [
-                    np.interp(km[:, z], _DISTANCES_KM, curve)
-                    for z, curve in enumerate(self._unexplained)
-                ]
-            )
+            curves = enumerate(self._unexplained)
+            share = np.transpose([np.interp(km[:, z], _DISTANCES_KM, curve) for z, curve in curves])
             variance = share * _along(self._variance, lat) + _along(self._mean_error, lat) ** 2
             parts.append((value, np.sqrt(noise), np.sqrt(variance)))
         return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
@@ -172,7 +168,7 @@ def _smoothed(latitude: Floats, values: Floats, degrees: float) -> Floats:
     apart = (_LATITUDES[:, np.newaxis] - latitude) / degrees
     window = np.exp(-0.5 * apart**2) + 1e-6 / (1 + apart**2) ** 3
     weight = window @ np.isfinite(values)
-    means: Floats = window @ np.nan_to_num(values) / np.where(weight > 0, weight, np.nan)
+    means: Floats = window @ np.nan_to_num(values) / positive(weight)
     return means
 
 

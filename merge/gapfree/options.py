@@ -9,12 +9,9 @@ from o3cdr.updates.options import ChainOptions
 class InterpolateOptions(ChainOptions):
     """An option whose default is None follows the store if there is one."""
 
-    resolution: Resolution | None = Field(
-        None, description="Cell size in degrees, or LATxLON. Default: 1."
-    )
-    levels: Levels | None = Field(
-        None, description="Pressures in hPa. Default: the reference's, up to 0.02 hPa."
-    )
-    reference: str | None = Field(
-        None, min_length=1, description="The sensor that the others are debiased to. Default: MLS."
-    )
+    resolution: Resolution | None = None
+    """Cell size in degrees, or LATxLON. Default: 1."""
+    levels: Levels | None = None
+    """Pressures in hPa. Default: the reference's, up to 0.02 hPa."""
+    reference: str | None = Field(None, min_length=1)
+    """The sensor that the others are debiased to. Default: MLS."""

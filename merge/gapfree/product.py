@@ -69,11 +69,9 @@ class GapFree(Product):
     def misfit(self, contents: Contents) -> str | None:
         if not contents.has_uncertainty:
             return "has no uncertainties, which the interpolation needs"
-        return (
-            "holds nadir profiles, not limb ones"
-            if contents.has_corners
-            else super().misfit(contents)
-        )
+        if contents.has_corners:
+            return "holds nadir profiles, not limb ones"
+        return super().misfit(contents)
 
     def settings(self) -> dict[str, Any]:
         return super().settings() | {"reference": self.reference}
@@ -85,12 +83,11 @@ class GapFree(Product):
         return about | self.settings() | {"corrections": json.dumps(self.gains, sort_keys=True)}
 
     def fields(self) -> dict[str, schema.Variable]:
-        about = schema.ozone_attributes("vmr")
-        about["ozone_uncertainty"]["long_name"] = "one-sigma error of propagation and interpolation"
-        about["interpolation_uncertainty"] = {
-            "long_name": "the part of the error that is not the profiles' noise",
-            "units": about["ozone"]["units"],
-        }
+        about = schema.ozone_attributes(
+            "vmr",
+            "one-sigma error of propagation and interpolation",
+            interpolation_uncertainty="the part of the error that is not the profiles' noise",
+        )
         return self.variables(about, "profiles of the day in the cell")
 
     def try_reading(self, source: Source) -> None:
@@ -102,12 +99,8 @@ class GapFree(Product):
 
         with open_orbit(source, self.selection.mapping) as orbit:
             pixels = select(orbit, self.selection, False, window)
-        own = (
-            pixels.latitude,
-            pixels.longitude,
-            without_impossible(pixels.value, "vmr")[0],
-            pixels.sigma,
-        )
+        possible, _ = without_impossible(pixels.value, "vmr")
+        own = pixels.latitude, pixels.longitude, possible, pixels.sigma
         latitude, longitude, value, sigma = (each[pixels.keep].astype(float) for each in own)
         if sensor in self.gains:
             gains = np.array(self.gains[sensor], float).T

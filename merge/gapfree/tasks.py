@@ -49,20 +49,16 @@ def interpolate(product: GapFree, day: str, files: Sequence[Granule]) -> Day:
     cells = sampling.cells_of(grid, profiles.latitude, profiles.longitude)
     np.add.at(counts.reshape(product.levels, -1).T, cells, np.isfinite(profiles.value))
     estimate = Interpolator(profiles).at(*(each.ravel() for each in sampling.centres(grid)))
-    return Day(
-        Estimate(*(each.T.reshape(counts.shape).astype(np.float32) for each in estimate)),
-        counts,
-        tally,
-    )
+    fields = (each.T.reshape(counts.shape).astype(np.float32) for each in estimate)
+    return Day(Estimate(*fields), counts, tally)
 
 
 def write(slot: Slot, day: Day) -> Tally:
     """Where the day before, with its error grown, is better than today's field, that stays."""
     if day.tally.faults:
         return day.tally
-    value, noise, interpolation = day.estimate or np.full(
-        (3, *day.counts.shape), np.nan, np.float32
-    )
+    nothing = np.full(day.counts.shape, np.nan, np.float32)
+    value, noise, interpolation = day.estimate or (nothing, nothing, nothing)
     error = np.hypot(noise, interpolation)
     if slot.provenance.count:
         before, sigma = (

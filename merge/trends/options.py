@@ -8,33 +8,22 @@ from o3cdr.options import MONTH, ClusterOptions, OptionalPath, Quantity
 
 
 class TrendOptions(ClusterOptions):
-    predictors: OptionalPath = Field(
-        None,
-        min_length=1,
-        description="A CSV file of monthly proxies, such as QBO, ENSO, solar flux and aerosol.",
-    )
-    turn: int | None = Field(
-        None,
-        ge=1,
-        le=9999,
-        description="Fit independent lines before and from January of this year. Default: one.",
-    )
-    start: str | None = Field(
-        None, pattern=MONTH, description="The first month, as YYYY-MM. Default: the record's."
-    )
-    end: str | None = Field(
-        None, pattern=MONTH, description="The last month, as YYYY-MM. Default: the record's."
-    )
-    variable: Quantity | None = Field(None, description="Which to take, if a file has several.")
-    members: int | None = Field(
-        None,
-        ge=10,
-        le=2000,
-        description="Members to draw from the record's ensemble. Default: 100, or 400 if the "
-        "record is small.",
-    )
-    seed: int = Field(0, ge=0, lt=2**32, description="The seed of those draws.")
-    strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
+    predictors: OptionalPath = Field(None, min_length=1)
+    """A CSV file of monthly proxies, such as QBO, ENSO, solar flux and aerosol."""
+    turn: int | None = Field(None, ge=1, le=9999)
+    """Fit independent lines before and from January of this year. Default: one."""
+    start: str | None = Field(None, pattern=MONTH)
+    """The first month, as YYYY-MM. Default: the record's."""
+    end: str | None = Field(None, pattern=MONTH)
+    """The last month, as YYYY-MM. Default: the record's."""
+    variable: Quantity | None = None
+    """The quantity to take from files that hold several."""
+    members: int | None = Field(None, ge=10, le=2000)
+    """Members to draw from the record's ensemble. Default: 100, or 400 if the record is small."""
+    seed: int = Field(0, ge=0, lt=2**32)
+    """The seed from which those members are drawn."""
+    strict: bool = False
+    """Stop at an unreadable input, instead of going on."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -27,9 +27,9 @@ def within_period(record: Record, options: TrendOptions) -> Record:
             f"{record.pieces[0].name} is {often}, and a trend needs monthly means. Grid with "
             "--period month, or give an analysis's STORE/monthly."
         )
-    months, start, end = _months(record), options.start or "", options.end or NO_END
-    steps = zip(record.steps, map(month_text, months), strict=True)
-    chosen = record.only(step.time for step, month in steps if start <= month <= end)
+    months, start, end = month_of(record.times), options.start or "", options.end or NO_END
+    steps = zip(record.times, map(month_text, months), strict=True)
+    chosen = record.only(time for time, month in steps if start <= month <= end)
     if not chosen.steps:
         asked = f"start: {start}" if start > month_text(months[-1]) else f"end: {end}"
         raise UsageError(f"{asked} leaves no month of {record.sensor}, which runs {_span(months)}")
@@ -39,7 +39,7 @@ def within_period(record: Record, options: TrendOptions) -> Record:
 def settle_terms(
     record: Record, proxies: Proxies | None, turn: int | None, note: Callable[[str], None]
 ) -> Terms:
-    months, second = _months(record), None if turn is None else 12 * (turn - 1970)
+    months, second = month_of(record.times), None if turn is None else 12 * (turn - 1970)
     if second is not None and not months[0] < second <= months[-1]:
         raise UsageError(
             f"turn: the turning year {turn} is outside the period, which for {record.sensor} runs "
@@ -119,10 +119,6 @@ def _check_independent(proxies: Proxies, terms: Terms, note: Callable[[str], Non
             )
         if found.own < _NEARLY_COLLINEAR:
             note(f"the proxy {name} is nearly {what}, which makes their effects uncertain")
-
-
-def _months(record: Record) -> Integers:
-    return month_of(np.array([step.time for step in record.steps]))
 
 
 def _span(months: Integers) -> str:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Integers, positive
 from o3cdr.batches import batched
 from o3cdr.errors import InputError
 from o3cdr.merge.anomaly.joint.band_errors import SOURCES
@@ -109,7 +109,7 @@ def _read(record: Record, rows: slice, months: Integers) -> tuple[Floats, Floats
         _check_fractions(stored, record)
         return 100 * values.astype(np.float64), np.full(values.shape, 100.0), impossible
     climatology = calendar_means(values, months)
-    percent = 100 / np.where(climatology > 0, climatology, np.nan)
+    percent = 100 / positive(climatology)
     return (values - climatology) * percent, percent, impossible
 
 

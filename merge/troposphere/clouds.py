@@ -39,12 +39,9 @@ class CloudDifferential(Troposphere):
         return super().settings() | own | {"min_clouds": self.min_clouds, "ghost": int(self.ghost)}
 
     def fields(self) -> dict[str, schema.Variable]:
-        fields = super().fields()
-        about = {
-            "long_name": "standard error, from the spreads of clear and cloudy pixels",
-            "units": "mol m-2",
-        }
-        return fields | {"ozone_sem": schema.Variable(self.dimensions, "f4", about)}
+        title = "standard error, from the spreads of clear and cloudy pixels"
+        sem = schema.Variable(self.dimensions, "f4", schema.described(title, "mol m-2"))
+        return super().fields() | {"ozone_sem": sem}
 
     def add(
         self, source: Source, window: tuple[int, int], sums: Mapping[str, "Accumulator"]
@@ -55,25 +52,15 @@ class CloudDifferential(Troposphere):
             pixels = select(orbit, self.selection, False, window)
             clear, hpa, east = self.clear(pixels), orbit["cloud_pressure"], pixels.longitude % 360
             deep = (orbit["cloud_fraction"] >= _FRACTION) & (orbit["cloud_albedo"] >= _ALBEDO)
-            deep &= (
-                pixels.keep
-                & ~clear
-                & (hpa > 0)
-                & (hpa < _PRESSURE_HPA)
-                & (east >= _PACIFIC[0])
-                & (east < _PACIFIC[1])
-            )
+            high = (hpa > 0) & (hpa < _PRESSURE_HPA)
+            pacific = (east >= _PACIFIC[0]) & (east < _PACIFIC[1])
+            deep &= pixels.keep & ~clear & high & pacific
             above = pixels.value[:, 0] - (orbit["ghost_column"] if self.ghost else 0)
         above = above + (self.top_hpa - hpa) * (1e-9 * self.cloud_ppbv * MOL_M2_PER_HPA)
         used = self.add_to(sums["clear"], pixels, clear)
         # A latitude's clouds are gathered in the first cell of its row.
-        used += self.add_to(
-            sums["clouds"],
-            pixels,
-            deep & np.isfinite(above),
-            above[:, np.newaxis],
-            np.full_like(east, -180),
-        )
+        deep, first_cell = deep & np.isfinite(above), np.full_like(east, -180)
+        used += self.add_to(sums["clouds"], pixels, deep, above[:, np.newaxis], first_cell)
         pixels.rejected["outside the tropics, or neither clear nor convective"] = (
             pixels.count - used
         )
@@ -92,10 +79,10 @@ class CloudDifferential(Troposphere):
             )
         ozone = clear["ozone"] - clouds["ozone"] * enough
         there = 0 * ozone
+        variance = clear["variance"] + clouds["variance"]  # eqs. 1-3
         return {
             "ozone": ozone,
-            "ozone_uncertainty": np.sqrt(clear["variance"] + clouds["variance"])
-            + there,  # eqs. 1-3
+            "ozone_uncertainty": np.sqrt(variance) + there,
             "ozone_std": clear["ozone_std"] + there,
             "ozone_sem": np.hypot(clear["ozone_sem"], clouds["ozone_sem"]) + there,
             "stratospheric_column": clouds["ozone"] + there,

@@ -14,36 +14,27 @@ _OWN = {
 
 
 class TroposphereOptions(UpdateOptions):
-    limb: Paths = Field(
-        default_factory=list,
-        description="A daily gap-free limb record, for the limb-nadir residual. Without one, the "
-        "method is the convective cloud differential.",
-    )
-    tropopause: Paths = Field(
-        default_factory=list, description="Residual: CF files of its pressure."
-    )
-    below_km: float = Field(
-        0, ge=0, le=6, description="Residual: end the column this far below it."
-    )
-    resolution: Resolution = Field(
-        (1.0, 1.0), description="Cell size in degrees, or LATxLON. Default: 1."
-    )
-    period: Literal["month", "day"] = Field("month", description="The time to average over.")
-    clear_fraction: float = Field(0.1, ge=0, le=1, description="The most cloud in a clear pixel.")
-    top_hpa: float = Field(270, ge=80, le=500, description="Cloud differential: the column's top.")
-    cloud_ppbv: float = Field(
-        5,
-        ge=0,
-        le=500,
-        description="Cloud differential: the ozone between that top and the clouds' own.",
-    )
-    min_clouds: int = Field(
-        10, ge=1, description="Cloud differential: convective pixels that a latitude needs."
-    )
-    no_ghost: bool = Field(
-        False,
-        description="Cloud differential: the totals already leave out what lies below clouds.",
-    )
+    limb: Paths = Field(default_factory=list)
+    """A daily gap-free limb record, for the limb-nadir residual. Without one, the method is the
+    convective cloud differential."""
+    tropopause: Paths = Field(default_factory=list)
+    """CF files of the tropopause's pressure."""
+    below_km: float = Field(0, ge=0, le=6)
+    """End the residual's column this far below the tropopause."""
+    resolution: Resolution = (1.0, 1.0)
+    """Cell size in degrees, or LATxLON. Default: 1."""
+    period: Literal["month", "day"] = "month"
+    """The time to average over."""
+    clear_fraction: float = Field(0.1, ge=0, le=1)
+    """The largest cloud fraction of a pixel that counts as clear."""
+    top_hpa: float = Field(270, ge=80, le=500)
+    """The pressure at the top of the cloud differential's column."""
+    cloud_ppbv: float = Field(5, ge=0, le=500)
+    """The mixing ratio between the column's top and the clouds' own."""
+    min_clouds: int = Field(10, ge=1)
+    """Pixels with deep convective clouds that a latitude needs."""
+    no_ghost: bool = False
+    """The total columns already leave out what lies below clouds."""
 
     @property
     def method(self) -> str:

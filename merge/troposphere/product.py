@@ -30,11 +30,8 @@ class Troposphere(SummedProduct):
     def misfit(self, contents: Contents) -> str | None:
         lacking = [name.replace("_", " ") for name in self.needs() if name not in contents.clouds]
         hint = "; use --no-ghost if its totals end at the cloud" * (lacking == ["ghost column"])
-        return (
-            f"has no {' or '.join(lacking)}, which the {self.title} needs{hint}"
-            if lacking
-            else None
-        )
+        cause = f"has no {' or '.join(lacking)}, which the {self.title} needs{hint}"
+        return cause if lacking else None
 
     def settings(self) -> dict[str, Any]:
         return super().settings() | {"variable": VARIABLE, "clear_fraction": self.clear_fraction}
@@ -45,12 +42,11 @@ class Troposphere(SummedProduct):
         return schema.common_attributes(KIND, title, sensor, simulated) | self.settings()
 
     def fields(self) -> dict[str, schema.Variable]:
-        about = schema.ozone_attributes(VARIABLE)
-        for name, title in {
-            "ozone_std": "standard deviation of what was averaged",
-            "stratospheric_column": "the column that was subtracted",
-        }.items():
-            about[name] = {"long_name": title, "units": about["ozone"]["units"]}
+        about = schema.ozone_attributes(
+            VARIABLE,
+            ozone_std="standard deviation of what was averaged",
+            stratospheric_column="the column that was subtracted",
+        )
         return self.variables(about, "clear pixels that contribute")
 
     def accumulator(self) -> "Accumulator":
@@ -59,10 +55,7 @@ class Troposphere(SummedProduct):
         return Accumulator(self.grid.size, 1, False)
 
     def clear(self, pixels: "Pixels") -> Mask:
-        clear: Mask = pixels.keep & (
-            pixels.quantities.orbit["cloud_fraction"] <= self.clear_fraction
-        )
-        return clear
+        return pixels.keep & (pixels.quantities.orbit["cloud_fraction"] <= self.clear_fraction)
 
     def add_to(
         self,

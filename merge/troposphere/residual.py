@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, positive
 from o3cdr.errors import UsageError
 from o3cdr.files.discovery import discover
 from o3cdr.files.named import NamedInput
@@ -96,10 +96,9 @@ class Residual(Troposphere):
         return super().attributes(sensor, simulated or self.limb.simulated)
 
     def fields(self) -> dict[str, schema.Variable]:
-        about = {"long_name": "pressure at the top of the column", "units": "hPa"}
-        return super().fields() | {
-            "tropopause_pressure": schema.Variable(self.dimensions, "f4", about)
-        }
+        about = schema.described("pressure at the top of the column", "hPa")
+        top = schema.Variable(self.dimensions, "f4", about)
+        return super().fields() | {"tropopause_pressure": top}
 
     def within(self, period: str) -> Self:
         start, end = period_bounds(period)
@@ -118,9 +117,7 @@ class Residual(Troposphere):
             pixels = select(orbit, self.selection, False, window)
             clear = self.clear(pixels)
         days, used = pixels.time // DAY * DAY, 0
-        for day in sorted(
-            {*np.unique(days[clear]).tolist()} & {step.time for step in self.limb.steps}
-        ):
+        for day in sorted({*np.unique(days[clear]).tolist()} & set(self.limb.times)):
             used += self.add_to(sums[period_at(int(day), "day")], pixels, clear & (days == day))
         pixels.rejected["not clear"] = pixels.count - int(clear.sum())
         pixels.rejected["no limb field on its day"] = int(clear.sum()) - used
@@ -144,7 +141,7 @@ class Residual(Troposphere):
             totals += np.where(
                 np.isfinite(ozone), [1 + 0 * count, count, ozone, ozone**2, variance, above, top], 0
             )
-        days = np.where(totals[0] > 0, totals[0], np.nan)
+        days = positive(totals[0])
         ozone, squares, variance, above, top = totals[2:] / days
         scatter = np.maximum(squares - ozone**2, 0) * days / np.where(days > 1, days - 1, np.nan)
         return {

@@ -88,21 +88,10 @@ class Accumulator:
         dtype = np.result_type(value, sigma)
         value, sigma = np.ascontiguousarray(value, dtype), np.ascontiguousarray(sigma, dtype)
         add = _adder(self._table.shape[2])
-        met = np.zeros(len(value), bool)
+        met, by_variance = np.zeros(len(value), bool), self._inverse_variance
         for pixels, cells, parts in blocks:
             self._used = _find_rows(cells, self._rows, self._cells, self._used)
-            add(
-                self._table,
-                pixels,
-                cells,
-                parts,
-                value,
-                sigma,
-                time,
-                sizes,
-                self._inverse_variance,
-                met,
-            )
+            add(self._table, pixels, cells, parts, value, sigma, time, sizes, by_variance, met)
         return int(np.count_nonzero(met))
 
     def sums(self) -> Sums:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, positive
 
 MEASURES = {
     "sensitivity": "sensitivity",
@@ -42,7 +42,7 @@ def by_level(kernel: Floats, km: Floats, depth: Floats) -> dict[str, Floats]:
             np.array([_half_width(row, km) for row in kernel]),
             spread_about(km),
             spread_about(centroid),
-            depth / np.where(diagonal > 0, diagonal, np.nan),  # Table 3
+            depth / positive(diagonal),  # Table 3
         )
     return {n: np.where(np.isfinite(v), v, np.nan) for n, v in zip(MEASURES, values, strict=True)}
 

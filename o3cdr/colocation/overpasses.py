@@ -103,22 +103,13 @@ def _closest(pixels: Pixels, overpass: Overpass, group: Neighbours) -> tuple[Any
     k = int(group.separation.argmin())
     pixel = group.pixels[k]
     place = pixels.latitude[pixel], pixels.longitude[pixel]
-    return (
-        overpass.events["number"][group.event],
-        pixel,
-        group.separation[k],
-        group.km[k],
-        group.hours[k],
-        *place,
-    )
+    event = overpass.events["number"][group.event]
+    return event, pixel, group.separation[k], group.km[k], group.hours[k], *place
 
 
 def _content(pixels: Pixels) -> Iterator[tuple[int, Integers]]:
-    placed = (
-        (abs(pixels.latitude) <= 90)
-        & (pixels.time >= times.EARLIEST)
-        & (pixels.time < times.LATEST)
-    )
+    dated = (pixels.time >= times.EARLIEST) & (pixels.time < times.LATEST)
+    placed = dated & (abs(pixels.latitude) <= 90)
     time, kept = pixels.time[placed], pixels.keep[placed]
     zone = np.minimum(((pixels.latitude[placed] + 90) * (ZONES / 180)).astype(np.intp), ZONES - 1)
     first, last = month_of(np.array([time.min(), time.max()])).tolist() if time.size else (0, -1)

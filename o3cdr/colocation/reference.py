@@ -52,11 +52,8 @@ def reference(
     km_a_unit = SCALE_HEIGHT_KM if name == "pressure" else 1
     start = np.nanmin(heights(name, getattr(profile, name)))
     lowest = np.flatnonzero(used)[0]
-    if (
-        found.layered
-        and profile.from_the_ground
-        and _is_fixed_edge(name, found.places[name][row, lowest, 0])
-    ):
+    grounded = found.layered and profile.from_the_ground
+    if grounded and _is_fixed_edge(name, found.places[name][row, lowest, 0]):
         bottom[lowest] = start if bottom[lowest] < start < top[lowest] else bottom[lowest]
     below = max(0.0, (start - bottom[lowest]) * km_a_unit) * profile.from_the_ground
     profile = _lowered(profile, below)
@@ -77,11 +74,8 @@ def reference(
     else:
         x, y, gap = regridding.curve(profile, name, found.quantity)
         _require_whole(x, gap, bottom[lowest], top[used].max(), measured)
-        if (
-            x[-1]
-            < min(top[used].max(), np.nanmax(heights(name, getattr(profile, name))))
-            - 0.5 / km_a_unit
-        ):
+        burst = np.nanmax(heights(name, getattr(profile, name)))
+        if x[-1] < min(top[used].max(), burst) - 0.5 / km_a_unit:
             raise UnpairedError(
                 "its temperatures end below its burst, where the prior would stand in"
             )

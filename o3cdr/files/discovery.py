@@ -120,11 +120,8 @@ def _entries(url: str, inputs: Listing) -> Iterator[int]:
     if MANIFEST in names and (listed := listed_files(url)) is not None:
         yield from (_search(f"{url}/{each}", inputs) for each in listed)
         return
-    if (
-        BATCH.fullmatch(PurePosixPath(url).name)
-        and CONTENTS not in names
-        and any("-C3S-" in n for n in names)
-    ):
+    is_batch = BATCH.fullmatch(PurePosixPath(url).name) and any("-C3S-" in n for n in names)
+    if is_batch and CONTENTS not in names:
         inputs.faults.append(InputError("is part of a delivery that was not finished", url))
         return
     for name, entry in zip(names, entries, strict=True):

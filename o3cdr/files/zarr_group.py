@@ -50,10 +50,8 @@ class ZarrGroup(Container):
         if name == "_FillValue" and metadata.zarr_format == 2:
             return metadata.fill_value
         value = metadata.attributes.get(name)
-        if (
-            name == "_FillValue" and isinstance(value, str) and len(value) == 12
-        ):  # as xarray packs it
-            return struct.unpack("<d", base64.b64decode(value))[0]
+        if name == "_FillValue" and isinstance(value, str) and len(value) == 12:
+            return struct.unpack("<d", base64.b64decode(value))[0]  # as xarray packs it
         return value
 
     def _stored(self, path: str, index: Index) -> NDArray[Any]:

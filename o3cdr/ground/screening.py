@@ -65,11 +65,8 @@ def _flight(flight: Flight) -> Screened:
     low = rows[p[rows] >= TOP_HPA]
     descended = (p[rows[-1] :] > 1.05 * p[rows[-1]]).any()
     ascent = rows[-1] + 1 if descended else len(p)
-    bad = (
-        ascent
-        - len(rows)
-        - int(np.count_nonzero(~good[:ascent] & (p[:ascent] > 0) & (p[:ascent] < TOP_HPA)))
-    )
+    above_the_top = ~good & (p > 0) & (p < TOP_HPA)
+    bad = ascent - len(rows) - int(np.count_nonzero(above_the_top[:ascent]))
     reason = _wrong_numbers(flight, rows, column, float(steps[np.diff(rows) == 1].sum()))
     if flight.pump is not None and np.mean(flight.pump == ozone) > 0.5:
         reason = "the ozone column holds the pump temperature"
@@ -86,10 +83,8 @@ def _wrong_numbers(flight: Flight, rows: Integers, column: float, unbridged: flo
     if flight.stated_du > 0:
         above = DU_PER_MPA * ozone[-1] * flight.stated_includes_residual
         # A header's integral may bridge gaps, or skip them.
-        if (
-            min(abs((own + above) / flight.stated_du - 1) for own in (column, unbridged))
-            > HEADER_TOLERANCE
-        ):
+        miss = min(abs((own + above) / flight.stated_du - 1) for own in (column, unbridged))
+        if miss > HEADER_TOLERANCE:
             both = f"{column + above:.0f} against {flight.stated_du:.0f} DU"
             return f"its integral contradicts its header: {both}"
     # With a constant mixing ratio above the burst. Only under a polar vortex is ozone very low.
@@ -123,11 +118,8 @@ def _cleaned(flight: Flight, rows: Integers) -> Profile:
     kelvin = filled(kelvin)
     ground = flight.pressure[(flight.pressure > 0) & (flight.pressure <= 1100)].max()
     # The hydrostatic equation, shifted to the file's own heights wherever those are credible.
-    base = (
-        flight.site.height_m
-        if -500 < flight.site.height_m < 6000
-        else 8400 * np.log(1013.25 / ground)
-    )
+    stated = flight.site.height_m
+    base = stated if -500 < stated < 6000 else 8400 * np.log(1013.25 / ground)
     thickness = (
         np.diff(x, prepend=-np.log(ground)) * (kelvin + np.append(kelvin[0], kelvin[:-1])) / 2
     )

@@ -60,30 +60,23 @@ def stations(
 def _aliases(site: Site) -> set[str]:
     """`Hilo, Hawaii` also answers to `Hilo`."""
     name = site.name.lower()
-    return {
-        name,
-        name.split(",")[0].strip(),
-        *([str(site.number)] if site.number is not None else []),
-    }
+    names = {name, name.split(",")[0].strip()}
+    return names if site.number is None else {*names, str(site.number)}
 
 
 def _places(measurements: Sequence[Measurement]) -> list[list[Measurement]]:
     """Sites are one place if they have one WOUDC number, or are close and one has no number."""
     by_site = defaultdict(list)
     for each in measurements:
-        by_site[each.site.name, each.site.latitude, each.site.longitude, each.site.number].append(
-            each
-        )
+        site = each.site
+        by_site[site.name, site.latitude, site.longitude, site.number].append(each)
     places: list[list[Measurement]] = []
     for key in sorted(by_site, key=lambda key: (key[3] is None, -len(by_site[key]), key[:3])):
         site = by_site[key][0].site
         for place in places:
             other = place[0].site
-            reach = (
-                SAME_PLACE_KM
-                if site.number is None
-                else _SAME_NUMBER_KM * (site.number == other.number)
-            )
+            by_number = _SAME_NUMBER_KM * (site.number == other.number)
+            reach = SAME_PLACE_KM if site.number is None else by_number
             if _distance_km(site, other) < reach:
                 place += by_site[key]
                 break

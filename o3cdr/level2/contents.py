@@ -194,11 +194,7 @@ def _typical_axis(name: AxisName, rows: Floats, layered: bool) -> tuple[Axis, bo
     if varies:
         points = np.array([float(f"{point:.4g}") for point in points])
     axis = Axis.upwards(name, points, layered)
-    if (
-        varies
-        and layered
-        and name == "pressure"
-        and LOWEST_GROUND_HPA < axis.points[0] < SURFACE_HPA
-    ):
+    near_the_ground = name == "pressure" and LOWEST_GROUND_HPA < axis.points[0] < SURFACE_HPA
+    if varies and layered and near_the_ground:
         axis = Axis(name, (SEA_LEVEL_HPA, *axis.points[1:]), layered)
     return axis, varies

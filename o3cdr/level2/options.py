@@ -12,20 +12,16 @@ from o3cdr.physics.grids import Axis
 
 
 class ReadingOptions(Options):
-    mapping: MappingFile = Field(
-        None, description="A TOML file that names the variables of a Level-2 product of your own."
-    )
+    mapping: MappingFile = None
+    """A TOML file that names the variables of a Level-2 product of your own."""
 
 
 class OrbitOptions(ClusterOptions, ReadingOptions):
-    illumination: Literal["all", "day", "night"] = Field(
-        "all", description="Keep only pixels with the Sun above, or below, the horizon."
-    )
-    screen: dict[str, float | None] = Field(
-        default_factory=dict,
-        description="Change a screening limit: min_qa_value=0.7, max_cloud_fraction=off. "
-        "`inspect --formats` lists them.",
-    )
+    illumination: Literal["all", "day", "night"] = "all"
+    """Keep only pixels with the Sun above, or below, the horizon."""
+    screen: dict[str, float | None] = Field(default_factory=dict)
+    """Change a screening limit: min_qa_value=0.7, max_cloud_fraction=off. `inspect --formats` lists
+    them."""
 
     def selection(self, variable: Quantity, axis: Axis | None) -> Selection:
         return Selection(variable, axis, self.screen, self.illumination, self.mapping)

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Mask
+from o3cdr.arrays import Floats, Mask, layer_bounds
 from o3cdr.errors import InputError
 from o3cdr.level2.contents import layer_field, source_field
 from o3cdr.level2.orbit import Orbit
@@ -64,7 +64,7 @@ class Quantities:
         if _same(stated, np.array(axis.points) if stated.ndim == 2 else axis.bounds):
             return value, sigma
         self._note_regridding(axis)
-        bounds = edges if edges.ndim == 3 else np.stack([edges[:, :-1], edges[:, 1:]], axis=-1)
+        bounds = edges if edges.ndim == 3 else layer_bounds(edges)
         target = axis.bounds[np.newaxis]
         if axis.starts_at_surface:
             ground = np.fmax.reduce(bounds.reshape(len(bounds), -1), axis=1)

@@ -29,13 +29,8 @@ def find_repeats(
     def rank(granule: Granule) -> tuple[Any, ...]:
         origin = granule.origin
         processing = not origin.near_real_time, origin.version, origin.created
-        return (
-            processing,
-            granule.pixels,
-            preference(granule),
-            granule.source.basename,
-            granule.name,
-        )
+        names = granule.source.basename, granule.name
+        return processing, granule.pixels, preference(granule), names
 
     found = Repeats()
     kept: dict[tuple[str, int], list[Granule]] = defaultdict(list)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Integers, layer_bounds
 from o3cdr.errors import InputError
 from o3cdr.level2.contents import kernel_field, layer_field, prior_field, source_field
 from o3cdr.level2.orbit import Orbit
@@ -127,12 +127,8 @@ class Retrievals:
         if self.correlated and _is_transposed(kernel, self.covariance):
             orbit.notes.append("the kernels fit their covariances only if transposed, as was done")
             kernel = kernel.swapaxes(1, 2)
-        return replace(
-            self,
-            prior=prior / self._factor(given),
-            kernel=kernel,
-            relative_to_prior=orbit.relative_to_prior,
-        )
+        prior = prior / self._factor(given)
+        return replace(self, prior=prior, kernel=kernel, relative_to_prior=orbit.relative_to_prior)
 
     def only(self, row: int) -> Self:
         return self._changed(lambda values: values[[row]], lambda values: values[[row]])
@@ -167,7 +163,7 @@ def _places(
     for name in AXIS_UNITS:
         if field == "partial_column" and layer_field(orbit, name):
             edges = _rows(quantities.edges(name), pixels)
-            bounds = edges if edges.ndim == 3 else np.stack([edges[:, :-1], edges[:, 1:]], axis=-1)
+            bounds = edges if edges.ndim == 3 else layer_bounds(edges)
             rising = np.diff(heights(name, bounds)) >= 0
             found[name] = np.where(rising, bounds, bounds[..., ::-1])
         elif field != "partial_column" and orbit.has(name):

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, positive
 from o3cdr.errors import UsageError
 from o3cdr.physics.cells import Cells
 
@@ -24,11 +24,9 @@ _TOP_HPA = 1e-4  # stands for the top of the atmosphere
 def heights(name: AxisName, places: ArrayLike) -> Floats:
     """A coordinate that rises as the air does: minus the logarithm of pressure, or altitude."""
     places = np.asarray(places, np.float64)
-    return (
-        -np.log(np.where(places == 0, _TOP_HPA, np.where(places > 0, places, np.nan)))
-        if name == "pressure"
-        else places
-    )
+    if name == "altitude":
+        return places
+    return -np.log(np.where(places == 0, _TOP_HPA, positive(places)))
 
 
 def nominal_km(name: AxisName, places: ArrayLike) -> Floats:

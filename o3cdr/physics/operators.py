@@ -6,7 +6,7 @@ profile does not cover the new level or layer.
 
 import numpy as np
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, layer_bounds
 
 _SAME = 1e-4  # positions this close differ by rounding alone
 
@@ -25,7 +25,7 @@ def interpolation(levels: Floats, to: Floats) -> Floats:
 
 def integration(levels: Floats, bounds: Floats) -> Floats:
     """The integral, over (profile, layer, 2) `bounds`, of straight lines between the levels."""
-    segments = np.stack([levels[:, :-1], levels[:, 1:]], axis=-1)
+    segments = layer_bounds(levels)
     width, middle, covered = _overlaps(segments, bounds)
     return np.where(covered, _on_ends(width * (1 - middle), width * middle), np.nan)
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, layer_bounds
 from o3cdr.physics import vertical
 from o3cdr.physics.cells import Cells
 from o3cdr.physics.grids import Axis
@@ -21,7 +21,7 @@ def to_axis(value: Floats, sigma: Floats, points: Floats, axis: Axis) -> tuple[F
 
     old = as_rows(points) if points.ndim > 1 else np.array([points], float)
     if axis.layered:
-        bounds, new = np.stack([old[:, :-1], old[:, 1:]], axis=-1), axis.bounds[np.newaxis]
+        bounds, new = layer_bounds(old), axis.bounds[np.newaxis]
         if axis.starts_at_surface:
             new = vertical.from_the_ground(new, old[:, 0])
         rows = vertical.rebin(bounds, as_rows(value), as_rows(sigma), new)

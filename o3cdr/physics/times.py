@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from o3cdr.arrays import Floats, Integers
 from o3cdr.errors import InputError
@@ -97,7 +98,7 @@ def stretches(months: Iterable[str]) -> list[tuple[str, str]]:
     return [(str(run[0]), str(run[-1])) for run in runs if len(run)]
 
 
-def month_of(seconds: Floats) -> Integers:
+def month_of(seconds: ArrayLike) -> Integers:
     """Counted from 1970."""
     return np.asarray(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
 

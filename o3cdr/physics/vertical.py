@@ -6,7 +6,7 @@ appendix B), with levels taken as independent where no covariance is given.
 
 import numpy as np
 
-from o3cdr.arrays import Floats, kernel
+from o3cdr.arrays import Floats, kernel, positive
 from o3cdr.physics.grids import Axis
 from o3cdr.physics.units import MOL_M2_PER_HPA
 
@@ -17,7 +17,7 @@ def to_levels(levels: Floats, value: Floats, sigma: Floats, axis: Axis) -> tuple
     """Interpolate linearly in altitude, or in the logarithm of pressure."""
     new = axis.centres
     if axis.name == "pressure":
-        levels, new = (np.log(np.where(hpa > 0, hpa, np.nan)) for hpa in (levels, new))
+        levels, new = (np.log(positive(hpa)) for hpa in (levels, new))
     return interpolate(levels, value, sigma, new)
 
 

@@ -102,16 +102,11 @@ class Piece:
         values = file.read(stored.path, tuple(index), in_range=name == "ozone")
         for axis, role in enumerate(stored.roles):
             if role is None:
-                total = (
-                    values if values.shape[axis] == 1 else np.nansum(values, axis, keepdims=True)
-                )
-                values = total
+                if values.shape[axis] != 1:
+                    values = np.nansum(values, axis, keepdims=True)
                 continue
-            held = (
-                index[axis]
-                if isinstance(index[axis], list)
-                else range(index[axis].start, index[axis].stop)
-            )
+            part = index[axis]
+            held = part if isinstance(part, list) else range(part.start, part.stop)
             if list(held) != list(wanted[role]):
                 values = values.take(np.searchsorted(held, wanted[role]), axis)
         present = [stored.roles.index(role) for role in ROLES if role in stored.roles]

@@ -69,6 +69,10 @@ class Record:
         return self.pieces[0].layout
 
     @property
+    def times(self) -> list[float]:
+        return [step.time for step in self.steps]
+
+    @property
     def simulated(self) -> bool:
         return any(piece.simulated for piece in self.pieces)
 
@@ -118,12 +122,8 @@ class Reader:
     def __getitem__(self, name: str) -> Floats:
         """A field as (step, level, latitude, longitude): NaN where a piece lacks it."""
         levels, rows, columns = self.record.layout.shape
-        shape = (
-            len(self.steps),
-            levels,
-            len(range(rows)[self.rows]),
-            len(range(columns)[self.columns]),
-        )
+        cells = len(range(rows)[self.rows]), len(range(columns)[self.columns])
+        shape = len(self.steps), levels, *cells
         dtype = np.float64 if name == "effective_time" else np.float32
         places: dict[int, list[int]] = defaultdict(list)
         for place, step in enumerate(self.steps):

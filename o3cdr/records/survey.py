@@ -98,11 +98,8 @@ def _choose(file: Container, variable: str | None, anomalies: bool) -> tuple[nam
 
 def _top(file: Container, chosen: names.Names) -> tuple[float, str] | None:
     for unit, name in TOPS.items():
-        if (
-            stated := file.text(chosen.ozone, name)
-            or file.text("", name)
-            or file.text("", f"o3cdr_{name}")
-        ):
+        of_file = file.text("", name) or file.text("", f"o3cdr_{name}")
+        if stated := file.text(chosen.ozone, name) or of_file:
             return float(stated), unit
     return (6.0, "km") if "6km" in chosen.ozone else None
 
@@ -190,9 +187,7 @@ def _fields(
             yield name, Stored(path, roles(path), factor(path, unit))
     for name, (target, paths) in names.AIR.items():
         if (path := first(paths)) and file.text(path, "units") and "level" in roles(path):
-            with suppress(
-                InputError
-            ):  # of use only for a conversion, which then says what it lacks
+            with suppress(InputError):  # needed only to convert, which then says what it lacks
                 yield name, Stored(path, roles(path), factor(path, target))
     if path := first(("tropopause_pressure",)):
         yield "tropopause_pressure", Stored(path, roles(path), factor(path, "hPa"))

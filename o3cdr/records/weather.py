@@ -132,7 +132,7 @@ class Weather:
 
 def _spans(record: Record) -> Floats:
     """From when until when each step holds. A moment reaches as far as the next would."""
-    times = np.array([step.time for step in record.steps])
+    times = np.array(record.times)
     if record.period == "month":
         return np.array([period_bounds(period_at(int(time), "month")) for time in times], float)
     if record.period == "day":

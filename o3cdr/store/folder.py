@@ -49,10 +49,7 @@ class Folder:
         return self._unless_missing("", lambda fs, path: fs.info(path)["type"]) == "file"
 
     def is_array(self, name: str) -> bool:
-        def found(fs: Any, path: str) -> bool:
-            return bool(fs.isfile(path))
-
-        return self._do(f"{name}/zarr.json", found)
+        return self._do(f"{name}/zarr.json", lambda fs, path: bool(fs.isfile(path)))
 
     def read(self, name: str) -> bytes | None:
         return self._unless_missing(name, lambda fs, path: bytes(fs.cat_file(path)))
@@ -65,12 +62,10 @@ class Folder:
             raise StoreError(f"{self.url}/{name} is damaged: {error}") from error
 
     def write(self, name: str, content: bytes) -> None:
-        self._do(
-            name,
-            lambda fs, path: (
-                replace_file(Path(path), content) if self.is_local else fs.pipe_file(path, content)
-            ),
-        )
+        if self.is_local:
+            self._do(name, lambda _, path: replace_file(Path(path), content))
+        else:
+            self._do(name, lambda fs, path: fs.pipe_file(path, content))
 
     def update(self, name: str, content: bytes) -> None:
         """Leaves the file untouched if it holds this already."""

@@ -168,11 +168,8 @@ class PeriodStore:
                 folder.delete(self._file(name, index))
             self.write_provenance(period, origin)
             for name, put in writers.items():
-                attempt(
-                    folder,
-                    name,
-                    partial(put, index, np.array(1) if name == "complete" else values[name]),
-                )
+                content = np.array(1) if name == "complete" else values[name]
+                attempt(folder, name, partial(put, index, content))
 
         return write
 

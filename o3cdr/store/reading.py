@@ -16,8 +16,7 @@ from o3cdr.store.schema import FORMAT_KEY
 def open_store(location: str | os.PathLike[str], on_dask: bool = True) -> xr.Dataset:
     """Open lazily, as `xarray.open_zarr` does, but refuse what is not a readable store of ours."""
     folder = Folder(absolute(location).rstrip("/"))
-    document = None if folder.is_file() else folder.read_json(root.ROOT)
-    attributes = document.get("attributes", {}) if isinstance(document, dict) else {}
+    attributes = root.any_attributes(folder)
     if FORMAT_KEY not in attributes:
         raise StoreError(f"{folder.url} is not an o3cdr store")
     root.check_version(folder.url, attributes)

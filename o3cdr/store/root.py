@@ -33,6 +33,12 @@ def read_attributes(folder: Folder) -> dict[str, Any] | None:
     return attributes
 
 
+def any_attributes(folder: Folder) -> Any:
+    """Those of whatever Zarr group is there, be it ours or not."""
+    root = None if folder.is_file() else folder.read_json(ROOT)
+    return root.get("attributes", {}) if isinstance(root, dict) else {}
+
+
 def check_version(url: str, attributes: Mapping[str, Any]) -> None:
     if attributes.get(FORMAT_KEY, 0) > FORMAT_VERSION:
         raise StoreError(

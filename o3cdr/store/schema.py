@@ -24,6 +24,8 @@ TIME = {
     "calendar": "proleptic_gregorian",
 }
 
+SECONDS = "seconds since 1970-01-01"
+
 _CHUNK_VALUES = 1 << 17
 
 
@@ -86,10 +88,6 @@ def for_xarray(variables: Mapping[str, Variable]) -> dict[str, Any]:
     return {name: (v.dimensions, v.values, v.attributes) for name, v in variables.items()}
 
 
-def mean_time(title: str) -> dict[str, Any]:
-    return {"long_name": title, "units": "seconds since 1970-01-01"}
-
-
 def stored_axis(stored: Mapping[str, Any]) -> Axis | None:
     if "levels" not in stored:
         return None
@@ -110,16 +108,20 @@ def refuse_other_settings(
         )
 
 
-def ozone_attributes(variable: str) -> dict[str, dict[str, str]]:
-    """The attributes of `ozone` and `ozone_uncertainty`."""
+def described(title: str, units: str = "1") -> dict[str, str]:
+    return {"long_name": title, "units": units}
+
+
+def ozone_attributes(
+    variable: str, error: str = "propagated one-sigma uncertainty", **titles: str
+) -> dict[str, dict[str, str]]:
+    """Those of `ozone`, of `ozone_uncertainty`, and of further variables in their unit."""
     title, standard_name, units = QUANTITIES[variable]
+    of_error = f"{standard_name} standard_error"
     return {
         "ozone": {"long_name": title, "standard_name": standard_name, "units": units},
-        "ozone_uncertainty": {
-            "long_name": "propagated one-sigma uncertainty",
-            "standard_name": f"{standard_name} standard_error",
-            "units": units,
-        },
+        "ozone_uncertainty": {"long_name": error, "standard_name": of_error, "units": units},
+        **{name: described(each, units) for name, each in titles.items()},
     }
 
 

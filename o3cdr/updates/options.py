@@ -10,19 +10,17 @@ from o3cdr.results import StoreResult
 
 
 class UpdateOptions(OrbitOptions):
-    sensor: str | None = Field(
-        None, min_length=1, description="The sensor's name in the store. Default: from the inputs."
-    )
-    replace: bool = Field(
-        False, description="Start the inputs' periods afresh, instead of adding to them."
-    )
-    strict: bool = Field(False, description="Stop at an unreadable input, instead of going on.")
+    sensor: str | None = Field(None, min_length=1)
+    """The sensor's name in the store. Default: from the inputs."""
+    replace: bool = False
+    """Start the inputs' periods afresh, instead of adding to them."""
+    strict: bool = False
+    """Stop at an unreadable input, instead of going on."""
 
 
 class ChainOptions(UpdateOptions):
-    longest_gap: int = Field(
-        90, ge=1, description="Days without orbits that are bridged. After more, it starts anew."
-    )
+    longest_gap: int = Field(90, ge=1)
+    """Days without orbits that are bridged. After more, it starts anew."""
 
 
 @dataclass

@@ -16,7 +16,7 @@ from o3cdr.physics.grids import Grid
 from o3cdr.physics.times import PeriodLength
 from o3cdr.store.lock import Permit
 from o3cdr.store.periods import PeriodStore
-from o3cdr.store.schema import Variable, coordinates
+from o3cdr.store.schema import Variable, coordinates, described
 from o3cdr.updates.provenance import Provenance
 
 
@@ -44,7 +44,7 @@ class Product(ABC):
     def variables(self, about: Mapping[str, dict[str, Any]], counted: str) -> dict[str, Variable]:
         """Fields of floats with these attributes, and the count of what is `counted`."""
         fields = {name: Variable(self.dimensions, "f4", each) for name, each in about.items()}
-        count = Variable(self.dimensions, "i4", {"long_name": counted, "units": "1"})
+        count = Variable(self.dimensions, "i4", described(counted))
         return fields | {"observation_count": count}
 
     def settings(self) -> dict[str, Any]:

@@ -38,14 +38,9 @@ class Provenance:
         return [(granule.name, granule.source.stamp) for granule in self.inputs]
 
     def to_json(self) -> dict[str, Any]:
-        return (
-            self.outcome
-            | ({"basis": self.basis} if self.basis else {})
-            | {
-                "inputs": [granule.to_json() for granule in self.inputs],
-                "repeats": [granule.to_json() for granule in self.repeats],
-            }
-        )
+        basis = {"basis": self.basis} if self.basis else {}
+        inputs, repeats = ([g.to_json() for g in each] for each in (self.inputs, self.repeats))
+        return self.outcome | basis | {"inputs": inputs, "repeats": repeats}
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:

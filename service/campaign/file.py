@@ -24,20 +24,9 @@ from o3cdr.store.folder import Folder
 from o3cdr.validate import ValidateOptions
 
 MERGED = "merged.zarr"
+LATER = ("merge", "validate", "deliver", "trend")  # the steps after those that read orbits
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,59}")
-_TOP = (
-    "name",
-    "version",
-    "work",
-    "settle_days",
-    "grid",
-    "sensors",
-    *DERIVED,
-    "merge",
-    "validate",
-    "deliver",
-    "trend",
-)
+_TOP = ("name", "version", "work", "settle_days", "grid", "sensors", *DERIVED, *LATER)
 _THE_RUNS_OWN = {"workers", "scheduler", "replace", "revise", "sensor", "version"}
 
 
@@ -90,11 +79,8 @@ class _Checker:
     def campaign(self, top: dict[str, Any]) -> Campaign:
         self._known("", top, _TOP)
         name = top.get("name")
-        self._need(
-            isinstance(name, str) and _NAME.fullmatch(name),
-            "name",
-            "give one, of A-Z, a-z, 0-9 and -_.+",
-        )
+        is_named = isinstance(name, str) and _NAME.fullmatch(name)
+        self._need(is_named, "name", "give one, of A-Z, a-z, 0-9 and -_.+")
         version = self._count(top, "version", 1, 9999)
         settle = self._count(top, "settle_days", 0, 3650)
         [work] = self._places("work", top.get("work"), one=True, to_write=True)
@@ -126,12 +112,9 @@ class _Checker:
             merge = Section([], {})
         if merge:
             self._check_merge(merge.options, list(sensors), orbits)
-        for key in ("institution", "license") if deliver else ():
-            self._need(
-                deliver and key in deliver.options,
-                f"deliver.{key}",
-                "give yours: it goes into every file",
-            )
+        for key in ("institution", "license"):
+            if deliver and key not in deliver.options:
+                self.mistakes.append(f"deliver.{key}: give yours: it goes into every file")
         stores = {sensor: f"{folder.url}/{GRID.store}/{sensor}.zarr" for sensor in orbits}
         for sensor, (places, options) in orbits.items():
             orbit_steps[f"grid:{sensor}"] = OrbitStep(
@@ -143,18 +126,9 @@ class _Checker:
             product += "/monthly"
         elif trend and "analyse" in orbit_steps:
             self.mistakes.append("trend: needs months, so set monthly = true in [analyse]")
+        later = merge, validate, deliver, trend
         return Campaign(
-            str(name),
-            version,
-            folder,
-            settle,
-            orbit_steps,
-            stores | records,
-            product,
-            merge,
-            validate,
-            deliver,
-            trend,
+            str(name), version, folder, settle, orbit_steps, stores | records, product, *later
         )
 
     def _derived(self, top: dict[str, Any], folder: Folder) -> dict[str, OrbitStep]:
@@ -163,16 +137,11 @@ class _Checker:
         for key, stage in DERIVED.items():
             if key not in top:
                 continue
-            own = {
-                k: v
-                for k, v in self._table(key, top[key]).items()
-                if (key, k) != ("analyse", "monthly")
-            }
-            own |= {
-                name: self._places(f"{key}.{name}", own[name])
-                for name in stage.paths
-                if name in own
-            }
+            own = dict(self._table(key, top[key]))
+            if key == "analyse":
+                own.pop("monthly", None)
+            for name in (name for name in stage.paths if name in own):
+                own[name] = self._places(f"{key}.{name}", own[name])
             if key == "troposphere" and "interpolate" in orbit_steps:
                 self._need("limb" not in own, f"{key}.limb", "it is the campaign's [interpolate]")
                 own["limb"] = orbit_steps["interpolate"].store
@@ -214,11 +183,8 @@ class _Checker:
                 "merge.total_column", options["total_column"], one=True
             )
         for sensor, section in orbits.items():
-            self._need(
-                section.options.get("period") != "day",
-                f"sensors.{sensor}.period",
-                "a merge needs months",
-            )
+            if section.options.get("period") == "day":
+                self.mistakes.append(f"sensors.{sensor}.period: a merge needs months")
 
     def _section(
         self,

@@ -49,17 +49,12 @@ class Monitor:
             "step_periods_written": written,
             "step_unreadable_inputs": unreadable,
             "step_duration_seconds": seconds,
+            "step_running": 0,
+            "step_failed": 0,
+            "step_periods_failed": 0,
+            "steps_done": self._done,
         }
-        self._publish(
-            values
-            | {
-                "step_running": 0,
-                "step_failed": 0,
-                "step_periods_failed": 0,
-                "steps_done": self._done,
-            },
-            step,
-        )
+        self._publish(values, step)
 
     def fail(self, step: str, periods: int) -> None:
         self._publish({"step_running": 0, "step_failed": 1, "step_periods_failed": periods}, step)
@@ -77,9 +72,8 @@ class Monitor:
 
 def _set(labels: dict[str, str], step: str, values: dict[str, float]) -> None:
     for name, value in values.items():
-        _gauge(name).labels(**labels, **({"step": step} if name.startswith("step_") else {})).set(
-            value
-        )
+        own = {"step": step} if name.startswith("step_") else {}
+        _gauge(name).labels(**labels, **own).set(value)
 
 
 @cache

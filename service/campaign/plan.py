@@ -13,7 +13,7 @@ from o3cdr.merge.anomaly.run import check_settings
 from o3cdr.options import ClusterOptions
 from o3cdr.service.campaign import dependencies
 from o3cdr.service.campaign.api import StepStatus
-from o3cdr.service.campaign.file import Campaign
+from o3cdr.service.campaign.file import LATER, Campaign
 from o3cdr.service.campaign.ledger import FROZEN, Ledger
 from o3cdr.service.campaign.stages import OrbitStep
 from o3cdr.service.delivery.run import delivered_months
@@ -29,8 +29,7 @@ PASSING = (MET, INCONCLUSIVE)  # the verdicts that the quality gate lets through
 
 
 def step_names(campaign: Campaign) -> list[str]:
-    later = [name for name in ("merge", "validate", "deliver", "trend") if getattr(campaign, name)]
-    return [*campaign.orbit_steps, *later]
+    return [*campaign.orbit_steps, *(name for name in LATER if getattr(campaign, name))]
 
 
 def published_months(campaign: Campaign) -> dict[str, bool]:
@@ -42,6 +41,12 @@ def published_months(campaign: Campaign) -> dict[str, bool]:
 def is_frozen(campaign: Campaign) -> bool:
     """Whether the version has ever been delivered, wherever to."""
     return FROZEN in campaign.folder.names() or bool(published_months(campaign))
+
+
+def reason_to_run(campaign: Campaign, step: str, ledger: Ledger, inputs: dict[str, str]) -> str:
+    """Why a later step has work to do, given its inputs' fingerprints. Empty if it has none."""
+    reason = dependencies.why(ledger.steps.get(step), inputs)
+    return reason or ("" if output_exists(campaign, step) else "its output has gone")
 
 
 def output_exists(campaign: Campaign, step: str) -> bool:
@@ -87,14 +92,15 @@ def plan_steps(campaign: Campaign, cluster: ClusterOptions) -> list[StepStatus]:
     return steps
 
 
-def _look_at_orbits(orbit_step: OrbitStep, step: StepStatus, client: Callable[[], Client]) -> None:
-    stage, options = (
-        import_module(orbit_step.stage.module),
-        orbit_step.stage.options.checked(**orbit_step.options),
+def _look_at_orbits(orbits: OrbitStep, step: StepStatus, client: Callable[[], Client]) -> None:
+    """The first half of the stage's own run."""
+    run, options = (
+        import_module(orbits.stage.module),
+        orbits.stage.options.checked(**orbits.options),
     )
-    context = Context(options, Permit(Folder(orbit_step.store)), client)  # which cannot write
-    survey = stage.make_survey(context, orbit_step.inputs)
-    plan: Plan = stage.make_plan(survey, options)
+    context = Context(options, Permit(Folder(orbits.store)), client)  # which cannot write
+    survey = run.make_survey(context, orbits.inputs)
+    plan: Plan = run.make_plan(survey, options)
     if not survey.usable:
         raise no_usable_input(survey.faults.values())
     context.note(*plan.notes)
@@ -107,11 +113,9 @@ def _look_at_later(
     campaign: Campaign, step: StepStatus, earlier: list[StepStatus], ledger: Ledger
 ) -> None:
     busy = [e.name for e in earlier if e.reason and e.name not in ("validate", "deliver")]
-    before = ledger.steps.get(step.name)
-    step.reason = dependencies.why(before, dependencies.fingerprints(campaign, step.name))
-    if not step.reason and not output_exists(campaign, step.name):
-        step.reason = "its output has gone"
-    if busy and before:
+    inputs = dependencies.fingerprints(campaign, step.name)
+    step.reason = reason_to_run(campaign, step.name, ledger, inputs)
+    if busy and ledger.steps.get(step.name):
         step.reason = f"it follows {', '.join(busy)}"
     coming = {
         period[:7]: f"follows {each.name}"

@@ -13,12 +13,11 @@ from o3cdr.files.manifests import MANIFEST, version_name
 from o3cdr.merge import merge, trend
 from o3cdr.options import ClusterOptions
 from o3cdr.results import note
-from o3cdr.service.campaign import dependencies
+from o3cdr.service.campaign import dependencies, plan
 from o3cdr.service.campaign.api import CampaignResult
 from o3cdr.service.campaign.file import Campaign
 from o3cdr.service.campaign.ledger import FROZEN, Ledger
 from o3cdr.service.campaign.monitoring import Monitor, performance_report
-from o3cdr.service.campaign.plan import PASSING, explained, is_frozen, output_exists, step_names
 from o3cdr.service.campaign.stages import GRID, OrbitStep
 from o3cdr.service.delivery import deliver
 from o3cdr.store.lock import locked
@@ -33,7 +32,7 @@ StepOutcome = dict[str, Any]
 def run_steps(campaign: Campaign, cluster: ClusterOptions) -> CampaignResult:
     Ledger(campaign)  # refuses a foreign folder before a lock is put in it
     with locked(campaign.folder), connect(cluster) as client:
-        runner = _Runner(campaign, Monitor(client, campaign, step_names(campaign)))
+        runner = _Runner(campaign, Monitor(client, campaign, plan.step_names(campaign)))
         with performance_report(campaign.folder, worth_keeping=lambda: runner.worked):
             runner.run()
     return runner.result
@@ -55,18 +54,14 @@ class _Runner:
                 if orbit_step.stage is not GRID:  # one sensor's failure does not hold up the others
                     break
         if failures:
-            kind = (
-                UsageError
-                if all(isinstance(error, UsageError) for error in failures)
-                else O3cdrError
-            )
-            raise kind("\n".join(map(str, failures)))
+            is_usage = all(isinstance(error, UsageError) for error in failures)
+            raise (UsageError if is_usage else O3cdrError)("\n".join(map(str, failures)))
         if campaign.merge:
             self._step("merge", self._merge)
         if campaign.validate:
             result.verdict = self._step("validate", self._validate)["verdict"]
             result.report = f"{campaign.report.url}/report.html"
-            result.withheld = result.verdict not in PASSING
+            result.withheld = result.verdict not in plan.PASSING
         if campaign.deliver and result.withheld:
             result.outcomes["deliver"] = "withheld by the quality gate"
         elif campaign.deliver:
@@ -91,19 +86,13 @@ class _Runner:
 
     def _step(self, name: str, action: Callable[[], StepOutcome]) -> StepOutcome:
         """Steps of orbits know what is new. The others are passed over if nothing is."""
-        before = self.ledger.steps.get(name)
         of_orbits = name in self.campaign.orbit_steps
         start = time.monotonic()
         self.monitor.begin(name)
         try:
             inputs = {} if of_orbits else dependencies.fingerprints(self.campaign, name)
-            if (
-                before
-                and not of_orbits
-                and not dependencies.why(before, inputs)
-                and output_exists(self.campaign, name)
-            ):
-                outcome: StepOutcome = {**before, "written": []}
+            if not of_orbits and not plan.reason_to_run(self.campaign, name, self.ledger, inputs):
+                outcome: StepOutcome = {**self.ledger.steps[name], "written": []}
             else:
                 if not of_orbits:
                     self.ledger.set(name, {})
@@ -116,7 +105,7 @@ class _Runner:
         except O3cdrError as error:
             self._fail(name, error)
             kind = UsageError if isinstance(error, UsageError) else O3cdrError
-            raise kind(f"{name}: {explained(self.campaign, error)}") from error
+            raise kind(f"{name}: {plan.explained(self.campaign, error)}") from error
         written = self.result.written[name] = outcome["written"]
         self.result.unreadable += outcome["unreadable"]
         count = f"{len(written):,} period{'s' * (len(written) != 1)} written"
@@ -128,7 +117,7 @@ class _Runner:
         failed = error.periods if isinstance(error, PeriodsFailedError) else {}
         self.monitor.fail(name, len(failed))
         try:
-            self.ledger.set(name, {"error": explained(self.campaign, error), "failed": failed})
+            self.ledger.set(name, {"error": plan.explained(self.campaign, error), "failed": failed})
         except O3cdrError:
             log.warning("the failure of %s could not be recorded", name)
 
@@ -139,8 +128,8 @@ class _Runner:
     def _merge(self) -> StepOutcome:
         """The alignment is fitted afresh until the first delivery, and is then frozen."""
         records, options = dependencies.merge_options(self.campaign)
-        frozen = is_frozen(self.campaign)
-        if frozen and not output_exists(self.campaign, "merge"):
+        frozen = plan.is_frozen(self.campaign)
+        if frozen and not plan.output_exists(self.campaign, "merge"):
             raise OtherSettingsError("the merged store has gone, and with it the frozen alignment")
         done = merge(records, self.campaign.product, replace=not frozen, revise=frozen, **options)
         return {"written": done.written, "unreadable": len(done.unreadable)}

@@ -1,7 +1,7 @@
 """Results as text for people."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 from o3cdr.merge import AnalysisResult, MergeResult, TrendResult, UpdateResult
@@ -47,9 +47,7 @@ def of_validation(result: ValidationResult) -> str:
         lines += textwrap.wrap(
             f"{name}: {heading}. {result.summaries[name]}", 98, subsequent_indent="  "
         )
-    if result.unreadable:
-        lines.append(f"unreadable: {len(result.unreadable):,} of the inputs")
-    return "\n  ".join(lines)
+    return _with_unreadable(lines, result.unreadable)
 
 
 def of_trend(result: TrendResult) -> str:
@@ -60,9 +58,7 @@ def of_trend(result: TrendResult) -> str:
     if rows:
         lines += [f"{kind} from 60S to 60N, with 95 % intervals:", *_table(rows).splitlines()]
     lines.append(f"The record's own error {own}.")
-    if result.unreadable:
-        lines.append(f"unreadable: {len(result.unreadable):,} of the inputs")
-    return "\n  ".join(lines)
+    return _with_unreadable(lines, result.unreadable)
 
 
 def of_delivery(result: DeliveryResult) -> str:
@@ -98,6 +94,11 @@ def of_status(steps: Sequence[StepStatus]) -> str:
     return _table(rows)
 
 
+def _with_unreadable(lines: list[str], unreadable: Sized) -> str:
+    last = [f"unreadable: {len(unreadable):,} of the inputs"] if unreadable else []
+    return "\n  ".join(lines + last)
+
+
 def _table(rows: Sequence[tuple[str, str]]) -> str:
     width = max(len(name) for name, _ in rows)
     return "\n".join(f"  {name:<{width}}  {text}" for name, text in rows)
@@ -110,9 +111,7 @@ def _of_store(result: StoreResult, made_from: str, more: list[str]) -> str:
     if result.unchanged:
         lines.append(f"unchanged:  {_periods(result.unchanged)}")
     lines += more
-    if result.unreadable:
-        lines.append(f"unreadable: {len(result.unreadable):,} of the inputs")
-    return "\n  ".join(lines)
+    return _with_unreadable(lines, result.unreadable)
 
 
 def of_finding(finding: Mapping[str, Any]) -> str:

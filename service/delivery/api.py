@@ -16,33 +16,34 @@ Word = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_]{1,40}$")]
 
 
 class DeliverOptions(ClusterOptions):
-    version: int = Field(1, ge=1, le=9999, description="The product's version, as in v0001.")
-    institution: str = Field(NOT_STATED, min_length=1, description="Who made the record.")
-    license: str = Field(
-        NOT_STATED, min_length=1, description="Its licence, best as in SPDX: CC-BY-4.0."
-    )
-    creator_name: str | None = Field(None, description="Default: the institution.")
-    creator_email: str | None = Field(None, description="Whom users may write to.")
-    creator_url: str | None = Field(None, description="Where they may read more.")
-    project: str | None = Field(None, description="The project that the record belongs to.")
-    references: str | None = Field(None, description="Papers or pages that describe it.")
-    summary: str | None = Field(None, description="A paragraph about it. Default: from the store.")
-    product: Word | None = Field(
-        None, description="The product in file names. Default: from the store."
-    )
-    platform: Word | None = Field(
-        None, description="The platform in file names. Default: MERGED, ASSIM or SAT."
-    )
-    created: date | None = Field(
-        None, description="The date of creation in the files. Default: today."
-    )
-    end: str | None = Field(
-        None, pattern=MONTH, description="The last month to deliver, such as 2021-10."
-    )
-    revise: bool = Field(
-        False,
-        description="Deliver anew the months that have changed. Their earlier files are kept.",
-    )
+    version: int = Field(1, ge=1, le=9999)
+    """The product's version, as in v0001."""
+    institution: str = Field(NOT_STATED, min_length=1)
+    """Who made the record."""
+    license: str = Field(NOT_STATED, min_length=1)
+    """The record's licence, best as an SPDX name such as CC-BY-4.0."""
+    creator_name: str | None = None
+    """The person or group to credit. Default: the institution."""
+    creator_email: str | None = None
+    """Whom users may write to."""
+    creator_url: str | None = None
+    """Where users may read more."""
+    project: str | None = None
+    """The project that the record belongs to."""
+    references: str | None = None
+    """Papers or pages that describe it."""
+    summary: str | None = None
+    """A paragraph about it. Default: from the store."""
+    product: Word | None = None
+    """The product in file names. Default: from the store."""
+    platform: Word | None = None
+    """The platform in file names. Default: MERGED, ASSIM or SAT."""
+    created: date | None = None
+    """The date of creation in the files. Default: today."""
+    end: str | None = Field(None, pattern=MONTH)
+    """The last month to deliver, such as 2021-10."""
+    revise: bool = False
+    """Deliver anew the months that have changed. Their earlier files are kept."""
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
 from o3cdr.errors import UsageError
 from o3cdr.files.discovery import Location
@@ -11,21 +11,16 @@ from o3cdr.options import Options, split
 
 
 class PlotOptions(Options):
-    kind: Literal["all", "map", "section", "series", "sensors"] = Field(
-        "all", description="What to draw; sensors is for merged records."
-    )
-    field: str = Field("ozone", description="The store's variable to draw.")
-    time: str | None = Field(
-        None,
-        description="The period to map, such as 2020-03. Default: the fullest of the last four.",
-    )
-    level: float | None = Field(
-        None, description="The nearest level is drawn, in hPa or km. Default: where ozone peaks."
-    )
-    latitudes: Annotated[tuple[float, float], BeforeValidator(split)] = Field(
-        (-60, 60),
-        description="SOUTH,NORTH of the zone in which sensors are compared. Default: -60,60.",
-    )
+    kind: Literal["all", "map", "section", "series", "sensors"] = "all"
+    """What to draw; sensors is for merged records."""
+    field: str = "ozone"
+    """The store's variable to draw."""
+    time: str | None = None
+    """The period to map, such as 2020-03. Default: the fullest of the last four."""
+    level: float | None = None
+    """The nearest level is drawn, in hPa or km. Default: where ozone peaks."""
+    latitudes: Annotated[tuple[float, float], BeforeValidator(split)] = (-60, 60)
+    """SOUTH,NORTH of the zone in which sensors are compared. Default: -60,60."""
 
 
 def plot(store: Location, output: Location | None = None, **options: Any) -> Path:

@@ -126,15 +126,8 @@ def _sensors(axes: Axes, view: View) -> None:
     )
     axes.plot(merged.time, merged, color="0.1", linewidth=2, label="merged")
     for name in sensors.sensor.values:
-        label = str(name).replace("$", r"\$").lstrip("_")
-        axes.plot(
-            merged.time,
-            sensors.sel(sensor=name),
-            linewidth=0.8,
-            marker=".",
-            markersize=2,
-            label=label,
-        )
+        own, label = sensors.sel(sensor=name), str(name).replace("$", r"\$").lstrip("_")
+        axes.plot(merged.time, own, linewidth=0.8, marker=".", markersize=2, label=label)
     title = f"Aligned anomalies, {degree(south, 'SN')} to {degree(north, 'SN')}{view.where}"
     axes.set(title=title, ylabel="anomaly (%)")
     axes.grid(alpha=0.3)

@@ -147,7 +147,9 @@ def test_a_file_that_kills_workers_is_singled_out(cluster):
             os._exit(1)
         return source.size
 
-    results = map_files(cluster, read, [Source(f"/{k}", k, "") for k in range(16)], "survey")
+    results = map_files(
+        lambda: cluster, read, [Source(f"/{k}", k, "") for k in range(16)], "survey"
+    )
     assert "crashed" in results.pop("/7").cause
     assert sorted(results.values()) == [k for k in range(16) if k != 7]
     cluster.wait_for_workers(2)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, positive
 from o3cdr.cluster.tasks import in_order
 from o3cdr.context import Context
 from o3cdr.errors import O3cdrError, UsageError
@@ -14,7 +14,7 @@ from o3cdr.records.plausibility import without_impossible
 from o3cdr.records.record import Record, layout_difference
 from o3cdr.validate.comparisons.description import describe
 from o3cdr.validate.findings import Findings, Subject
-from o3cdr.validate.method.series import PairedSeries
+from o3cdr.validate.method.series import PairedSeries, with_pairs
 from o3cdr.validate.options import ValidateOptions
 
 _ZONE_DEGREES = 5
@@ -31,7 +31,7 @@ def compare_records(context: Context[ValidateOptions], record: Record, other: Re
     limits = {str(name): limit for name, limit in context.options.require.items()}
     if record.layout.axis is None and any(name.startswith("uncertainty") for name in limits):
         raise UsageError("require: columns are judged by bias, spread and drift")
-    times = sorted({step.time for step in record.steps} & {step.time for step in other.steps})
+    times = sorted(set(record.times) & set(other.times))
     if not times:
         raise O3cdrError(f"{record.sensor} and {other.sensor} have no {record.period} in common")
     batches = (each.only(times).in_batches(_VALUES_A_TASK) for each in (record, other))
@@ -39,7 +39,7 @@ def compare_records(context: Context[ValidateOptions], record: Record, other: Re
     ours, theirs = np.concatenate(
         in_order(context.client(), jobs, "Compare batches of steps"), axis=1
     )
-    months, centres = month_of(np.array(times)), np.array(record.layout.latitude.centres)
+    months, centres = month_of(times), np.array(record.layout.latitude.centres)
     series = []
     for zone, weights in enumerate(_zones(record)):
         middle = float(centres[weights > 0].mean())
@@ -47,7 +47,7 @@ def compare_records(context: Context[ValidateOptions], record: Record, other: Re
         series.append(
             PairedSeries(name, middle, 0, months, ours[..., zone], theirs[..., zone], kind="zone")
         )
-    series = [each for each in series if np.isfinite(each.difference).any()]
+    series = with_pairs(series)
     subject = Subject.of(record, f"difference from {other.sensor}", other.simulated)
     subject = replace(subject, span=(times[0], times[-1]))
     rows = describe(context, series, series)
@@ -63,7 +63,7 @@ def zonal_means(record: Record, other: Record) -> Floats:
     both, zones = np.isfinite(fields[0] + fields[1]), _zones(record).T
     area = both.sum(axis=-1) @ zones
     sums = np.array([np.where(both, each, 0).sum(axis=-1, dtype=float) @ zones for each in fields])
-    means: Floats = sums / np.where(area > 0, area, np.nan)
+    means: Floats = sums / positive(area)
     return means
 
 

@@ -15,6 +15,7 @@ from o3cdr.records.record import Record
 from o3cdr.validate.comparisons.description import describe
 from o3cdr.validate.findings import Findings, Subject
 from o3cdr.validate.method.compliance import requirements
+from o3cdr.validate.method.series import with_pairs
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.pairing import methods
 from o3cdr.validate.pairing.sampling import Cell, Samples, field_names, sample
@@ -57,8 +58,8 @@ def compare(
             for each in found
             if each.cell and each.measurements
         ]
-    series = [each for each in series if np.isfinite(each.difference).any()]
-    pooled = [each for each in pooled if np.isfinite(each.difference).any()] if limb else series
+    series = with_pairs(series)
+    pooled = with_pairs(pooled) if limb else series
     return Findings(
         Subject.of(product.record, product.method),
         series,
@@ -92,8 +93,6 @@ def _samples(
             for name, values in fields.items():
                 parts[cell][name].append(values[at, np.isin(batch, wanted[cell])])
     return {
-        cell: Samples(
-            wanted[cell], {name: np.concatenate(pieces) for name, pieces in fields.items()}
-        )
+        cell: Samples(wanted[cell], {name: np.concatenate(own) for name, own in fields.items()})
         for cell, fields in parts.items()
     }

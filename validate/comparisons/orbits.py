@@ -18,7 +18,7 @@ from o3cdr.validate.comparisons.description import describe
 from o3cdr.validate.findings import Findings, Pairs, Subject
 from o3cdr.validate.method.compliance import requirements
 from o3cdr.validate.method.influences import INFLUENCES
-from o3cdr.validate.method.series import PairedSeries
+from o3cdr.validate.method.series import PairedSeries, with_pairs
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.orbits import ValidatedOrbits
 
@@ -152,4 +152,4 @@ def _series(pairs: Pairs, stations: Sequence[Station], part: slice) -> list[Pair
                 name: pairs.values[name][own] for name in INFLUENCES if name in pairs.values
             }
             found.append(replace(series, uncertainty=sigma, influences=influences))
-    return [each for each in found if np.isfinite(each.difference).any()]
+    return with_pairs(found)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Integers, positive
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,16 @@ class PairedSeries:
     @property
     def difference(self) -> Floats:
         """In percent of the ground's value (the quality assurance document's eq. 4)."""
-        return 100 * (self.satellite / np.where(self.ground > 0, self.ground, np.nan) - 1)
+        return 100 * (self.satellite / positive(self.ground) - 1)
 
     @property
     def variation(self) -> Floats:
         """What spread and drift are taken from."""
         return self.difference if self.anomaly_difference is None else self.anomaly_difference
+
+
+def with_pairs(series: list[PairedSeries]) -> list[PairedSeries]:
+    return [each for each in series if np.isfinite(each.difference).any()]
 
 
 def means_by(keys: Integers, values: Floats) -> tuple[Integers, Floats, Integers]:

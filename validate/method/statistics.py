@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Mask
+from o3cdr.arrays import Floats, Mask, positive
 from o3cdr.validate.method.influences import classes
 from o3cdr.validate.method.series import PairedSeries, means_by
 
@@ -106,7 +106,7 @@ def _describe(
     anomaly_bias = np.nan if members[0].anomaly_difference is None else centre
     spreads = (high - low) / 2, (more - less) / 2
     reported = [
-        100 * each.uncertainty / np.where(each.ground > 0, each.ground, np.nan)
+        100 * each.uncertainty / positive(each.ground)
         for each in members
         if each.uncertainty is not None
     ]

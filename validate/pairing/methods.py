@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers, Mask
+from o3cdr.arrays import Floats, Integers, Mask, positive
 from o3cdr.ground.measurements import Measurement
 from o3cdr.ground.stations import SAME_PLACE_KM, Station, local_day
 from o3cdr.physics import sphere
@@ -95,7 +95,7 @@ def pair_limb(
     years: tuple[int, int],
 ) -> tuple[list[PairedSeries], list[PairedSeries]]:
     """Station monthly means and anomalies, and their equal-weight means by cell (eqs. 3-5)."""
-    months = month_of(np.array([step.time for step in product.record.steps]))
+    months = month_of(product.record.times)
     by_cell = defaultdict(list)
     for found in stations:
         if found.cell is None or not found.measurements:
@@ -212,6 +212,6 @@ def _up_to(layers: Floats, tropopause_hpa: Floats) -> Floats:
     """Each sonde's column to its own top, from its columns in the layers of `TROPOPAUSES`."""
     tops = -np.log(TROPOPAUSES.points[1:])
     columns = np.cumsum(layers, axis=1)
-    at = -np.log(np.where(tropopause_hpa > 0, tropopause_hpa, np.nan))
+    at = -np.log(positive(tropopause_hpa))
     found = [np.interp(x, tops, row, np.nan, np.nan) for x, row in zip(at, columns, strict=True)]
     return np.reshape(found, (-1, 1))

@@ -42,7 +42,7 @@ def cell_over(layout: Layout, latitude: float, longitude: float) -> Cell | None:
 
 def steps_at(record: Record, times: Floats, window_s: float) -> Integers:
     """The step whose month or day holds each time, or the nearest within the window; else -1."""
-    own = np.array([step.time for step in record.steps])
+    own = np.array(record.times)
     if record.period == "moment":
         nearest = np.searchsorted((own[:-1] + own[1:]) / 2, times)
         return np.where(abs(own[nearest] - times) <= window_s, nearest, -1)

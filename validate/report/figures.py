@@ -118,13 +118,8 @@ def time_series(found: Findings, level: int) -> Figure:
     years = 1970 + np.concatenate([months for months, _ in means]) / 12
     for axes, each, (months, values) in zip(panels, stations, means, strict=False):
         reach = 1.3 * np.nanpercentile(abs(values), 97) + 0.5
-        axes.plot(
-            1970 + (months + 0.5) / 12,
-            np.clip(values, -reach, reach),
-            ".",
-            markersize=4,
-            clip_on=False,
-        )
+        shown = np.clip(values, -reach, reach)
+        axes.plot(1970 + (months + 0.5) / 12, shown, ".", markersize=4, clip_on=False)
         axes.axhline(0, color="0.4", linewidth=0.8)
         axes.set(xlim=(math.floor(years.min()), math.floor(years.max()) + 1), ylim=(-reach, reach))
         axes.set_title(each.name[:40], fontsize=9, loc="left", pad=3, parse_math=False)

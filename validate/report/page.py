@@ -155,11 +155,8 @@ def _shown_levels(found: Findings) -> list[int]:
     """Up to three well-sampled levels, from low to high."""
     counts = {level: row.n for level, row in found.group("global").items()}
     levels = [level for level, n in counts.items() if 2 * n >= max(counts.values())]
-    return (
-        sorted({levels[round(share * (len(levels) - 1))] for share in (0.15, 0.55, 0.9)})
-        if levels
-        else []
-    )
+    shares = (0.15, 0.55, 0.9) if levels else ()
+    return sorted({levels[round(share * (len(levels) - 1))] for share in shares})
 
 
 def _figures(found: Findings, shown: list[int]) -> Iterator[tuple[str, Figure]]:

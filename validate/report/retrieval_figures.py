@@ -24,14 +24,8 @@ def round_robin(rivals: Sequence[Findings]) -> Figure:
             rows = found.group("global")
             x = [getattr(row, f"{name}_percent") for row in rows.values()]
             label = found.product.name[:40].replace("$", r"\$").lstrip("_")
-            axes.plot(
-                x,
-                [found.heights(z)[0] for z in rows],
-                "o-",
-                color=f"C{number}",
-                markersize=3,
-                label=label,
-            )
+            hpa = [found.heights(z)[0] for z in rows]
+            axes.plot(x, hpa, "o-", color=f"C{number}", markersize=3, label=label)
         axes.set_xlabel(f"{name} (%)")
         vertical_axis(axes, "pressure")
     legend(figure)
@@ -100,12 +94,8 @@ def by_influence(found: Findings, levels: Sequence[int]) -> Figure | None:
     figure = new_figure(0.5 + 2.7 * rows)
     panels = figure.subplots(rows, min(3, len(names)), sharey=True, squeeze=False).ravel()
     for axes, name in zip(panels, names, strict=False):
-        groups = {
-            row.group: None
-            for z in levels
-            for row in found.rows[z]
-            if row.group.startswith(f"{name}:")
-        }
+        every = (row.group for level in levels for row in found.rows[level])
+        groups = dict.fromkeys(group for group in every if group.startswith(f"{name}:"))
         order = sorted(groups, key=lambda group: float(group.split(":")[1].split("..")[0]))
         for k, level in enumerate(levels):
             own = [row for row in found.rows[level] if row.group in groups]
@@ -113,12 +103,8 @@ def by_influence(found: Findings, levels: Sequence[int]) -> Figure | None:
                 k - (len(levels) - 1) / 2
             )
             biases(axes, x, own, found.label(level))
-        axes.set_xticks(
-            range(len(order)),
-            [g.split(":")[1].replace("..", "–") for g in order],
-            fontsize=8,
-            rotation=30,
-        )
+        ranges = [group.split(":")[1].replace("..", "–") for group in order]
+        axes.set_xticks(range(len(order)), ranges, fontsize=8, rotation=30)
         axes.set(xlabel=INFLUENCES[name][0], xlim=(-0.6, len(order) - 0.4))
         zero_line(axes)
     for axes in panels[len(names) :]:

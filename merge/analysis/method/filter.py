@@ -215,9 +215,5 @@ def _zonal(grid: Grid, rows: Integers, values: Floats) -> Floats:
     counts = _sums(rows, np.isfinite(values), grid.rows).T
     means = _sums(rows, np.nan_to_num(values), grid.rows).T / np.maximum(counts, 1)
     every = np.arange(grid.rows)
-    return np.array(
-        [
-            np.interp(every, every[n > 0], m[n > 0]) if n.any() else m
-            for m, n in zip(means, counts, strict=True)
-        ]
-    )
+    levels = zip(means, counts > 0, strict=True)
+    return np.array([np.interp(every, every[has], m[has]) if has.any() else m for m, has in levels])

@@ -47,11 +47,8 @@ def check_fits(record: Record, target: Layout, note: Callable[[str], None]) -> N
             raise O3cdrError(f"{record.sensor} lies outside the {name}s that are merged")
         nested = ((shared > 0).sum(axis=0) <= 1).all() and old.step <= new.step + TOLERANCE
         if not nested and old.step > new.step / 2 + TOLERANCE:
-            advice = (
-                "a zonal --resolution, such as 10x360"
-                if old.step == 360
-                else "a coarser --resolution"
-            )
+            zonal = old.step == 360
+            advice = "a zonal --resolution, such as 10x360" if zonal else "a coarser --resolution"
             raise O3cdrError(
                 f"{record.sensor} has cells of {old.step:g} degrees in {name}, which neither fit "
                 f"into those of {new.step:g} nor are much finer. Choose {advice}."

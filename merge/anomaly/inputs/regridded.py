@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, positive
 from o3cdr.batches import batched_steps
 from o3cdr.merge.anomaly.product import MergedProduct
 from o3cdr.physics.regridding import Coarsening, to_axis
@@ -114,17 +114,15 @@ class MergeInputs:
 
     @property
     def months(self) -> list[float]:
-        return sorted({step.time for each in self.sensors.values() for step in each.record.steps})
+        return sorted({time for each in self.sensors.values() for time in each.record.times})
 
     def open_to(self, product: MergedProduct) -> Self:
         """Less the months that were published before a sensor joined."""
         sensors = dict(self.sensors)
         for name, each in self.sensors.items():
             if closed := product.joint and product.joint.closed_to(name):
-                months = {step.time: month_name(step.time) for step in each.record.steps}
-                late = [
-                    t for t, month in months.items() if not any(a <= month <= b for a, b in closed)
-                ]
+                times = each.record.times
+                late = [t for t in times if not any(a <= month_name(t) <= b for a, b in closed)]
                 sensors[name] = each.only(late)
         return replace(self, sensors=sensors)
 
@@ -137,7 +135,7 @@ def _error(reader: Reader, value: Floats) -> Floats:
         sigma = np.where(
             lacking, reader["ozone_uncertainty"] if first == "ozone_sem" else np.nan, sigma
         )
-        sigma = np.where(sigma > 0, sigma, np.nan)
+        sigma = positive(sigma)
     return sigma
 
 

@@ -1,12 +1,12 @@
 """Order the records, and refuse those whose months rule a merge out."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeVar
 
 from o3cdr.errors import O3cdrError, UsageError
 from o3cdr.merge.anomaly.options import ALL_SENSORS, MergeOptions
 from o3cdr.options import Years
-from o3cdr.physics.times import month_name
+from o3cdr.physics.times import month_name, month_of
 from o3cdr.records.record import Record
 
 LIMB_YEARS = (2004, 2011)
@@ -55,10 +55,13 @@ def by_sensor(
 
 
 def lifetimes(records: Sequence[Record]) -> dict[str, Years]:
-    def year(record: Record, at: int) -> int:
-        return int(month_name(record.steps[at].time)[:4])
+    return {record.sensor: (min(_years(record)), max(_years(record))) for record in records}
 
-    return {record.sensor: (year(record, 0), year(record, -1)) for record in records}
+
+def usual_years(years: Collection[int], options: MergeOptions) -> Years:
+    """Those of a climatology, unless the user chooses others."""
+    limb = options.preset == "limb" and set(years) >= set(range(LIMB_YEARS[0], LIMB_YEARS[1] + 1))
+    return LIMB_YEARS if limb else (min(years), max(years))
 
 
 def reference_periods(
@@ -67,18 +70,15 @@ def reference_periods(
     names, periods = [record.sensor for record in records], {}
     asked = by_sensor(options.reference_period, names, "reference_period")
     for record in records:
-        years = {int(month_name(step.time)[:4]) for step in record.steps}
-        limb = options.preset == "limb" and years >= set(range(LIMB_YEARS[0], LIMB_YEARS[1] + 1))
-        first, last = asked.get(record.sensor, LIMB_YEARS if limb else (min(years), max(years)))
-        months = sum(first <= int(month_name(step.time)[:4]) <= last for step in record.steps)
+        first, last = asked.get(record.sensor, usual_years(_years(record), options))
+        months = sum(first <= year <= last for year in _years(record))
         if not months:
             raise O3cdrError(
                 f"{record.sensor} has no data in its reference period, {first}-{last}: it runs "
                 f"{_span(record)}. Give it another with --reference-period "
                 f"{record.sensor}=YEAR-YEAR."
             )
-        calendar = {month_name(step.time)[5:] for step in record.steps}
-        if months < _FEW_YEARS * len(calendar):
+        if months < _FEW_YEARS * len(set(month_of(record.times) % 12)):
             note(
                 f"{record.sensor}'s climatology rests on fewer than {_FEW_YEARS} years, so it "
                 "takes up much of the real variation, and the anomalies lack that"
@@ -89,7 +89,7 @@ def reference_periods(
 
 def check_overlaps(records: Sequence[Record], min_overlap: int) -> None:
     """Every record must be linked to the first by a chain of overlaps."""
-    months: Mapping[str, set[float]] = {r.sensor: {step.time for step in r.steps} for r in records}
+    months = {r.sensor: set(r.times) for r in records}
     linked, left = [records[0]], list(records[1:])
 
     def longest(record: Record) -> int:
@@ -105,6 +105,11 @@ def check_overlaps(records: Sequence[Record], min_overlap: int) -> None:
             f"months, where {min_overlap} are needed. Add a record that bridges them, or "
             "leave it out."
         )
+
+
+def _years(record: Record) -> list[int]:
+    """Of each of its months."""
+    return [1970 + month // 12 for month in month_of(record.times).tolist()]
 
 
 def _span(record: Record) -> str:

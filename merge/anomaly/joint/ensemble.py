@@ -36,8 +36,7 @@ class Ensemble:
     def of_store(cls, url: str) -> Self | None:
         """None unless the store is a joint merge."""
         folder = Folder(url)
-        document = None if folder.is_file() else folder.read_json(root.ROOT)
-        stored = document.get("attributes", {}) if isinstance(document, dict) else {}
+        stored = root.any_attributes(folder)
         if (stored.get("kind"), stored.get("alignment")) != (KIND, "joint"):
             return None
         dataset = open_store(url, on_dask=False)

@@ -60,7 +60,7 @@ def merged_months(
 
     `alignment_uncertainty` still lacks the drift that is common to all sensors.
     """
-    months = month_of(np.array(times))
+    months = month_of(times)
     merged = combined(product, stored, months, fields)
     variance = _alignment_variance(product, stored, months, merged.weights)
     alignment, calendar = abs(merged.ozone) * np.sqrt(variance), int(months[0] % 12)
@@ -83,7 +83,7 @@ def merged_months(
 
 def add_common_drift(joint: JointSettings, time: float, values: dict[str, Floats]) -> None:
     """It comes after the column adjustment, since the total column is no safer from it."""
-    error = abs(values["ozone"] * np.float32(common_drift(joint, month_of(np.array(time)))))
+    error = abs(values["ozone"] * np.float32(common_drift(joint, month_of(time))))
     values["ozone_uncertainty"] = np.hypot(values["ozone_uncertainty"], error)
     values["alignment_uncertainty"] = np.hypot(
         values["alignment_uncertainty"], np.nan_to_num(error)

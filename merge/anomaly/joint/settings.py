@@ -9,7 +9,7 @@ import numpy as np
 
 from o3cdr.arrays import Integers
 from o3cdr.errors import UsageError
-from o3cdr.merge.anomaly.inputs.sensors import LIMB_YEARS, by_sensor, find
+from o3cdr.merge.anomaly.inputs.sensors import by_sensor, find, usual_years
 from o3cdr.merge.anomaly.joint.method.terms import DRIFT, OFFSET, SEASONAL, STEP, Term
 from o3cdr.merge.anomaly.options import ALL_SENSORS, MergeOptions
 from o3cdr.physics.times import month_name, month_number, month_of, month_text
@@ -36,11 +36,9 @@ class JointSettings:
     @classmethod
     def for_records(cls, options: MergeOptions, records: Sequence[Record]) -> Self:
         """For records in order of precedence. The terms are still to be found."""
-        months = month_of(np.array([step.time for record in records for step in record.steps]))
+        months = month_of([time for record in records for time in record.times])
         years = set((1970 + months // 12).tolist())
-        limb = options.preset == "limb" and years >= set(range(LIMB_YEARS[0], LIMB_YEARS[1] + 1))
-        usual = LIMB_YEARS if limb else (min(years), max(years))
-        first, last = options.reference_period.get(ALL_SENSORS, usual)
+        first, last = options.reference_period.get(ALL_SENSORS, usual_years(years, options))
         if not years & set(range(first, last + 1)):
             raise UsageError(
                 f"reference_period: no sensor has data in {first}-{last}; they run from "
@@ -89,7 +87,7 @@ class JointSettings:
         names = [*known, *by_name]
         sizes = by_sensor(options.stability, names, "stability")
         stability = {name: size for name, size in sizes.items() if name in by_name}
-        declared = {step for step in _steps(options, names) if step[0] in by_name}
+        declared = {step for step in _named(options.steps, names) if step[0] in by_name}
         for sensor, month in declared:
             first, last = (month_name(by_name[sensor].steps[at].time) for at in (0, -1))
             if not first < month <= last:
@@ -106,17 +104,13 @@ class JointSettings:
     def asked(self, options: MergeOptions, sensors: Sequence[str]) -> dict[str, Any]:
         """The attributes that the options ask for. Sensors that are yet to join do not count."""
         own = {name.lower() for name in (*sensors, ALL_SENSORS)}
-        options = options.model_copy(
-            update={
-                "stability": {k: v for k, v in options.stability.items() if k.lower() in own},
-                "steps": [step for step in options.steps if step[0].lower() in own],
-            }
-        )
+        stability = {name: size for name, size in options.stability.items() if name.lower() in own}
+        steps = [step for step in options.steps if step[0].lower() in own]
         wanted = replace(
             self,
             climatology_years=options.reference_period.get(ALL_SENSORS, self.climatology_years),
-            stability={**self.stability, **by_sensor(options.stability, sensors, "stability")},
-            declared=tuple(dict.fromkeys([*self.declared, *_steps(options, sensors)])),
+            stability={**self.stability, **by_sensor(stability, sensors, "stability")},
+            declared=tuple(dict.fromkeys([*self.declared, *_named(steps, sensors)])),
         )
         if options.common_drift is not None:
             wanted = replace(wanted, common_drift=options.common_drift)
@@ -153,5 +147,5 @@ def declared_terms(settings: JointSettings, sensors: Sequence[str]) -> list[Term
     ]
 
 
-def _steps(options: MergeOptions, sensors: Sequence[str]) -> list[tuple[str, str]]:
-    return [(find(name, sensors, "steps"), month) for name, month in options.steps]
+def _named(steps: Sequence[tuple[str, str]], sensors: Sequence[str]) -> list[tuple[str, str]]:
+    return [(find(name, sensors, "steps"), month) for name, month in steps]

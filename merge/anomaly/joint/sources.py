@@ -66,7 +66,7 @@ class FitInputs:
 
     @property
     def months(self) -> Integers:
-        return month_of(np.array(self.times))
+        return month_of(self.times)
 
     @property
     def names(self) -> list[str]:

@@ -9,7 +9,7 @@ from o3cdr.merge.anomaly.joint.method.sharing import AXES, SPEEDS
 from o3cdr.merge.anomaly.joint.settings import term_label
 from o3cdr.merge.anomaly.product import MergedProduct
 from o3cdr.store import schema
-from o3cdr.store.schema import Variable
+from o3cdr.store.schema import Variable, described
 
 COVARIANCE, CORRELATION = "term_covariance", "error_correlation"
 _COVARIANCES_A_CHUNK = 1 << 22
@@ -25,7 +25,7 @@ def monthly(product: MergedProduct) -> dict[str, Variable]:
     if product.total_column:
         table["column_uncertainty"] = space[-2:], f"the error of {product.total_column}", units
     return {
-        name: Variable(("time", *dimensions), "f4", {"long_name": meaning, "units": unit})
+        name: Variable(("time", *dimensions), "f4", described(meaning, unit))
         for name, (dimensions, meaning, unit) in table.items()
     }
 
@@ -76,7 +76,7 @@ def constants(product: MergedProduct, band: int) -> dict[str, Variable]:
         name: Variable(
             dimensions,
             "f4",
-            {"long_name": meaning, "units": "1"},
+            described(meaning),
             chunks={"latitude": strip if name == COVARIANCE else band},
         )
         for name, (dimensions, meaning) in table.items()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from o3cdr.arrays import Floats, double, kernel
+from o3cdr.arrays import Floats, double, kernel, positive
 
 
 def climatology(value: Floats, sigma: Floats, as_printed: bool) -> tuple[Floats, Floats]:
@@ -19,7 +19,7 @@ def climatology(value: Floats, sigma: Floats, as_printed: bool) -> tuple[Floats,
     with np.errstate(invalid="ignore", divide="ignore"):
         mean, variance = total / years, squares / known
         error = np.sqrt(variance if as_printed else variance / years)
-    return np.where(mean > 0, mean, np.nan).astype(np.float32), error.astype(np.float32)
+    return positive(mean).astype(np.float32), error.astype(np.float32)
 
 
 def relative_anomaly(value: Floats, mean: Floats) -> Floats:

@@ -216,11 +216,8 @@ def _factorise(gaps: Integers, moments: Floats, rho: float) -> tuple[Floats, flo
             factor[j, j] = np.sqrt(max(left, _ROUNDING * whole, _TINY))
             break
         if left > _DEPENDENT * whole:
-            scale, log_determinant, rank = (
-                1 / np.sqrt(left),
-                log_determinant + np.log(left),
-                rank + 1,
-            )
+            scale, rank = 1 / np.sqrt(left), rank + 1
+            log_determinant += np.log(left)
         for i in range(j, size):
             factor[i, j] *= scale
     return factor, log_determinant, rank

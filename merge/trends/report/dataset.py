@@ -137,11 +137,8 @@ def _trends(found: Regression, error: RecordError | None, terms: Terms) -> Itera
     yield "month_count", ("line",), found.month_count.astype(np.int32)
     yield "autocorrelation", (), found.autocorrelation
     if terms.proxy_spread.size:
-        yield (
-            "proxy_coefficient",
-            ("proxy",),
-            (found.coefficients[terms.proxies].T / terms.proxy_spread).T,
-        )
+        per_unit = (found.coefficients[terms.proxies].T / terms.proxy_spread).T
+        yield "proxy_coefficient", ("proxy",), per_unit
 
 
 def _series(found: Estimates, terms: Terms) -> Iterator[_Variable]:

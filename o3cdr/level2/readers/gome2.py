@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Integers, positive
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
 from o3cdr.level2.orbit import FIELDS, Field, Orbit, Origin
@@ -148,7 +148,7 @@ class Gome2Profile(_Gome2):
             return self.per_pixel(self.file.read(self.need(name)), name, 1)[:, 0]
         if name == "partial_column_uncertainty":
             variance = np.diagonal(super().load("partial_column_covariance"), 0, 1, 2)
-            return np.sqrt(np.where(variance > 0, variance, np.nan))
+            return np.sqrt(positive(variance))
         return super().load(name)
 
     def matrices(self, name: str, pixels: Integers) -> Floats:

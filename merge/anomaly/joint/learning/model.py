@@ -50,17 +50,11 @@ class ErrorModel(NamedTuple):
     def prior(self, level: int, belt: int) -> Prior:
         pool = noise.Noise(*(each[level, belt] for each in self.noise))
         whole = np.sqrt(np.sum(self.sizes[level, belt] ** 2, axis=0))
-        lasting = draws.long_run(self.noise_shares[level, belt], self.persistence[level, belt]).sum(
-            axis=0
-        )
+        by_scale = draws.long_run(self.noise_shares[level, belt], self.persistence[level, belt])
+        lasting = by_scale.sum(axis=0)
         persistence = np.maximum(pool.persistence, (lasting - 1) / (lasting + 1))
-        return Prior(
-            whole,
-            pool,
-            persistence * (persistence > 0.04),
-            self.centres[level, belt],
-            self.spread[level, belt],
-        )
+        notable = persistence * (persistence > 0.04)
+        return Prior(whole, pool, notable, self.centres[level, belt], self.spread[level, belt])
 
 
 class LevelLessons(NamedTuple):
@@ -231,12 +225,10 @@ def _offsets(differences: Floats, belts: Integers, sensors: int) -> Floats:
         )
         return offsets.usual_offsets(sensors, *(each for each in flat if each is not None))
 
-    return np.array(
-        [
-            [usual(level[belts == belt], level, differences) for belt in range(BELTS)]
-            for level in differences
-        ]
-    )
+    def by_belt(level: Floats) -> list[Floats]:
+        return [usual(level[belts == belt], level, differences) for belt in range(BELTS)]
+
+    return np.array([by_belt(level) for level in differences])
 
 
 def _correlations(learnt: Mapping[Key, Lesson], shape: tuple[int, int, int]) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Integers, positive
 from o3cdr.merge.anomaly.joint.method.bins import FittedBins
 from o3cdr.merge.anomaly.joint.method.series import Series, mean
 from o3cdr.merge.anomaly.joint.method.solver import biases
@@ -60,7 +60,7 @@ def climatology(ozone: Floats, months: Integers, years: tuple[int, int]) -> Floa
             for each in (calendar & within[:, np.newaxis], calendar)
         )
     found = np.where(np.isnan(asked), whole, asked)
-    return np.where(found > 0, found, np.nan)
+    return positive(found)
 
 
 def anomaly_offset(gains: Floats, record: Floats, own: Floats) -> Floats:

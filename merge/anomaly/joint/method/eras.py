@@ -47,11 +47,8 @@ def by_month(
         )
         factors = (seen + _PRIOR_MONTHS) / (expected + _PRIOR_MONTHS)
     for own, known in zip(factors, map(np.flatnonzero, evidence), strict=True):
-        own[:] = (
-            np.interp(np.arange(len(own)), known, own[known] / own[known].mean())
-            if known.size
-            else 1
-        )
+        every = np.arange(len(own))
+        own[:] = np.interp(every, known, own[known] / own[known].mean()) if known.size else 1
     return factors[:, year]
 
 

@@ -72,13 +72,8 @@ class CciProfile(Orbit):
         return any(file.shape(key) is not None for key in ("o3_nd", "o3_vmr"))
 
     def required(self) -> Sequence[str]:
-        return (
-            "number_density",
-            "vmr_uncertainty",
-            "pressure",
-            "latitude_bounds",
-            *super().required(),
-        )
+        ozone = "number_density", "vmr_uncertainty"
+        return (*ozone, "pressure", "latitude_bounds", *super().required())
 
     def origin(self) -> Origin:
         return self._origin
