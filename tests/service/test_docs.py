@@ -91,7 +91,7 @@ def limb(get):
 
 
 def validation(get):
-    stores("record", "iasi-a", "iasi-b"), ground("woudc", "shadoz")
+    stores("record", "iasi-a", "iasi-b"), ground("sondes")
 
 
 def retrievals(get):
@@ -111,11 +111,21 @@ def campaigns(get):
 
 
 def delivery(get):
-    stores("record")
+    for month in ("2010-03", "2010-04"):
+        write_columns(Path(f"orbits/{month}.nc"), 300, time=f"{month}-15T12")
+    grid("orbits", "record.zarr", resolution=30)
     get("s3").mkdir("my-bucket")
 
 
-STAND_INS = {"limb-and-troposphere": limb}
+def formats(get):
+    troposphere.write_limb(Path("mls"), 0, count=200)
+
+
+def one_orbit(get):
+    write_columns(Path("orbits/a.nc"), 300)
+
+
+STAND_INS = {"limb-and-troposphere": limb, "formats": formats, "store": one_orbit, "api": one_orbit}
 STAND_INS |= {
     each.__name__: each
     for each in (gridding, merging, analysis, validation, retrievals, trends, campaigns, delivery)
