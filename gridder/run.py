@@ -11,7 +11,8 @@ from o3cdr.updates.execute import execute
 from o3cdr.updates.plan import plan_update as make_plan
 from o3cdr.updates.report import report
 from o3cdr.updates.summing import sum_periods
-from o3cdr.updates.survey import Survey, survey_orbits
+from o3cdr.updates.survey import Survey
+from o3cdr.updates.surveying import survey_orbits
 
 
 def run(inputs: Locations, folder: Folder, options: GridOptions) -> GridResult:

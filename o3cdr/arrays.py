@@ -24,8 +24,8 @@ def positive(values: NDArray[Any]) -> Floats:
 
 
 def layer_bounds(edges: Floats) -> Floats:
-    """The (row, layer, 2) bounds of the layers between (row, level) edges."""
-    return np.stack([edges[:, :-1], edges[:, 1:]], axis=-1)
+    """The (..., layer, 2) bounds of the layers between (..., level) edges."""
+    return np.stack([edges[..., :-1], edges[..., 1:]], axis=-1)
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,4 +1,6 @@
 import ast
+import re
+from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -31,3 +33,20 @@ def test_every_module_is_found_under_o3cdr_in_a_plain_checkout():
         assert (ROOT / "o3cdr" / folder).readlink() == Path("..", folder)
     for path, _ in modules("o3cdr", *LINKED):
         assert path.with_name("__init__.py").exists(), path
+
+
+def test_modules_that_are_named_in_text_exist():
+    """Such as those that workers preload: there, a wrong name would only make them slower."""
+    nodes = (node for _, tree in modules("o3cdr", *LINKED) for node in ast.walk(tree))
+    texts = {str(node.value) for node in nodes if isinstance(node, ast.Constant)}
+    named = {text for text in texts if re.fullmatch(r"o3cdr(\.\w+)+", text)} - {"o3cdr.readers"}
+    assert "o3cdr.cluster.preload" in named
+    for name in named:
+        path = ROOT / name.replace(".", "/")
+        assert path.is_dir() or path.with_suffix(".py").exists(), name
+
+
+def test_no_two_classes_have_one_name():
+    nodes = (node for _, tree in modules("o3cdr", *LINKED) for node in tree.body)
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

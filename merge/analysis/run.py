@@ -19,7 +19,8 @@ from o3cdr.updates.execute import Execution, Outcome, execute
 from o3cdr.updates.plan import Plan
 from o3cdr.updates.product import Slot, Tally
 from o3cdr.updates.report import report
-from o3cdr.updates.survey import Survey, survey_orbits
+from o3cdr.updates.survey import Survey
+from o3cdr.updates.surveying import survey_orbits
 
 _APART_PERCENT = 0.5  # mean departures that differ by more show a bias between sensors
 

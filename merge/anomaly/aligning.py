@@ -9,7 +9,7 @@ from o3cdr.merge.anomaly import notes, variables
 from o3cdr.merge.anomaly.inputs.layout import check_fits
 from o3cdr.merge.anomaly.inputs.regridded import MergeInputs, Regridded
 from o3cdr.merge.anomaly.joint import graph as joint
-from o3cdr.merge.anomaly.joint.sources import FitInputs, FrozenRecord
+from o3cdr.merge.anomaly.joint.inputs import FitInputs, FrozenRecord
 from o3cdr.merge.anomaly.options import DEFAULTS, MergeOptions
 from o3cdr.merge.anomaly.product import KIND, MergedProduct
 from o3cdr.merge.anomaly.published import graph as published
@@ -56,10 +56,10 @@ def _start(
     client = context.client()
     if product.joint:
         sensors = [inputs.sensors[sensor] for sensor in product.sensors]
-        source = FitInputs(product.layout, _every_month(inputs.months), sensors)
-        band = joint.band_rows(product, len(source.times))
-        model = joint.learn(client, product, source, band)
-        product = joint.with_terms(product, source, model)
+        to_fit = FitInputs(product.layout, _every_month(inputs.months), sensors)
+        band = joint.band_rows(product, len(to_fit.times))
+        model = joint.learn(client, product, to_fit, band)
+        product = joint.with_terms(product, to_fit, model)
     else:
         band = published.band_rows(product, len(inputs.months))
         if PeriodStore.attributes(context.permit, KIND):
@@ -69,7 +69,7 @@ def _start(
     store.create(product.attributes(), visible=False)
     try:
         if product.joint:
-            context.note(*joint.fit(client, product, source, model, store))
+            context.note(*joint.fit(client, product, to_fit, model, store))
         else:
             context.note(*published.fit(client, product, inputs, store))
     except O3cdrError:
@@ -97,13 +97,13 @@ def _join(
     times = _every_month(sorted(time for record in newcomers for time in record.times))
     old = {name: each for name, each in inputs.sensors.items() if name in product.sensors}
     frozen = FrozenRecord(context.url, product, places, old)
-    source = FitInputs(product.layout, times, [inputs.sensors[r.sensor] for r in newcomers], frozen)
+    to_fit = FitInputs(product.layout, times, [inputs.sensors[r.sensor] for r in newcomers], frozen)
     product = product.joined_by(context.options, newcomers, with_data)
     band = store.constants["climatology"].chunks["latitude"]
-    model = joint.learn(context.client(), product, source, band)
-    product = joint.with_terms(product, source, model)
+    model = joint.learn(context.client(), product, to_fit, band)
+    product = joint.with_terms(product, to_fit, model)
     store = open_merged(context.permit, product)
-    context.note(*joint.fit(context.client(), product, source, model, store))
+    context.note(*joint.fit(context.client(), product, to_fit, model, store))
     store.publish(product.attributes())
     for record in newcomers:
         context.note(

@@ -22,7 +22,8 @@ from o3cdr.updates.options import UpdateResult
 from o3cdr.updates.plan import Plan
 from o3cdr.updates.product import Slot
 from o3cdr.updates.report import report
-from o3cdr.updates.survey import Survey, survey_orbits
+from o3cdr.updates.survey import Survey
+from o3cdr.updates.surveying import survey_orbits
 
 _MOST_DAYS, _LEAST_PROFILES = 120, 10  # to debias a sensor
 

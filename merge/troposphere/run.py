@@ -1,6 +1,5 @@
 """One run of either method: survey, plan, execute, report."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from o3cdr.context import Context, writing_store
@@ -22,7 +21,8 @@ from o3cdr.updates.plan import Plan, decide, plan_update
 from o3cdr.updates.provenance import Provenance, digest
 from o3cdr.updates.report import report
 from o3cdr.updates.summing import sum_periods
-from o3cdr.updates.survey import Survey, survey_orbits
+from o3cdr.updates.survey import Survey
+from o3cdr.updates.surveying import survey_orbits
 
 
 def run(inputs: Locations, folder: Folder, options: TroposphereOptions) -> UpdateResult:
@@ -30,7 +30,7 @@ def run(inputs: Locations, folder: Folder, options: TroposphereOptions) -> Updat
         survey = make_survey(context, inputs)
         plan = make_plan(survey, options)
         if isinstance(residual := survey.product, Residual):
-            for noon in (noon for each in plan.due.values() for noon in _noons(residual, each)):
+            for noon in (noon for due in plan.due.items() for noon in _noons(residual, *due)):
                 residual.tropopause.require(noon - 1, noon)
         done = execute(context, survey, plan, sum_periods, replan=make_plan)
         return report(context, done, UpdateResult)
@@ -59,9 +59,7 @@ def make_plan(survey: Survey[Troposphere], options: TroposphereOptions) -> Plan:
             continue
         limb = digest([product.limb_days[day] for day in days], product.limb.layout.shape)
         weather = digest(product.tropopause.stamps(days[0] + DAY / 2, days[-1] + DAY / 2))
-        noons = (
-            (noon for noon in _noons(product, stored) if noon - DAY / 2 in days) if stored else ()
-        )
+        noons = _noons(product, period, stored) if stored else []
         if stored and any(product.tropopause.lack(noon - 1, noon) for noon in noons):
             weather = stored.weather  # old fields need not be kept
         wanted[period] = replace(own, basis=f"{len(days)} {limb} {weather}")
@@ -69,13 +67,16 @@ def make_plan(survey: Survey[Troposphere], options: TroposphereOptions) -> Plan:
         held = " to ".join(iso(product.limb.steps[k].time)[:10] for k in (0, -1))
         raise UsageError(f"limb: it runs from {held}, and has no day of the orbits")
     notes = [f"not written, as the limb record lacks their days: {some(waiting)}"] * bool(waiting)
-    return decide(survey, replace(assignment, wanted=wanted, notes=notes), options)
+    plan = decide(survey, replace(assignment, wanted=wanted, notes=notes), options)
+    reasons = {period: why for period, why in plan.reasons.items() if period not in waiting}
+    return replace(plan, due={p: plan.due[p] for p in plan.due if p in reasons}, reasons=reasons)
 
 
-def _noons(product: Residual, provenance: Provenance) -> Iterator[float]:
-    """Of the limb record's days on which the period's orbits have pixels."""
+def _noons(product: Residual, period: str, provenance: Provenance) -> list[float]:
+    """Of the period's days that have both a limb field and pixels."""
     seen = {DAY * day for granule in provenance.inputs for day in granule.minutes_by_day()}
-    return (day + DAY / 2 for day in sorted(seen) if day in product.limb_days)
+    days = seen & product.limb_days.keys()
+    return [day + DAY / 2 for day in range(*period_bounds(period), DAY) if day in days]
 
 
 def _product(options: TroposphereOptions) -> Troposphere:

@@ -5,8 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-import numpy as np
-
 from o3cdr.errors import InputError
 from o3cdr.physics.times import DAY, month_of
 
@@ -127,7 +125,7 @@ def _month(order: tuple[int, ...], text: str) -> int | None:
     if len(parts) == 2:
         parts.insert(order[2], "1")
     days = _days([tuple(parts)], order, earliest=1600) if len(parts) == 3 else None
-    return int(month_of(np.array(days) * float(DAY))[0]) if days else None
+    return int(month_of(days[0] * DAY)) if days else None
 
 
 def _decimal_month(text: str) -> int | None:

@@ -90,6 +90,7 @@ class Orbit(ABC):
     format: ClassVar[str]
     title: ClassVar[str]
     fields: ClassVar[Mapping[str, Field]]
+    essential: ClassVar[Sequence[str]] = ()  # the fields that a file needs, beside time and place
     criteria: ClassVar[Sequence[Criterion]] = ()
     relative_to_prior: ClassVar[bool] = False  # what makes its kernels fractional: prior, or result
 
@@ -112,7 +113,7 @@ class Orbit(ABC):
 
     def required(self) -> Sequence[str]:
         """The fields that every sound file of this format has."""
-        return ("time", "latitude", "longitude")
+        return (*self.essential, "time", "latitude", "longitude")
 
     def has(self, name: str) -> bool:
         if self.path(name) is not None:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from o3cdr.arrays import Floats, positive
+from o3cdr.arrays import Floats, layer_bounds, positive
 from o3cdr.errors import UsageError
 from o3cdr.physics.cells import Cells
 
@@ -133,7 +133,7 @@ class Axis:
     @property
     def bounds(self) -> Floats:
         """The lower and upper edge of each layer."""
-        return np.column_stack([self.points[:-1], self.points[1:]])
+        return layer_bounds(np.array(self.points))
 
     @property
     def centres(self) -> Floats:

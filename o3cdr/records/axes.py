@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Integers, layer_bounds
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
 from o3cdr.physics.cells import TOLERANCE, Cells
@@ -72,10 +72,8 @@ class Coordinates:
         """From -180, except that a box across the date line stays in one piece."""
         stored = self._degrees("longitude")
         centres, order = np.unique(np.round((stored + 180) % 360 - 180, 5), return_index=True)
-        if len(order) < len(stored) - 1 or len(set(stored)) < len(
-            stored
-        ):  # 0 and 360 may both occur
-            raise InputError("has a longitude twice")
+        if len(order) < len(stored) - 1 or len(set(stored)) < len(stored):
+            raise InputError("has a longitude twice")  # other than as 0 and 360
         gaps = np.diff(centres, append=centres[0] + 360)
         if gaps.max() > 1.5 * gaps[-1]:
             first = int(np.argmax(gaps)) + 1
@@ -90,10 +88,8 @@ class Coordinates:
         path = self.paths.get("level")
         bounds = self._bounds(path, count) if path else None
         if layered and bounds is None and (edges := self._edge_variable(count)):
-            points = self._vertical(edges, edges)[1]
-            return _sorted_levels(
-                self._vertical(edges, edges)[0], np.column_stack([points[:-1], points[1:]])
-            )
+            name, points = self._vertical(edges, edges)
+            return _sorted_levels(name, layer_bounds(points))
         if path is None:
             raise InputError(
                 "has levels, but no coordinate for them with units of pressure or height"
@@ -139,9 +135,7 @@ class Coordinates:
         a, b = (self._file.read(name).astype(np.float64) for name in _HYBRID[layered])
         a = a * conversion(self._file.text(_HYBRID[layered][0], "units") or "Pa", "hPa")
         points = a + b * SEA_LEVEL_HPA
-        found = _sorted_levels(
-            "pressure", np.column_stack([points[:-1], points[1:]]) if layered else points
-        )
+        found = _sorted_levels("pressure", layer_bounds(points) if layered else points)
         up = np.argsort(-points)
         return VerticalCoordinate(
             found.axis, found.order, (tuple(a[up].tolist()), tuple(b[up].tolist()))

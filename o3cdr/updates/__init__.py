@@ -2,7 +2,7 @@
 
 A run is a straight line, which each product's `run.py` spells out:
 
-1. `survey` looks at the inputs and the store.
+1. `surveying` looks at the inputs and the store, and makes a `survey`.
 2. `plan` decides from that survey alone which periods to write, and why.
 3. `execute` writes them: by `summing` if they stand alone, or as a `chain` if each follows from
    the one before.

@@ -3,16 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from o3cdr.level2.granules import Granule
 from o3cdr.level2.repeats import find_repeats
 from o3cdr.physics.times import PeriodLength
 from o3cdr.updates.product import Product
 from o3cdr.updates.provenance import Provenance
-
-if TYPE_CHECKING:
-    from o3cdr.updates.survey import Survey
+from o3cdr.updates.survey import Survey
 
 _LONGEST_ORBIT_S = 3 * 3600
 
@@ -27,7 +24,7 @@ class Assignment:
     notes: Sequence[str] = ()
 
 
-def assign(survey: "Survey[Product]", replace: bool) -> Assignment:
+def assign(survey: Survey[Product], replace: bool) -> Assignment:
     """Periods that the given files do not touch are left out, unless the whole store is wanted."""
     given, length = survey.usable, survey.product.period
     replacing = (granule for name, granule in given.items() if replace and name in survey.given)

@@ -14,7 +14,8 @@ from o3cdr.updates.options import UpdateOptions
 from o3cdr.updates.plan import Plan
 from o3cdr.updates.product import Product, Slot, Tally
 from o3cdr.updates.provenance import Provenance
-from o3cdr.updates.survey import ProductT, Survey, no_usable_input, read_through
+from o3cdr.updates.survey import ProductT, Survey, no_usable_input
+from o3cdr.updates.surveying import read_through
 
 Outcome: TypeAlias = Tally | O3cdrError | KilledWorker
 Compute: TypeAlias = Callable[

@@ -57,7 +57,7 @@ def fingerprints(campaign: Campaign, step: str) -> dict[str, str]:
 
 
 def why(before: dict[str, Any] | None, now: dict[str, str]) -> str:
-    """The reason to do a step, given its last record. Empty if there is none."""
+    """The reason to do a step, given its entry in the ledger. Empty if there is none."""
     if before is None:
         return "it has not been done"
     if "inputs" not in before:

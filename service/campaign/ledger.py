@@ -41,6 +41,6 @@ class Ledger:
             raise foreign
         self.steps: dict[str, dict[str, Any]] = found.get("steps", {})
 
-    def set(self, step: str, record: dict[str, Any]) -> None:
-        self.steps[step] = record
+    def set(self, step: str, entry: dict[str, Any]) -> None:
+        self.steps[step] = entry
         self._folder.write_json(LEDGER, {_FORMAT_KEY: 1, "name": self._name, "steps": self.steps})

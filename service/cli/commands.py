@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from click import Argument, Option, Parameter
 
@@ -22,6 +22,7 @@ from o3cdr.service.cli.flags import PATHS, Command
 ALL: list[Command] = []
 SOME_UNREADABLE, WITHHELD = 3, 4
 
+_Result = TypeVar("_Result")
 _WHERE = "Files, folders, globs, zips or URLs."
 _RECORDS = "Stores, files, folders, globs, zips or URLs."
 _NAMED = "NAME=PATH names a sensor."
@@ -42,9 +43,11 @@ def _output(metavar: str) -> Option:
     return Option(["--output", "-o"], required=True, metavar=metavar, help="A folder or s3:// URL.")
 
 
-def _conclude(summary: str, unreadable: object = None) -> None:
-    print(printable(summary))
-    if unreadable:
+def _conclude(result: _Result, summary: Callable[[_Result], str]) -> None:
+    print(printable(summary(result)))
+    if getattr(result, "withheld", False):
+        raise SystemExit(WITHHELD)
+    if getattr(result, "unreadable", False):
         raise SystemExit(SOME_UNREADABLE)
 
 
@@ -57,10 +60,9 @@ def grid(**arguments: Any) -> None:
     """Grid Level-2 orbits into a Zarr store, or add them to one.
 
     o3cdr grid orbits/ -o ozone.zarr
-    o3cdr grid 'orbits/2020-03*' -o zonal.zarr --period day --resolution 10x360
+    o3cdr grid 's3://bucket/mls/*.he5' -o s3://bucket/mls.zarr --resolution 10x360 --period day
     """
-    result = gridder.grid(**arguments)
-    _conclude(summaries.of_update(result), result.unreadable)
+    _conclude(gridder.grid(**arguments), summaries.of_update)
 
 
 @_command(
@@ -69,44 +71,40 @@ def grid(**arguments: Any) -> None:
 def merge(**arguments: Any) -> None:
     """Merge sensors' monthly records by their anomalies, or extend a merged record.
 
-    o3cdr merge gome.zarr omi.zarr -o merged.zarr
-    o3cdr merge GOME=gome.zarr OMI=omi.zarr -o gto.zarr --preset gto-ecv --reference OMI
+    o3cdr merge gome.zarr omi.zarr ozone.zarr -o record.zarr
+    o3cdr merge A=a.zarr B=b.zarr -o record.zarr --reference B
     """
-    result = merging.merge(**arguments)
-    _conclude(summaries.of_merge(result), result.unreadable)
+    _conclude(merging.merge(**arguments), summaries.of_merge)
 
 
 @_command(merging.AnalyseOptions, *_SENSORS)
 def analyse(**arguments: Any) -> None:
     """Assimilate orbits into a six-hourly and monthly Level-4 analysis, or carry one on.
 
-    o3cdr analyse tropomi/ -o analysis.zarr --resolution 5
-    o3cdr analyse tropomi/ omi/ -o msr.zarr --resolution 5 --winds era5/ --reference woudc/
+    o3cdr analyse omi/ tropomi/ -o analysis.zarr
+    o3cdr analyse omi/ tropomi/ -o better.zarr --winds era5/ --reference woudc/
     """
-    result = merging.analyse(**arguments)
-    _conclude(summaries.of_analysis(result), result.unreadable)
+    _conclude(merging.analyse(**arguments), summaries.of_analysis)
 
 
 @_command(merging.InterpolateOptions, *_SENSORS)
 def interpolate(**arguments: Any) -> None:
     """Interpolate limb profiles into daily fields without gaps.
 
-    o3cdr interpolate mls/ -o limb.zarr --resolution 5
-    o3cdr interpolate mls/ omps/ -o both.zarr --resolution 5 --levels 100,10,1
+    o3cdr interpolate mls/ -o limb.zarr
+    o3cdr interpolate mls/ omps/ -o both.zarr
     """
-    result = merging.interpolate(**arguments)
-    _conclude(summaries.of_update(result), result.unreadable)
+    _conclude(merging.interpolate(**arguments), summaries.of_update)
 
 
 @_command(merging.TroposphereOptions, *_ORBITS)
 def troposphere(**arguments: Any) -> None:
     """Make tropospheric columns, by the cloud differential or the limb-nadir residual.
 
-    o3cdr troposphere tropomi/ -o tropics.zarr
+    o3cdr troposphere tropomi/ -o ccd.zarr
     o3cdr troposphere tropomi/ -o residual.zarr --limb limb.zarr --tropopause merra2/
     """
-    result = merging.tropospheric_columns(**arguments)
-    _conclude(summaries.of_update(result), result.unreadable)
+    _conclude(merging.tropospheric_columns(**arguments), summaries.of_update)
 
 
 @_command(
@@ -124,11 +122,10 @@ def troposphere(**arguments: Any) -> None:
 def validate(**arguments: Any) -> None:
     """Compare products with sondes, lidars and ground totals, and write a report.
 
-    o3cdr validate ozone.zarr --reference woudc/ -o report/
-    o3cdr validate orbits/ --reference woudc/ shadoz/ -o report/ --radius-km 50 --require bias=1
+    o3cdr validate record.zarr --reference sondes/ -o report/
+    o3cdr validate v2=old/ v3=new/ --reference sondes/ -o round-robin/
     """
-    result = validation.validate(**arguments)
-    _conclude(summaries.of_validation(result), result.unreadable)
+    _conclude(validation.validate(**arguments), summaries.of_validation)
 
 
 @_command(
@@ -137,21 +134,20 @@ def validate(**arguments: Any) -> None:
 def trend(**arguments: Any) -> None:
     """Fit the trends of a monthly record by cell, level and band, and write a report.
 
-    o3cdr trend totals.zarr -o trends/ --start 2000-01
-    o3cdr trend totals.zarr -o trends/ --turn 1996 --start 1979-01 --predictors proxies.csv
+    o3cdr trend record.zarr -o trend
+    o3cdr trend totals.zarr -o trends --turn 1996 --start 1979-01 --predictors proxies.csv
     """
-    result = merging.trend(**arguments)
-    _conclude(summaries.of_trend(result), result.unreadable)
+    _conclude(merging.trend(**arguments), summaries.of_trend)
 
 
 @_command(delivery.DeliverOptions, _STORE, _output("URL"))
 def deliver(**arguments: Any) -> None:
     """Deliver a store as monthly netCDF files, with a manifest and a STAC catalogue.
 
-    o3cdr deliver ozone.zarr -o delivery/ --institution 'My institute' --license CC-BY-4.0
-    o3cdr deliver ozone.zarr -o delivery/ --version 2 --end 2020-06
+    o3cdr deliver record.zarr -o delivery/
+    o3cdr deliver record.zarr -o s3://my-bucket/o3 --institution "My institute" --license CC-BY-4.0
     """
-    _conclude(summaries.of_delivery(delivery.deliver(**arguments)))
+    _conclude(delivery.deliver(**arguments), summaries.of_delivery)
 
 
 @_command(
@@ -166,19 +162,16 @@ def run(file: str, dry_run: bool = False, **options: Any) -> None:
     o3cdr run campaign.toml
     """
     if dry_run:
-        _conclude(summaries.of_plan(campaign.status(file, **options)))
-        return
-    result = campaign.run(file, **options)
-    _conclude(summaries.of_campaign(result), result.unreadable and not result.withheld)
-    if result.withheld:
-        raise SystemExit(WITHHELD)
+        _conclude(campaign.status(file, **options), summaries.of_plan)
+    else:
+        _conclude(campaign.run(file, **options), summaries.of_campaign)
 
 
 @_command(ClusterOptions, _CAMPAIGN, _JSON)
 def status(file: str, as_json: bool = False, **options: Any) -> None:
     """Show a campaign's done, pending and failed periods.
 
-    o3cdr status campaign.toml
+    o3cdr status demo/campaign.toml
     o3cdr status campaign.toml --json
     """
     steps = campaign.status(file, **options)
@@ -221,8 +214,8 @@ def inspect(
 def plot(**arguments: Any) -> None:
     """Draw a map, a zonal cross-section and a time series of a store.
 
-    o3cdr plot ozone.zarr
-    o3cdr plot ozone.zarr -o march.pdf --kind map --time 2020-03
+    o3cdr plot record.zarr
+    o3cdr plot record.zarr --kind sensors --level 25
     """
     print(plots.plot(**arguments))
 

@@ -7,7 +7,8 @@ from typing import Literal, get_args, get_origin
 import click
 from pydantic.fields import FieldInfo
 
-from o3cdr.options import Options
+from o3cdr.level2.options import OrbitOptions
+from o3cdr.options import ClusterOptions, Options
 
 # The headings of the help, each with its options, and what those take unless it is a choice.
 _GROUPS = {
@@ -48,7 +49,9 @@ class Command(click.Command):
         self, function: Callable[..., None], model: type[Options], *own: click.Parameter
     ) -> None:
         summary, _, examples = (inspect.getdoc(function) or "").partition("\n\n")
-        flags = [_flag(name, field) for name, field in model.model_fields.items()]
+        shared = OrbitOptions.model_fields, ClusterOptions.model_fields  # these come last
+        fields = sorted(model.model_fields.items(), key=lambda f: [f[0] in each for each in shared])
+        flags = [_flag(name, field) for name, field in fields]
         super().__init__(function.__name__, params=[*own, *flags], help=summary, short_help=summary)
         self.function, self.examples = function, examples.splitlines()
 
@@ -97,7 +100,7 @@ def _flag(name: str, field: FieldInfo) -> click.Option:
     return click.Option(
         [f"--{name.replace('_', '-')}"],
         metavar=PATHS if kind == list[str] else metavar or choices,
-        is_flag=kind is bool,
+        is_flag=kind is bool or None,  # with False, click would take -10 for another flag
         multiple=get_origin(kind) in (dict, list),
         help=text,
     )

@@ -64,11 +64,11 @@ def run(location: Location, top: Folder, options: DeliverOptions) -> DeliveryRes
         months = sorted({name[:7] for name in period_names(store) if name[:7] <= end})
         digests = _by_year(client(), partial(netcdf.digests, url, options), months, "Check")
         plan = make_plan(digests, _entries(latest), _missing(folder, latest), end)
-        context.note(*plan.notes)
         if not plan.due and not latest:
             until = f" up to {end}" if options.end else ""
             raise O3cdrError(f"{url} holds no data{until}, so nothing was delivered")
         _check_change(folder, plan, options, latest.get("about", about), about)
+        context.note(*plan.notes)
         if plan.due:
             _publish(top, folder, _write_batch(context, url, folder, plan, latest, about))
     return DeliveryResult(folder.url, sorted(plan.due), plan.revised, plan.unchanged, context.notes)

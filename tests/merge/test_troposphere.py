@@ -107,6 +107,9 @@ def test_a_changed_limb_day_is_taken_in(folder, store, tmp_path):
     interpolate(folder / "MLS-0.nc", tmp_path / "short.zarr", resolution=30)
     assert residual(folder, store, limb=tmp_path / "short.zarr", period="day").written == []
     assert content(store) == whole
+    again = residual(folder, store, limb=tmp_path / "short.zarr", period="day", replace=True)
+    assert again.written == ["2020-03-10"]
+    assert content(store) == whole  # the days without a limb field are not emptied
     assert len(residual(folder, store, period="day").written) == 3  # another resolution
 
 

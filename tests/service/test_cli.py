@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+from o3cdr import gridder
+from o3cdr.service.cli.app import app
 from tests.support.files import write_columns, write_ral
 from tests.support.stores import load
 
@@ -75,3 +77,25 @@ def test_help_loads_neither_dask_nor_numba():
         "assert not {'dask', 'numba', 'xarray', 'matplotlib'} & set(sys.modules)"
     )
     assert "--resolution" in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+@pytest.mark.parametrize("command", app.commands.values(), ids=app.commands)
+def test_help_says_what_each_option_is_for_and_what_it_takes(command):
+    for each in command.params:
+        assert each.help.endswith("."), each.name
+        assert getattr(each, "is_flag", False) or each.metavar not in (None, "", "VALUE"), each.name
+
+
+def test_help_groups_the_options_and_lists_their_choices(cli):
+    groups = {each.split(":")[0]: each for each in cli("grid", "-h")[1].split("\n\n")}
+    assert groups["Usage"] == "Usage: o3cdr grid [OPTIONS] INPUT..."
+    assert "--method subpixel|area|centre" in groups["Method"]
+    assert "--scheduler ADDRESS" in groups["Cluster"]
+
+
+def test_an_interrupted_command_ends_as_the_shell_expects(cli, monkeypatch):
+    def interrupt(**_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(gridder, "grid", interrupt)
+    assert cli("grid", "orbits", "-o", "out.zarr")[0] == 130

@@ -11,6 +11,7 @@ import pytest
 from o3cdr.gridder import grid
 from o3cdr.ground.observations import Site
 from o3cdr.records import open_record
+from o3cdr.service.cli.app import app
 from o3cdr.service.simulation.orbits import write_s5p
 from o3cdr.service.simulation.sondes import write_totals
 from o3cdr.service.simulation.weather import write_winds
@@ -157,6 +158,18 @@ def test_no_page_with_commands_is_left_out():
     assert showing == {*STAND_INS, "README", "tutorial"}
 
 
+@pytest.mark.parametrize("command", app.commands)
+def test_a_commands_help_ends_with_two_of_the_examples_that_are_run_here(cli, command):
+    shown = (found for page in PAGES.values() for found, _ in SHOWN.findall(page.read_text()))
+    tested = [["o3cdr", *shlex.split(each, comments=True)] for each in shown]
+    *_, heading, first, second = cli(command, "--help")[1].splitlines()
+    assert heading == "Examples:"
+    assert first != second
+    for example in map(shlex.split, (first, second)):
+        assert example[1] == command
+        assert example in tested
+
+
 def test_the_readmes_trend_is_true_and_within_weber_et_als(cli, real_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     columns("orbits"), stores("gome", "omi"), ground("sondes"), proxies(real_data)
@@ -169,7 +182,7 @@ def test_the_readmes_trend_is_true_and_within_weber_et_als(cli, real_data, tmp_p
 
 def test_the_tutorials_demo_recovers_its_trend_and_labels_its_data(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    demo, *_, plan = follow("tutorial", cli, {})
+    demo, *_, plan, again = follow("tutorial", cli, {})
     _, trend, _, half_width, *_ = demo.splitlines()[-1].split()
     assert float(trend) == pytest.approx(1.5, abs=0.15)
     assert abs(float(trend) - 1.5) < float(half_width) < 1
@@ -177,4 +190,5 @@ def test_the_tutorials_demo_recovers_its_trend_and_labels_its_data(cli, tmp_path
     assert ["SIMULATED" in path.name for path in files] == [True] * 96
     assert "SIMULATED" in Path("demo/work/v0001/validation/report.html").read_text().upper()
     assert "to do:" not in plan
+    assert again.splitlines()[-1] == demo.splitlines()[-1]
     assert cli("demo", tmp_path)[0] == 2

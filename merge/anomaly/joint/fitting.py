@@ -8,11 +8,11 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Integers
 from o3cdr.batches import slices
+from o3cdr.merge.anomaly.joint.inputs import Band, FitInputs
 from o3cdr.merge.anomaly.joint.learning.model import ErrorModel
 from o3cdr.merge.anomaly.joint.method import audit, combination, joining, series, terms
 from o3cdr.merge.anomaly.joint.method.bins import FittedBins, Prior, fit_bins
 from o3cdr.merge.anomaly.joint.method.noise import usually_stated
-from o3cdr.merge.anomaly.joint.sources import Band, FitInputs
 from o3cdr.merge.anomaly.joint.variables import COVARIANCE
 from o3cdr.merge.anomaly.method import anomalies, columns
 from o3cdr.merge.anomaly.product import MergedProduct
@@ -33,14 +33,14 @@ class FitSums(NamedTuple):
 @dataclass(frozen=True)
 class Fitting:
     product: MergedProduct  # as it will be stored
-    source: FitInputs
+    inputs: FitInputs
     model: ErrorModel
     store: PeriodStore
 
 
 def fit_band(fitting: Fitting, rows: slice) -> FitSums:
     """The covariances are large, so they are written strip by strip."""
-    store, frozen, band = fitting.store, fitting.source.record, fitting.source.read(rows)
+    store, frozen, band = fitting.store, fitting.inputs.record, fitting.inputs.read(rows)
     strip, parts = store.constants[COVARIANCE].chunks["latitude"], []
     for some in slices(rows.start, rows.stop, strip):
         parts.append(_fit_strip(fitting, band, some, rows.start))
@@ -67,22 +67,22 @@ def fit_band(fitting: Fitting, rows: slice) -> FitSums:
 
 def _fit_strip(fitting: Fitting, band: Band, rows: slice, first_row: int) -> Arrays:
     """Each array ends in (level, row, column)."""
-    source, model, frozen = fitting.source, fitting.model, fitting.source.record
-    levels, _, longitudes = source.layout.shape
-    design = terms.design(model.terms, len(source.names), source.months)
-    auditor = audit.Auditor.of(model.terms, source.epochs(fitting.product))
+    inputs, model, frozen = fitting.inputs, fitting.model, fitting.inputs.record
+    levels, _, longitudes = inputs.layout.shape
+    design = terms.design(model.terms, len(inputs.names), inputs.months)
+    auditor = audit.Auditor.of(model.terms, inputs.epochs(fitting.product))
     if frozen:
         old_design = terms.design(
-            frozen.product.joint_settings.terms, len(frozen.product.sensors), source.months
+            frozen.product.joint_settings.terms, len(frozen.product.sensors), inputs.months
         )
         triangles = StoredRows.open(frozen.url, frozen.product, rows).read(COVARIANCE)
     years = fitting.product.joint_settings.climatology_years
-    found, belts = defaultdict(list), source.belts[rows]
+    found, belts = defaultdict(list), inputs.belts[rows]
     for level, at in np.ndindex(levels, len(belts)):
         row, prior = rows.start + at - first_row, model.prior(level, int(belts[at]))
         value, sigma = series.of_zone(band.value, band.sigma, level, row)
         zone = series.in_logarithms(value, sigma)
-        fitted = fit_bins(zone, model.terms, design, prior, source.exact)
+        fitted = fit_bins(zone, model.terms, design, prior, inputs.exact)
         stated = usually_stated(zone, prior.noise)
         own = {
             "sensor_stated_noise": np.sqrt(stated),
@@ -91,7 +91,7 @@ def _fit_strip(fitting: Fitting, band: Band, rows: slice, first_row: int) -> Arr
         if band.weights is None:
             own[COVARIANCE] = combination.packed(fitted.covariance).T
             ozone = _merged(value, sigma, fitted, stated, prior)
-            own["climatology"] = audit.climatology(ozone, source.months, years)
+            own["climatology"] = audit.climatology(ozone, inputs.months, years)
         else:
             loadings = np.einsum("tkb,ktp->btp", band.weights[:, :, level, row], old_design)
             before = combination.unpacked(triangles[:, level, at], old_design.shape[2])
@@ -121,9 +121,9 @@ def _own_climatologies(fitting: Fitting, band: Band) -> Arrays:
     sensors, _, *shape = band.value.shape
     mean, error = np.empty((2, sensors, 12, *shape), np.float32)
     sums = np.zeros((shape[0] + 1, *shape[1:]))
-    regressing = "layer_share" in fitting.store.constants and not fitting.source.record
+    regressing = "layer_share" in fitting.store.constants and not fitting.inputs.record
     for sensor, month in np.ndindex(sensors, 12):
-        some = fitting.source.months % 12 == month
+        some = fitting.inputs.months % 12 == month
         value, sigma = band.value[sensor, some], band.sigma[sensor, some]
         mean[sensor, month], error[sensor, month] = anomalies.climatology(value, sigma, False)
         if regressing:
@@ -133,7 +133,7 @@ def _own_climatologies(fitting: Fitting, band: Band) -> Arrays:
 
 
 def _model_by_row(fitting: Fitting, rows: slice) -> Arrays:
-    model, months = fitting.model, fitting.source.months
+    model, months = fitting.model, fitting.inputs.months
     julys: Integers = (fitting.product.joint_settings.years - 1970) * 12 + 6
     by_year = model.noise.by_month[..., np.clip(julys - months[0], 0, len(months) - 1)]
     by_name = {
@@ -143,13 +143,13 @@ def _model_by_row(fitting: Fitting, rows: slice) -> Arrays:
         "noise_persistence": model.persistence,
         "noise_by_year": by_year.swapaxes(2, 3),
     }
-    belts = fitting.source.belts[rows]
+    belts = fitting.inputs.belts[rows]
     return {name: each[:, belts].transpose(3, 2, 0, 1) for name, each in by_name.items()}
 
 
 def _tally(fitting: Fitting, rows: slice, arrays: Arrays, borrowed: Floats) -> FitSums:
     filled, estimate = np.isfinite(borrowed), arrays["term_estimate"].astype(float)
-    area = np.cos(np.radians(fitting.source.layout.latitude.centres[rows]))[:, np.newaxis]
+    area = np.cos(np.radians(fitting.inputs.layout.latitude.centres[rows]))[:, np.newaxis]
     seen = area * (filled & (filled.sum(axis=0) > 1))[[term.sensor for term in fitting.model.terms]]
     noises = (arrays[f"sensor_{kind}_noise"] * filled for kind in ("stated", "unreported"))
     moments = 1, estimate, estimate**2, arrays["term_uncertainty"] ** 2

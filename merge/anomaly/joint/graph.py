@@ -15,6 +15,7 @@ from o3cdr.batches import slices
 from o3cdr.cluster.tasks import in_order, task
 from o3cdr.merge.anomaly.joint import notes
 from o3cdr.merge.anomaly.joint.fitting import FitSums, Fitting, fit_band
+from o3cdr.merge.anomaly.joint.inputs import FitInputs
 from o3cdr.merge.anomaly.joint.learning import model as learning
 from o3cdr.merge.anomaly.joint.learning import sample
 from o3cdr.merge.anomaly.joint.learning.lessons import Assumptions
@@ -23,7 +24,6 @@ from o3cdr.merge.anomaly.joint.learning.sample import Sample
 from o3cdr.merge.anomaly.joint.method import terms
 from o3cdr.merge.anomaly.joint.method.terms import NOBODY, RECORD, STEP, Term
 from o3cdr.merge.anomaly.joint.settings import declared_terms
-from o3cdr.merge.anomaly.joint.sources import FitInputs
 from o3cdr.merge.anomaly.joint.variables import CORRELATION
 from o3cdr.merge.anomaly.product import MergedProduct
 from o3cdr.merge.anomaly.stored import write_rows
@@ -37,7 +37,7 @@ class Study(NamedTuple):
     """What each level's errors are learnt from."""
 
     sample: Sample
-    task: Assumptions
+    assumed: Assumptions
     recorded_twice: Mask  # by month: whether a frozen record has two sensors anywhere
 
 
@@ -48,27 +48,27 @@ def band_rows(product: MergedProduct, months: int) -> int:
     return math.ceil(rows / max(_FEWEST_BANDS, math.ceil(rows / fitting)))
 
 
-def learn(client: Client, product: MergedProduct, source: FitInputs, band: int) -> ErrorModel:
+def learn(client: Client, product: MergedProduct, inputs: FitInputs, band: int) -> ErrorModel:
     """Raises if a sensor cannot be aligned. Nothing is written."""
     token = uuid.uuid4().hex
     parts = [
-        task(partial(sample_band, source, rows), token, (rows.start,))
-        for rows in slices(0, source.layout.shape[1], band)
+        task(partial(sample_band, inputs, rows), token, (rows.start,))
+        for rows in slices(0, inputs.layout.shape[1], band)
     ]
-    study = task(partial(settle_terms, product, source), token, (0,), *parts)
+    study = task(partial(settle_terms, product, inputs), token, (0,), *parts)
     levels = [
-        task(partial(learn_level, source.belts, level), token, (level,), study)
-        for level in range(source.layout.shape[0])
+        task(partial(learn_level, inputs.belts, level), token, (level,), study)
+        for level in range(inputs.layout.shape[0])
     ]
-    whole = task(partial(error_model, source), token, (0,), study, *levels)
+    whole = task(partial(error_model, inputs), token, (0,), study, *levels)
     [model] = in_order(client, [whole], "Learn the sensors' errors")
     assert isinstance(model, ErrorModel)
     return model
 
 
-def with_terms(product: MergedProduct, source: FitInputs, model: ErrorModel) -> MergedProduct:
+def with_terms(product: MergedProduct, inputs: FitInputs, model: ErrorModel) -> MergedProduct:
     """The product with the model's terms after its own, and numbered by its own sensors."""
-    first = len(product.sensors) - len(source.names)
+    first = len(product.sensors) - len(inputs.names)
     added = (
         term._replace(sensor=first + term.sensor, rival=term.rival + first * (term.rival >= 0))
         for term in model.terms
@@ -80,58 +80,58 @@ def with_terms(product: MergedProduct, source: FitInputs, model: ErrorModel) -> 
 
 
 def fit(
-    client: Client, product: MergedProduct, source: FitInputs, model: ErrorModel, store: PeriodStore
+    client: Client, product: MergedProduct, inputs: FitInputs, model: ErrorModel, store: PeriodStore
 ) -> Iterator[str]:
     """Write the frozen variables. Returns the notes."""
-    bands = slices(0, source.layout.shape[1], store.constants["climatology"].chunks["latitude"])
-    jobs = [partial(fit_band, Fitting(product, source, model, store), rows) for rows in bands]
+    bands = slices(0, inputs.layout.shape[1], store.constants["climatology"].chunks["latitude"])
+    jobs = [partial(fit_band, Fitting(product, inputs, model, store), rows) for rows in bands]
     tallies = in_order(client, jobs, "Fit bands")
-    if not source.record:
+    if not inputs.record:
         write_rows(store, slice(None), {CORRELATION: model.correlations})
     tally = FitSums(*(np.sum(each, axis=0) for each in zip(*tallies, strict=True)))
-    return notes.on_fit(source.names, model, tally)
+    return notes.on_fit(inputs.names, model, tally)
 
 
-def sample_band(source: FitInputs, rows: slice) -> tuple[Sample, Sequence[bool]]:
+def sample_band(inputs: FitInputs, rows: slice) -> tuple[Sample, Sequence[bool]]:
     """And for each month, whether a frozen record has two sensors anywhere."""
-    band = source.read(rows)
+    band = inputs.read(rows)
     weights = () if band.weights is None else band.weights
     several = [(np.count_nonzero(month, axis=0) > 1).any() for month in weights]
-    return sample.take(band.value, band.sigma, rows, source.belts), several
+    return sample.take(band.value, band.sigma, rows, inputs.belts), several
 
 
 def settle_terms(
-    product: MergedProduct, source: FitInputs, *parts: tuple[Sample, Sequence[bool]]
+    product: MergedProduct, inputs: FitInputs, *parts: tuple[Sample, Sequence[bool]]
 ) -> Study:
     taken = Sample.joined([part for part, _ in parts])
-    notes.check_linked(product, source.names, taken)
-    settled = learning.settle_terms(taken, source.belts, _task(product, source, taken))
+    notes.check_linked(product, inputs.names, taken)
+    settled = learning.settle_terms(taken, inputs.belts, _assumptions(product, inputs, taken))
     return Study(taken, settled, np.any([several for _, several in parts], axis=0))
 
 
 def learn_level(belts: Integers, level: int, study: Study) -> LevelLessons:
-    return learning.learn_level(study.sample, belts, study.task, level)
+    return learning.learn_level(study.sample, belts, study.assumed, level)
 
 
-def error_model(source: FitInputs, study: Study, *levels: LevelLessons) -> ErrorModel:
+def error_model(inputs: FitInputs, study: Study, *levels: LevelLessons) -> ErrorModel:
     taken = study.sample
-    model = learning.error_model(taken, source.belts, study.task, levels)
-    if not source.record:
+    model = learning.error_model(taken, inputs.belts, study.assumed, levels)
+    if not inputs.record:
         return model
     partners = taken.together[:, 1:].sum(axis=1) - taken.present + study.recorded_twice
 
     def marked(term: Term) -> Term:
         """A step that only the newcomer and one of the record's sensors saw could be either's."""
         is_found = term.kind == STEP and not term.declared and term.rival == NOBODY
-        is_lone = is_found and partners[term.sensor, term.at - source.months[0]] < 1
+        is_lone = is_found and partners[term.sensor, term.at - inputs.months[0]] < 1
         return term._replace(rival=RECORD) if is_lone else term
 
     return model._replace(terms=tuple(map(marked, model.terms)))
 
 
-def _task(product: MergedProduct, source: FitInputs, taken: Sample) -> Assumptions:
-    names, months, exact = source.names, source.months, source.exact
-    epochs = source.epochs(product)
+def _assumptions(product: MergedProduct, inputs: FitInputs, taken: Sample) -> Assumptions:
+    names, months, exact = inputs.names, inputs.months, inputs.exact
+    epochs = inputs.epochs(product)
     own = [
         term
         for sensor in np.flatnonzero(~exact).tolist()

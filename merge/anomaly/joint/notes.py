@@ -8,12 +8,12 @@ import numpy as np
 from o3cdr.arrays import Floats
 from o3cdr.errors import O3cdrError
 from o3cdr.merge.anomaly.joint.fitting import FitSums
+from o3cdr.merge.anomaly.joint.inputs import THE_RECORD
 from o3cdr.merge.anomaly.joint.learning.model import ErrorModel
 from o3cdr.merge.anomaly.joint.learning.sample import Sample
 from o3cdr.merge.anomaly.joint.learning.sizes import UNMEASURED_STEP
 from o3cdr.merge.anomaly.joint.learning.steps import MOST_STEPS
 from o3cdr.merge.anomaly.joint.method.terms import DRIFT, NOBODY, RECORD, STEP, Term
-from o3cdr.merge.anomaly.joint.sources import THE_RECORD
 from o3cdr.merge.anomaly.product import MergedProduct
 from o3cdr.physics.times import month_text
 

@@ -1,6 +1,5 @@
 """GOME-2 total columns and profiles from EUMETSAT's AC SAF."""
 
-from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import ClassVar
 
@@ -54,7 +53,8 @@ class _Gome2(Orbit):
 class Gome2Column(_Gome2):
     format = "gome2-tc"
     title = "GOME-2 total ozone (O3MOTO, O3MNTO)"
-    fields: ClassVar[Mapping[str, Field]] = {
+    essential = ("column", "column_uncertainty")
+    fields: ClassVar = {
         "time": Field("GEOLOCATION/Time"),
         "latitude": Field("GEOLOCATION/LatitudeCentre", unit="degree"),
         "longitude": Field("GEOLOCATION/LongitudeCentre", unit="degree"),
@@ -77,9 +77,6 @@ class Gome2Column(_Gome2):
         return file.text("META_DATA", "InstrumentID") == "GOME" and (
             file.text("META_DATA", "ProductType") in ("O3MOTO", "O3MNTO")
         )
-
-    def required(self) -> Sequence[str]:
-        return ("column", "column_uncertainty", *super().required())
 
     def unit(self, name: str) -> str:
         """Errors were percentages before format 3."""
@@ -110,7 +107,7 @@ class Gome2Profile(_Gome2):
 
     format = "gome2-np"
     title = "GOME-2 ozone profiles (O3MOHP, O3MNHP)"
-    fields: ClassVar[Mapping[str, Field]] = {
+    fields: ClassVar = {
         "time": Field("GEOLOCATION/Time"),
         "latitude": Field("GEOLOCATION/LatitudeCenter", unit="degree"),
         "longitude": Field("GEOLOCATION/LongitudeCenter", unit="degree"),

@@ -1,7 +1,7 @@
 """Files in HARP's own format, so that whatever `harpconvert` reads can be used."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
@@ -25,7 +25,7 @@ _OZONE = {"column": _COLUMN, "partial_column": _COLUMN, "vmr": _VMR, "number_den
 class Harp(Orbit):
     format = "harp"
     title = "HARP-format ozone columns and profiles"
-    fields: ClassVar[Mapping[str, Field]] = {
+    fields: ClassVar = {
         "time": Field("datetime", "datetime_start", "datetime_stop"),
         "latitude": Field("latitude", unit="degree"),
         "longitude": Field("longitude", unit="degree"),

@@ -1,6 +1,6 @@
 """Sentinel-5P TROPOMI total ozone and profiles."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -109,7 +109,8 @@ class _S5p(Orbit):
 class S5pColumn(_S5p):
     format, product = "s5p-o3", "L2__O3____"
     title = "Sentinel-5P total ozone (L2__O3____)"
-    fields: ClassVar[Mapping[str, Field]] = _COMMON | {
+    essential = ("column", "column_uncertainty", "delta_time")
+    fields = _COMMON | {
         "column": Field("PRODUCT/ozone_total_vertical_column"),
         "column_uncertainty": Field("PRODUCT/ozone_total_vertical_column_precision"),
         "ghost_column": Field(f"{_RESULTS}/ozone_ghost_column"),
@@ -124,9 +125,6 @@ class S5pColumn(_S5p):
         *(Criterion(field, ">") for field in _RANGES),
         *(Criterion(field, "<") for field in _RANGES),
     )
-
-    def required(self) -> Sequence[str]:
-        return ("column", "column_uncertainty", "delta_time", *super().required())
 
     def screening(self) -> Sequence[Criterion]:
         origin = self.origin()
@@ -147,7 +145,8 @@ class S5pColumn(_S5p):
 class S5pProfile(_S5p):
     format, product = "s5p-o3-pr", "L2__O3__PR"
     title = "Sentinel-5P ozone profiles (L2__O3__PR)"
-    fields: ClassVar[Mapping[str, Field]] = _COMMON | {
+    essential = ("number_density", "number_density_uncertainty", "pressure", "delta_time")
+    fields = _COMMON | {
         "pressure": Field("PRODUCT/pressure", f"{_INPUT}/pressure"),
         "altitude": Field("PRODUCT/altitude", f"{_INPUT}/altitude"),
         "temperature": Field(f"{_INPUT}/temperature"),
@@ -160,7 +159,3 @@ class S5pProfile(_S5p):
         "column_uncertainty": Field("PRODUCT/ozone_total_column_precision"),
     }
     criteria = (Criterion("qa_value", ">", 0.5),)
-
-    def required(self) -> Sequence[str]:
-        ozone = "number_density", "number_density_uncertainty"
-        return (*ozone, "pressure", "delta_time", *super().required())

@@ -58,19 +58,19 @@ class Lesson(NamedTuple):
 
 
 def learn(
-    own: Set, task: Assumptions, columns: Floats, most: float, coarser: Floats | None
+    own: Set, assumed: Assumptions, columns: Floats, most: float, coarser: Floats | None
 ) -> Lesson:
     """Noise and sizes in turn. For the sizes, the set counts as `most` independent series or fewer.
 
-    `columns` is the task's design, and `coarser` has the sizes of the belt as a whole.
+    `columns` is the design of its terms, and `coarser` has the sizes of the belt as a whole.
     """
-    series, terms, given = own.series, task.terms, task.given
+    series, terms, given = own.series, assumed.terms, assumed.given
     weights = sharing.independence(sharing.noise_pattern(series.values))
     few = weights * min(1, most / weights.sum())
     now, residuals = sizes.first_guess(terms, given), series
     for turn in range(_MOST_ROUNDS):
-        pool = noise.pooled(residuals, weights, task.exact, task.months)
-        variance = noise.variances(series, pool, noise.unreported(residuals, pool, task.exact))
+        pool = noise.pooled(residuals, weights, assumed.exact, assumed.months)
+        variance = noise.variances(series, pool, noise.unreported(residuals, pool, assumed.exact))
         wild = _bursts(residuals, variance) if turn else 0
         comparison = solver.NoisySeries(series.values, variance + wild, pool.persistence)
         found, before = solver.information(comparison, columns), now
@@ -98,19 +98,19 @@ def learn(
     return Lesson(now, estimate, odds, pool, comparison, patterns, own.places)
 
 
-def noise_with(series: Series, task: Assumptions, columns: Floats, known: Floats) -> noise.Noise:
+def noise_with(series: Series, assumed: Assumptions, columns: Floats, known: Floats) -> noise.Noise:
     """The noise alone, where the sizes are `known`."""
     weights = sharing.independence(sharing.noise_pattern(series.values))
-    pool, active = noise.pooled(series, weights, task.exact, task.months), known > 0
-    seasonal, columns = of_kind(task.terms, *SEASONAL)[active], columns[..., active]
-    for _ in range(_MOST_ROUNDS - 1 if of_kind(task.terms, *_LIKE_NOISE)[active].any() else 0):
+    pool, active = noise.pooled(series, weights, assumed.exact, assumed.months), known > 0
+    seasonal, columns = of_kind(assumed.terms, *SEASONAL)[active], columns[..., active]
+    for _ in range(_MOST_ROUNDS - 1 if of_kind(assumed.terms, *_LIKE_NOISE)[active].any() else 0):
         variance = noise.variances(series, pool)
         found = solver.information(
             solver.NoisySeries(series.values, variance, pool.persistence), columns
         )
         fitted = solver.posterior(found, known[active])
         residuals = bins.without_terms(series, columns, found, fitted, seasonal)
-        pool = noise.pooled(residuals, weights, task.exact, task.months)
+        pool = noise.pooled(residuals, weights, assumed.exact, assumed.months)
     return pool
 
 

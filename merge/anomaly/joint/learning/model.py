@@ -62,60 +62,62 @@ class LevelLessons(NamedTuple):
     cell_noise: dict[int, tuple[noise.Noise, Floats]]  # by belt, with the variance that is stated
 
 
-def settle_terms(taken: Sample, belts: Integers, task: Assumptions) -> Assumptions:
-    """The task's terms are all that may be needed. Steps are added, and idle kinds dropped.
+def settle_terms(taken: Sample, belts: Integers, assumed: Assumptions) -> Assumptions:
+    """The assumed terms are all that may be needed. Steps are added, and idle kinds dropped.
 
     Steps are sought again once the sizes have been learnt with them in place.
     """
     sets = _thinned(_sets(taken, belts, range(len(taken.differences))))
-    declared = (term for term in task.terms if term.kind == STEP)
-    unmeasured = [s for s in declared if not steps.is_measurable(s, task.months, taken.together)]
-    task = task._replace(unmeasured=unmeasured)
+    declared = (term for term in assumed.terms if term.kind == STEP)
+    unmeasured = [s for s in declared if not steps.is_measurable(s, assumed.months, taken.together)]
+    assumed = assumed._replace(unmeasured=unmeasured)
     if sets:
         heights = jumps.heights(own.series for own in sets.values())
-        task = task._replace(terms=[*task.terms, *steps.first_guess(heights, task, taken.compared)])
-    learnt = _lessons(sets, task)
+        assumed = assumed._replace(
+            terms=[*assumed.terms, *steps.first_guess(heights, assumed, taken.compared)]
+        )
+    learnt = _lessons(sets, assumed)
     for _ in range(_SEARCHES if sets else 0):
-        found = steps.search(_evidence(learnt), task, taken.compared)
-        terms = [term for term in task.terms if term.kind != STEP or term.declared] + found
-        if terms == list(task.terms):
+        found = steps.search(_evidence(learnt), assumed, taken.compared)
+        terms = [term for term in assumed.terms if term.kind != STEP or term.declared] + found
+        if terms == list(assumed.terms):
             break
-        task = task._replace(terms=terms)
-        learnt = _lessons(sets, task)
+        assumed = assumed._replace(terms=terms)
+        learnt = _lessons(sets, assumed)
     idle = [kind for kind in OPTIONAL if not _is_shown(kind, learnt)]
-    return task._replace(terms=[term for term in task.terms if term.kind not in idle])
+    return assumed._replace(terms=[term for term in assumed.terms if term.kind not in idle])
 
 
-def learn_level(taken: Sample, belts: Integers, task: Assumptions, level: int) -> LevelLessons:
-    learnt, columns = _lessons(_sets(taken, belts, [level]), task), task.design(task.terms)
+def learn_level(taken: Sample, belts: Integers, assumed: Assumptions, level: int) -> LevelLessons:
+    learnt, columns = _lessons(_sets(taken, belts, [level]), assumed), assumed.design(assumed.terms)
     cell_noise = {}
-    for belt, by_scale in enumerate(_sizes(learnt, task, level + 1)[level]):
+    for belt, by_scale in enumerate(_sizes(learnt, assumed, level + 1)[level]):
         cells = taken.cells.part(level).part(belts[taken.places[:, 0]] == belt)
         if (met := sample.meeting(cells)).any():
             series, whole = sample.in_double(cells.part(met)), np.sqrt(np.sum(by_scale**2, axis=0))
-            pool = lessons.noise_with(series, task, columns, whole)
+            pool = lessons.noise_with(series, assumed, columns, whole)
             cell_noise[belt] = pool, mean(noise.typical_stated(series), 0)
     return LevelLessons(learnt, cell_noise)
 
 
 def error_model(
-    taken: Sample, belts: Integers, task: Assumptions, by_level: Sequence[LevelLessons]
+    taken: Sample, belts: Integers, assumed: Assumptions, by_level: Sequence[LevelLessons]
 ) -> ErrorModel:
     learnt = {key: own for level in by_level for key, own in level.by_set.items()}
-    (levels, _, columns, _), sensors = taken.differences.shape, len(task.exact)
-    all_sizes = _sizes(learnt, task, levels)
-    wander = all_sizes[..., of_kind(task.terms, WANDER)].max(axis=-1, initial=0, keepdims=True)
-    pools, stated = _cell_noise(by_level, task)
+    (levels, _, columns, _), sensors = taken.differences.shape, len(assumed.exact)
+    all_sizes = _sizes(learnt, assumed, levels)
+    wander = all_sizes[..., of_kind(assumed.terms, WANDER)].max(axis=-1, initial=0, keepdims=True)
+    pools, stated = _cell_noise(by_level, assumed)
     shares, persistence = _noise_by_scale(learnt, stated, belts, columns)
     usual, spread = np.moveaxis(_offsets(taken.differences, belts, sensors), 2, 0)
-    centres = usual[..., [term.sensor for term in task.terms]] * of_kind(task.terms, OFFSET)
+    centres = usual[..., [term.sensor for term in assumed.terms]] * of_kind(assumed.terms, OFFSET)
     for key in (key for key in learnt if key[2] == BELT):
-        centres[key[:2]] += learnt[key].estimate * of_kind(task.terms, OFFSET, DRIFT, STEP)
+        centres[key[:2]] += learnt[key].estimate * of_kind(assumed.terms, OFFSET, DRIFT, STEP)
     return ErrorModel(
-        tuple(task.terms),
-        tuple(task.unmeasured),
+        tuple(assumed.terms),
+        tuple(assumed.unmeasured),
         all_sizes,
-        wander * ~task.exact,
+        wander * ~assumed.exact,
         pools,
         shares,
         persistence,
@@ -144,13 +146,13 @@ def _thinned(sets: Mapping[Key, Set]) -> dict[Key, Set]:
     return found
 
 
-def _lessons(sets: Mapping[Key, Set], task: Assumptions) -> dict[Key, Lesson]:
+def _lessons(sets: Mapping[Key, Set], assumed: Assumptions) -> dict[Key, Lesson]:
     learnt: dict[Key, Lesson] = {}
-    columns = task.design(task.terms)
+    columns = assumed.design(assumed.terms)
     for key, own in sets.items():
         belt = learnt.get((own.level, own.belt, BELT))
         most = _INDEPENDENT[own.scale]
-        learnt[key] = lessons.learn(own, task, columns, most, belt.sizes if belt else None)
+        learnt[key] = lessons.learn(own, assumed, columns, most, belt.sizes if belt else None)
     return learnt
 
 
@@ -169,28 +171,30 @@ def _is_shown(kind: str, learnt: Mapping[Key, Lesson]) -> bool:
     return bool(odds) and bool(sizes.overall_odds(np.array(odds)) > 2 * sizes.SHOWN)
 
 
-def _sizes(learnt: Mapping[Key, Lesson], task: Assumptions, levels: int) -> Floats:
+def _sizes(learnt: Mapping[Key, Lesson], assumed: Assumptions, levels: int) -> Floats:
     """A belt in which no sensors meet has the others' typical sizes. What the user gives, and an
     offset's prior, hold for a belt as a whole.
     """
-    found = np.zeros((levels, BELTS, len(SCALES), len(task.terms)))
+    found = np.zeros((levels, BELTS, len(SCALES), len(assumed.terms)))
     seen = np.zeros((levels, BELTS), bool)
     for key, own in learnt.items():
         found[key], seen[key[:2]] = own.sizes, True
     if learnt:
         found[~seen] = np.sqrt(np.mean(found[seen] ** 2, axis=0))
-    fixed = np.where(of_kind(task.terms, OFFSET), sizes.FLAT, task.given)
+    fixed = np.where(of_kind(assumed.terms, OFFSET), sizes.FLAT, assumed.given)
     at_belt = (np.arange(len(SCALES)) == BELT)[:, np.newaxis]
     return np.where(np.isnan(fixed), found, fixed * at_belt)
 
 
-def _cell_noise(by_level: Sequence[LevelLessons], task: Assumptions) -> tuple[noise.Noise, Floats]:
+def _cell_noise(
+    by_level: Sequence[LevelLessons], assumed: Assumptions
+) -> tuple[noise.Noise, Floats]:
     """That of whole cells, and what they state. A sensor without a partner in a belt is given its
     noise on the nearest level that has one, or else in any belt.
     """
     levels = len(by_level)
-    found = np.full((4, levels, BELTS, len(task.exact)), np.nan)
-    by_month = np.ones((*found.shape[1:], len(task.months)))
+    found = np.full((4, levels, BELTS, len(assumed.exact)), np.nan)
+    by_month = np.ones((*found.shape[1:], len(assumed.months)))
     for level, own in enumerate(by_level):
         for belt, (pool, stated) in own.cell_noise.items():
             found[:, level, belt], by_month[level, belt] = (*pool[:3], stated), pool.by_month

@@ -28,21 +28,21 @@ class StepEvidence(NamedTuple):
 
     comparison: solver.NoisySeries
     weights: Floats  # what each series is worth, among those of all sets
-    sizes: Floats  # of the task's terms
+    sizes: Floats  # of the assumed terms
 
 
-def first_guess(heights: Floats, task: Assumptions, compared: Mask) -> list[Term]:
+def first_guess(heights: Floats, assumed: Assumptions, compared: Mask) -> list[Term]:
     """The highest jumps of (sensor, month). The search has yet to confirm them."""
-    declared = [term for term in task.terms if term.kind == STEP]
+    declared = [term for term in assumed.terms if term.kind == STEP]
     steps: list[Term] = []
     while len(steps) < _MOST_PLAIN:
-        left = heights * _possible(task, compared, [], _LEAST_MONTHS)
+        left = heights * _possible(assumed, compared, [], _LEAST_MONTHS)
         for step in (*declared, *steps):  # which the partner sees as well
-            left[:, abs(task.months - step.at) < _LEAST_MONTHS] = 0
+            left[:, abs(assumed.months - step.at) < _LEAST_MONTHS] = 0
         sensor, month = np.unravel_index(left.argmax(), left.shape)
         if left[sensor, month] < _PLAIN:
             break
-        steps.append(Term(STEP, int(sensor), int(task.months[month])))
+        steps.append(Term(STEP, int(sensor), int(assumed.months[month])))
     return steps
 
 
@@ -57,27 +57,27 @@ def is_measurable(step: Term, months: Integers, together: Mask) -> bool:
     return bool(groups[step.sensor] == groups[-1])
 
 
-def search(sets: Sequence[StepEvidence], task: Assumptions, compared: Mask) -> list[Term]:
-    """The steps that were not declared. Those among the task's terms are dated anew, or dropped.
+def search(sets: Sequence[StepEvidence], assumed: Assumptions, compared: Mask) -> list[Term]:
+    """The steps that were not declared. Those among the assumed terms are dated anew, or dropped.
 
     `compared` says of each (sensor, month) whether it has a partner anywhere.
     """
-    kept = np.array([term.kind != STEP or term.declared for term in task.terms])
-    fixed = [term for term, keep in zip(task.terms, kept, strict=True) if keep]
-    columns = task.design(fixed)
+    kept = np.array([term.kind != STEP or term.declared for term in assumed.terms])
+    fixed = [term for term, keep in zip(assumed.terms, kept, strict=True) if keep]
+    columns = assumed.design(fixed)
 
     def likeliest(steps: list[Term], within: Mask | bool = True) -> list[Term]:
-        extended = np.concatenate([columns, task.design(steps)], axis=2)
-        possible = _possible(task, compared, [*fixed, *steps], 1) & within
+        extended = np.concatenate([columns, assumed.design(steps)], axis=2)
+        possible = _possible(assumed, compared, [*fixed, *steps], 1) & within
         loose, found = [_LOOSE] * len(steps), np.full(possible.shape, -np.inf)
         each = [_odds(own, extended, np.append(own.sizes[kept], loose), possible) for own in sets]
         found[possible] = sizes.overall_odds(np.array(each))
-        return _likeliest(found, _possible(task, compared, [], _LEAST_MONTHS), task)
+        return _likeliest(found, _possible(assumed, compared, [], _LEAST_MONTHS), assumed)
 
-    steps = [term for term in task.terms if term not in fixed]
+    steps = [term for term in assumed.terms if term not in fixed]
     for step in list(steps):
         steps.remove(step)
-        steps += likeliest(steps, abs(task.months - step.at) <= _NEAR)
+        steps += likeliest(steps, abs(assumed.months - step.at) <= _NEAR)
     while len(steps) < MOST_STEPS and (new := likeliest(steps)):
         steps += new
     return sorted(steps)
@@ -94,18 +94,18 @@ def _odds(own: StepEvidence, columns: Floats, known: Floats, possible: Mask) -> 
     return np.asarray(logsumexp(by_size, axis=0) - np.log(len(_SIZES)))
 
 
-def _possible(task: Assumptions, compared: Mask, terms: Sequence[Term], least: int) -> Mask:
+def _possible(assumed: Assumptions, compared: Mask, terms: Sequence[Term], least: int) -> Mask:
     """Steps that have the `least` months with a partner on either side, and are near no other."""
     before: Integers = np.cumsum(compared, axis=1) - compared
     after = compared.sum(axis=1, keepdims=True) - before
-    possible = compared & (np.minimum(before, after) >= least) & ~task.exact[:, np.newaxis]
+    possible = compared & (np.minimum(before, after) >= least) & ~assumed.exact[:, np.newaxis]
     for term in terms:
         for sensor in {term.sensor, term.rival} - {NOBODY} if term.kind == STEP else ():
-            possible[sensor] &= abs(task.months - term.at) >= _LEAST_MONTHS
+            possible[sensor] &= abs(assumed.months - term.at) >= _LEAST_MONTHS
     return np.asarray(possible)
 
 
-def _likeliest(odds: Floats, lasting: Mask, task: Assumptions) -> list[Term]:
+def _likeliest(odds: Floats, lasting: Mask, assumed: Assumptions) -> list[Term]:
     """One step, or none. It must show where steps are `lasting`, but may then prove to lie in a
     sensor's first or last months, which can as well be bad themselves.
     """
@@ -116,5 +116,5 @@ def _likeliest(odds: Floats, lasting: Mask, task: Assumptions) -> list[Term]:
     month = int(np.where(near, odds.max(axis=0), -np.inf).argmax())
     first, second = (int(sensor) for sensor in np.argsort(-odds[:, month], kind="stable")[:2])
     if odds[first, month] - odds[second, month] > _RIVAL:
-        return [Term(STEP, first, int(task.months[month]))]
-    return [Term(STEP, max(first, second), int(task.months[month]), min(first, second))]
+        return [Term(STEP, first, int(assumed.months[month]))]
+    return [Term(STEP, max(first, second), int(assumed.months[month]), min(first, second))]

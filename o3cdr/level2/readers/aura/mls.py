@@ -1,6 +1,6 @@
 """Aura Microwave Limb Sounder ozone profiles."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 from o3cdr.arrays import Floats
@@ -17,7 +17,8 @@ _DATA, _GEO = groups("O3")
 class Mls(AuraSwath):
     format = "mls-o3"
     title = "Aura MLS ozone profiles (L2GP-O3)"
-    fields: ClassVar[Mapping[str, Field]] = {
+    essential = ("vmr_uncertainty", "pressure")
+    fields: ClassVar = {
         "time": Field(f"{_GEO}/Time", unit="s"),
         "latitude": Field(f"{_GEO}/Latitude", unit="degree"),
         "longitude": Field(f"{_GEO}/Longitude", unit="degree"),
@@ -46,9 +47,6 @@ class Mls(AuraSwath):
         if file.shape(f"{_DATA}/L2gpValue") is None:
             raise InputError(f"holds Aura MLS data, but no Level-2 ozone swath. {SEE_FORMATS}")
         return True
-
-    def required(self) -> Sequence[str]:
-        return ("vmr_uncertainty", "pressure", *super().required())
 
     def origin(self) -> Origin:
         text = self.file.text

@@ -1,6 +1,6 @@
 """The Ozone Monitoring Instrument's total columns and profiles, of collection 3."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
@@ -42,16 +42,13 @@ def _fields(swath: str, **own: str) -> dict[str, Field]:
 
 
 class _Omi(AuraSwath):
-    ozone: ClassVar[str]
+    essential: ClassVar[Sequence[str]] = ("column",)
 
     @classmethod
     def recognises(cls, file: Container) -> bool:
         level = (file.text(ATTRIBUTES, "ProcessLevel") or "").removeprefix("L")
         is_omi = file.text(ATTRIBUTES, "InstrumentName") == "OMI" and level.startswith("2")
         return is_omi and file.shape(cls.fields["latitude"].paths[0]) is not None
-
-    def required(self) -> Sequence[str]:
-        return (self.ozone, *super().required())
 
     def origin(self) -> Origin:
         named = origin_from_name(self.name) or Origin(
@@ -78,8 +75,8 @@ class _Omi(AuraSwath):
 
 
 class OmiToms(_Omi):
-    format, title, ozone = "omi-omto3", "OMI total ozone, TOMS-like (OMTO3)", "column"
-    fields: ClassVar[Mapping[str, Field]] = _fields(
+    format, title = "omi-omto3", "OMI total ozone, TOMS-like (OMTO3)"
+    fields = _fields(
         "OMI Column Amount O3",
         column="ColumnAmountO3",
         cloud_fraction="fc CloudFraction",
@@ -104,8 +101,8 @@ class OmiToms(_Omi):
 
 
 class OmiDoas(_Omi):
-    format, title, ozone = "omi-omdoao3", "OMI total ozone, DOAS (OMDOAO3)", "column"
-    fields: ClassVar[Mapping[str, Field]] = _fields(
+    format, title = "omi-omdoao3", "OMI total ozone, DOAS (OMDOAO3)"
+    fields = _fields(
         "ColumnAmountO3",
         column="ColumnAmountO3",
         column_uncertainty="ColumnAmountO3Precision",
@@ -116,8 +113,9 @@ class OmiDoas(_Omi):
 
 
 class OmiProfile(_Omi):
-    format, title, ozone = "omi-omo3pr", "OMI ozone profiles (OMO3PR)", "partial_column"
-    fields: ClassVar[Mapping[str, Field]] = _fields(
+    format, title = "omi-omo3pr", "OMI ozone profiles (OMO3PR)"
+    essential = ("pressure", "partial_column")
+    fields = _fields(
         "O3Profile",
         pressure="Pressure",
         partial_column="O3",
@@ -132,6 +130,3 @@ class OmiProfile(_Omi):
         Criterion("cost", "<", 30),
         Criterion("processing_flags", "<="),
     )
-
-    def required(self) -> Sequence[str]:
-        return ("pressure", *super().required())

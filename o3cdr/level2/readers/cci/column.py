@@ -1,11 +1,10 @@
 """Ozone_cci total columns from GODFIT, as a list of pixels or as a swath."""
 
-from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, positive
 from o3cdr.files.containers import Container
 from o3cdr.level2.orbit import Field, Orbit, Origin
 from o3cdr.level2.readers._corners import in_ring_order
@@ -17,7 +16,8 @@ from o3cdr.physics.times import parse_date
 class CciColumn(Orbit):
     format = "cci-l2-tc"
     title = "Ozone_cci total columns (GODFIT)"
-    fields: ClassVar[Mapping[str, Field]] = {
+    essential = ("column_uncertainty",)
+    fields: ClassVar = {
         "time": Field("time", unit="days"),
         "latitude": Field("latitude", unit="degree"),
         "longitude": Field("longitude", unit="degree"),
@@ -43,9 +43,6 @@ class CciColumn(Orbit):
         """Gridded records use the same name, but have axes where this has positions."""
         shape = file.shape("total_ozone_column")
         return shape is not None and shape == file.shape("latitude") == file.shape("longitude")
-
-    def required(self) -> Sequence[str]:
-        return ("column_uncertainty", *super().required())
 
     def origin(self) -> Origin:
         return cci_origin(self)
@@ -74,9 +71,7 @@ class CciColumn(Orbit):
             for name, unit in (("pressure_grid", "hPa"), ("prior", "mol m-2"))
         )
         bottom, depth = np.maximum(edges[:, :-1], edges[:, 1:]), abs(np.diff(edges))
-        below = (bottom - self["cloud_pressure"][:, np.newaxis]) / np.where(
-            depth > 0, depth, np.inf
-        )
+        below = (bottom - self["cloud_pressure"][:, np.newaxis]) / positive(depth)
         ghost: Floats = np.sum(np.where(depth > 0, np.clip(below, 0, 1) * prior, 0), axis=1)
         return ghost
 

@@ -1,6 +1,5 @@
 """Ozone_cci's harmonised limb profiles (HARMOZ), on pressures or on altitudes."""
 
-from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from o3cdr.arrays import Floats
@@ -15,7 +14,8 @@ _OZONE = ("mole_concentration_of_ozone_in_air", "ozone_concentration")
 class CciLimb(Orbit):
     format = "cci-l2-lp"
     title = "Ozone_cci limb profiles (HARMOZ)"
-    fields: ClassVar[Mapping[str, Field]] = {
+    essential = ("number_density_uncertainty",)
+    fields: ClassVar = {
         "time": Field("time", unit="days"),
         "latitude": Field("latitude", unit="degree"),
         "longitude": Field("longitude", unit="degree"),
@@ -32,9 +32,6 @@ class CciLimb(Orbit):
         places = {file.shape(name) for name in ("time", "latitude", "longitude")}
         profiles = any(len(file.shape(path) or ()) == 2 for path in _OZONE)
         return profiles and len(places) == 1 and None not in places
-
-    def required(self) -> Sequence[str]:
-        return ("number_density_uncertainty", *super().required())
 
     def origin(self) -> Origin:
         return cci_origin(self)

@@ -1,6 +1,6 @@
 """Ozone_cci nadir profiles from the Rutherford Appleton Laboratory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar
 
@@ -28,7 +28,8 @@ _BY_SENSOR = {
 class CciProfile(Orbit):
     format = "cci-l2-np"
     title = "Ozone_cci nadir profiles (RAL)"
-    fields: ClassVar[Mapping[str, Field]] = {
+    essential = ("number_density", "vmr_uncertainty", "pressure", "latitude_bounds")
+    fields: ClassVar = {
         "time": Field("time", unit="hours"),
         "latitude": Field("lat", unit="degree"),
         "longitude": Field("lon", unit="degree"),
@@ -71,10 +72,6 @@ class CciProfile(Orbit):
     def recognises(cls, file: Container) -> bool:
         return any(file.shape(key) is not None for key in ("o3_nd", "o3_vmr"))
 
-    def required(self) -> Sequence[str]:
-        ozone = "number_density", "vmr_uncertainty"
-        return (*ozone, "pressure", "latitude_bounds", *super().required())
-
     def origin(self) -> Origin:
         return self._origin
 
@@ -105,8 +102,7 @@ class CciProfile(Orbit):
 
     def load(self, name: str) -> Floats:
         if name in _RING:
-            pairs = self._corner_pairs
-            return pairs.take(_RING[name], axis=1) * self.conversion(name, "degree")
+            return self._corner_pairs.take(_RING[name], axis=1) * self.conversion(name, "degree")
         if name == "lowest_ozone":
             return lowest(self["vmr" if self.has("vmr") else "number_density"])
         if name == "swath_margin":

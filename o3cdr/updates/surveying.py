@@ -1,0 +1,143 @@
+"""Make the survey: open the files that are new, and read what the store remembers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from o3cdr.cluster.tasks import map_files
+from o3cdr.context import Context
+from o3cdr.errors import InputError
+from o3cdr.files.discovery import Listing
+from o3cdr.files.sources import Source
+from o3cdr.level2.contents import Contents
+from o3cdr.level2.granules import Granule, survey_orbit
+from o3cdr.options import Quantity
+from o3cdr.results import some
+from o3cdr.store import root, schema
+from o3cdr.store.periods import PeriodStore
+from o3cdr.updates.assignment import assign
+from o3cdr.updates.options import UpdateOptions
+from o3cdr.updates.product import Product
+from o3cdr.updates.provenance import Provenance
+from o3cdr.updates.survey import ProductT, Survey, no_usable_input
+
+
+def survey_orbits(
+    context: Context[UpdateOptions],
+    listing: Listing,
+    kind: str,
+    variable: Quantity | None,
+    new_product: Callable[[Mapping[Granule, Contents]], ProductT],
+    stored_product: Callable[[Mapping[str, Any]], ProductT],
+    whole_store: bool = False,
+) -> Survey[ProductT]:
+    """The product is the store's if there is one, and else the inputs', which hold `variable`."""
+    context.reject(*listing.faults)
+    if stored := PeriodStore.attributes(context.permit, kind):
+        survey = _of_store(context, stored, stored_product)
+        known = _unchanged(listing, survey.provenance)
+        new = [source for name, source in listing.files.items() if name not in known]
+        opened = _open(context, listing, new, survey.product.selection.variable)
+        survey = replace(survey, usable=known)
+    else:
+        opened = _open(context, listing, list(listing.files.values()), variable)
+        if not opened:
+            raise no_usable_input(context.unreadable)
+        survey = Survey(new_product(opened), usable={}, given=set())
+    survey = _admit(context, survey, opened)
+
+    # A file that failed before may look sound until it is read through.
+    failed_before = context.permit.folder.read_json(root.UNREADABLE) or {}
+    suspects = [granule for name, granule in survey.usable.items() if name in failed_before]
+    context.reject(*read_through(context, survey.product, suspects))
+    survey = survey.without(context.unreadable)
+    survey = replace(survey, given=set(survey.usable), whole_store=whole_store)
+    return _with_recorded(context, listing, survey)
+
+
+def read_through(
+    context: Context[UpdateOptions], product: Product, granules: Sequence[Granule]
+) -> list[InputError]:
+    """The faults that show when files are read to their ends."""
+    sources = [granule.source for granule in granules]
+    results = map_files(context.client, product.try_reading, sources, "check")
+    return [result for result in results.values() if isinstance(result, InputError)]
+
+
+def _of_store(
+    context: Context[UpdateOptions],
+    stored: Mapping[str, Any],
+    settle: Callable[[Mapping[str, Any]], ProductT],
+) -> Survey[ProductT]:
+    product = settle(stored)
+    asked = {"mapping": None} | product.settings()
+    schema.refuse_other_settings(context.url, stored, asked, "choose another output")
+    store = product.store(context.permit)
+    if context.permit.token:
+        store.recover(stored)
+    provenance = {period: Provenance.from_json(fields) for period, fields in store.provenance()}
+    return Survey(product, {}, set(), provenance, store.finished() & set(provenance), stored=stored)
+
+
+def _unchanged(listing: Listing, provenance: Mapping[str, Provenance]) -> dict[str, Granule]:
+    """The listed files that the store knows as they are now, and that need not be opened."""
+    known = {g.name: g for each in provenance.values() for g in (*each.repeats, *each.inputs)}
+    return {
+        name: replace(known[name], source=source)
+        for name, source in listing.files.items()
+        if name in known and known[name].source.stamp == source.stamp
+    }
+
+
+def _open(
+    context: Context[UpdateOptions],
+    listing: Listing,
+    sources: Sequence[Source],
+    variable: Quantity | None,
+) -> dict[Granule, Contents]:
+    opened: dict[Granule, Contents] = {}
+    distinct: dict[Contents, Contents] = {}  # most are alike, and one copy saves memory
+    passed_over = list(listing.stores)
+    look = partial(survey_orbit, variable, context.options.mapping)
+    for name, result in sorted(map_files(context.client, look, sources, "survey").items()):
+        if not isinstance(result, InputError):
+            granule, contents = result
+            origin = replace(
+                granule.origin, sensor=listing.sensors.get(name, granule.origin.sensor)
+            )
+            opened[replace(granule, origin=origin)] = distinct.setdefault(contents, contents)
+        elif listing.is_companion(result):
+            passed_over.append(name)
+        else:
+            context.reject(result)
+    if passed_over:
+        context.note(f"passed over, as not Level-2 data: {some(passed_over)}")
+    return opened
+
+
+def _admit(
+    context: Context[UpdateOptions], survey: Survey[ProductT], opened: Mapping[Granule, Contents]
+) -> Survey[ProductT]:
+    """With those of the opened files that fit the product."""
+    for granule, contents in opened.items():
+        if cause := survey.product.misfit(contents):
+            context.reject(InputError(cause, granule.name))
+    usable = {**survey.usable, **{granule.name: granule for granule in opened}}
+    return replace(survey, usable=usable).without(context.unreadable)
+
+
+def _with_recorded(
+    context: Context[UpdateOptions], listing: Listing, survey: Survey[ProductT]
+) -> Survey[ProductT]:
+    """Look whether the recorded files that are needed, but were not given, have gone or changed."""
+    recorded = {granule.name for each in survey.provenance.values() for granule in each.inputs}
+    if not (not_given := recorded - survey.usable.keys() - survey.faults.keys()):
+        return survey
+    wanted = assign(survey, context.options.replace).wanted.values()
+    needed = {g.name: g.source for each in wanted for g in each.inputs if g.name in not_given}
+    now = {name: source.as_it_is_now() for name, source in needed.items()}
+    changed = [new for name, new in now.items() if new and new.stamp != needed[name].stamp]
+    opened = _open(context, replace(listing, stores=[]), changed, survey.product.selection.variable)
+    gone = {name for name, source in now.items() if source is None}
+    return _admit(context, replace(survey, gone=gone), opened)
