@@ -7,7 +7,7 @@ from o3cdr.files.discovery import Location, Locations
 from o3cdr.gridder.options import GridOptions, GridResult
 from o3cdr.store.folder import Folder
 
-WORKER_MODULES = ("o3cdr.gridder.orbits", *FILE_READERS)
+WORKER_MODULES = ("o3cdr.gridder.orbits", "o3cdr.binning.sums", *FILE_READERS)
 
 
 def grid(inputs: Locations, output: Location, **options: Any) -> GridResult:

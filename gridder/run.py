@@ -8,7 +8,7 @@ from o3cdr.gridder.options import GridOptions, GridResult
 from o3cdr.gridder.product import KIND, GriddedProduct
 from o3cdr.store.folder import Folder
 from o3cdr.updates.execute import execute
-from o3cdr.updates.plan import plan_update as make_plan
+from o3cdr.updates.plan import make_plan
 from o3cdr.updates.report import report
 from o3cdr.updates.summing import sum_periods
 from o3cdr.updates.survey import Survey

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 Sensors: TypeAlias = Locations | Mapping[str, Location]
 _ZARR = "o3cdr.files.zarr_group"
-_SCIPY = ("scipy.ndimage", "scipy.spatial")
-_FOR_ORBITS = ("o3cdr.merge.analysis.run", "o3cdr.level2.pixels", *_SCIPY, *FILE_READERS)
+_NUMERICS = ("scipy.ndimage", "scipy.spatial", "o3cdr.binning.sums")
+_FOR_ORBITS = ("o3cdr.merge.analysis.run", "o3cdr.level2.pixels", *_NUMERICS, *FILE_READERS)
 
 
 def merge(records: "RecordInputs", output: Location, **options: Any) -> MergeResult:
@@ -36,7 +36,9 @@ def merge(records: "RecordInputs", output: Location, **options: Any) -> MergeRes
     records cannot soundly be merged.
     """
     checked, folder = MergeOptions.checked(**options), Folder.to_write(output)
-    prepare_workers(checked, "o3cdr.merge.anomaly.run", _ZARR)
+    prepare_workers(
+        checked, "o3cdr.merge.anomaly.run", "o3cdr.merge.anomaly.method.averages", _ZARR
+    )
     from o3cdr.merge.anomaly.run import run  # loads Dask and Zarr while the workers start
 
     return run(records, folder, checked)

@@ -10,7 +10,7 @@ from o3cdr.merge.anomaly.joint.method import combination, draws, solver, terms
 from o3cdr.merge.anomaly.joint.method.changes import changes
 from o3cdr.merge.anomaly.joint.method.series import Series, shared
 from o3cdr.merge.anomaly.method import anomalies, averages
-from o3cdr.merge.anomaly.method.overlaps import add_overlaps, empty_sums
+from o3cdr.merge.anomaly.method.common_months import add_overlaps, empty_sums
 from o3cdr.physics import vertical
 from o3cdr.physics.grids import GLOBE, Grid
 from o3cdr.validate.method import drift

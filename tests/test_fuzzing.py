@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from o3cdr import O3cdrError, UsageError, gridder, merge, validate
-from o3cdr.ground.measurements import Target, measure
+from o3cdr.ground.measurements import GroundQuantity, measure
 from o3cdr.level2.options import ReadingOptions
 from o3cdr.merge.trends.proxies import read_proxies
 from o3cdr.physics.grids import Axis
@@ -21,7 +21,7 @@ from tests.support.mutations import mutants
 ROOT = Path(__file__).parents[1]
 LAYERS = Axis.upwards("pressure", np.array([1000.0, 300, 100, 30, 10]), layered=True)
 LEVELS = Axis.upwards("pressure", np.array([100.0, 50, 20]), layered=False)
-TARGETS = [None, Target("partial-column", LAYERS), Target("vmr", LEVELS, limb=True)]
+TARGETS = [None, GroundQuantity("partial-column", LAYERS), GroundQuantity("vmr", LEVELS, limb=True)]
 DERIVED = """name = "a"
 version = 2
 work = "work"

@@ -48,5 +48,5 @@ def test_modules_that_are_named_in_text_exist():
 
 def test_no_two_classes_have_one_name():
     nodes = (node for _, tree in modules("o3cdr", *LINKED) for node in tree.body)
-    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
     assert [name for name, count in names.items() if count > 1] == []

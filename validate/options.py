@@ -28,8 +28,7 @@ class ValidateOptions(OrbitOptions):
     any_sky: bool = False
     """Also use Dobson and Brewer totals that are not direct sun."""
     window_hours: float | None = Field(None, gt=0)
-    """Hours between a measurement and a pixel or sub-daily analysis. Default: 6 (12 for lidars) and
-    3."""
+    """Hours from a measurement to a pixel. Default: 6, or 12 for lidars; to an analysis, 3."""
     radius_km: float | None = Field(None, gt=0, le=5000)
     """Distance from a station to a pixel. Default: 100; OMI 50, IASI 10."""
     pixels: Literal["closest", "mean"] = "closest"

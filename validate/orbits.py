@@ -12,7 +12,7 @@ from o3cdr.colocation.profiles import Comparison
 from o3cdr.context import Context
 from o3cdr.errors import InputError, UnknownFormatError, UsageError
 from o3cdr.files.named import NamedInput
-from o3cdr.ground.measurements import Target
+from o3cdr.ground.measurements import GroundQuantity
 from o3cdr.level2.contents import Contents, usual_axis
 from o3cdr.level2.granules import Granule, survey_orbit
 from o3cdr.level2.repeats import find_repeats
@@ -35,8 +35,8 @@ class ValidatedOrbits:
         return self.rules.comparison.axis if self.rules.comparison else None
 
     @property
-    def target(self) -> Target | None:
-        return Target(self.rules.selection.variable, None) if self.axis else None
+    def target(self) -> GroundQuantity | None:
+        return GroundQuantity(self.rules.selection.variable, None) if self.axis else None
 
 
 def find_orbits(

@@ -6,7 +6,7 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 
 from o3cdr.errors import UsageError
-from o3cdr.ground.measurements import Target
+from o3cdr.ground.measurements import GroundQuantity
 from o3cdr.physics.grids import SURFACE_HPA, Axis
 from o3cdr.records.record import Record
 from o3cdr.validate.options import ValidateOptions
@@ -23,7 +23,7 @@ TROPOPAUSES = Axis("pressure", (SURFACE_HPA, *np.geomspace(550, 60, 90).tolist()
 class ValidatedRecord:
     record: Record
     method: PairingMethod
-    target: Target | None  # none for a total column
+    target: GroundQuantity | None  # none for a total column
 
     @classmethod
     def of(cls, record: Record, options: ValidateOptions, alone: bool) -> Self:
@@ -35,7 +35,9 @@ class ValidatedRecord:
             return cls(record, "total column", None)
         if axis is None:
             return cls(
-                record, "tropospheric column", Target(variable, _troposphere(record, options))
+                record,
+                "tropospheric column",
+                GroundQuantity(variable, _troposphere(record, options)),
             )
         if variable == "partial-column" and not axis.layered:
             raise UsageError(
@@ -43,7 +45,7 @@ class ValidatedRecord:
             )
         nadir = variable == "partial-column" or piece.nadir
         monthly: PairingMethod = "nadir profile" if nadir else "limb profile"
-        target = Target(variable, axis, limb=not nadir)
+        target = GroundQuantity(variable, axis, limb=not nadir)
         return cls(record, monthly if record.period == "month" else "analysis", target)
 
     @property

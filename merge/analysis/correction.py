@@ -15,7 +15,7 @@ from o3cdr.context import Context
 from o3cdr.errors import UsageError
 from o3cdr.files.discovery import discover
 from o3cdr.ground.archive import read_measurements
-from o3cdr.ground.measurements import Target
+from o3cdr.ground.measurements import GroundQuantity
 from o3cdr.ground.stations import stations
 from o3cdr.level2.granules import Granule
 from o3cdr.merge.analysis.method.regression import LEAST_PAIRS, TERMS, Bias
@@ -32,7 +32,10 @@ def corrected(
         raise UsageError(
             f"the store's sensors are corrected, so {min(sensors)} needs --reference too"
         )
-    files, target = discover(options.reference), Target("partial-column", None) if axis else None
+    files, target = (
+        discover(options.reference),
+        GroundQuantity("partial-column", None) if axis else None,
+    )
     sites = stations(read_measurements(context, files, [target]), options.exclude, context.note)
     kind = "sonde" if axis else "total"
     ground = [each for site in sites for each in site.measurements if each.kind == kind]

@@ -23,14 +23,14 @@ _STEPS_A_DAY, _MOST_DAYS = 4, 25
 
 def keep_current(context: Context[AnalyseOptions], survey: Survey[Analysis]) -> None:
     """A month's provenance holds a digest of its steps', which tells whether it is up to date."""
-    steps, origins = survey.product.store(context.permit), survey.provenance
+    steps, provenance = survey.product.store(context.permit), survey.provenance
     indices: dict[str, dict[str, int]] = defaultdict(dict)
     for index, step in enumerate(steps.periods()):
         if step in survey.finished:
             indices[step[:7]][step] = index
     indices = {month: own for month, own in indices.items() if len(own) >= _STEPS_A_DAY}
     digests = {
-        month: digest([(s, origins[s].basis, origins[s].to_json()["inputs"]) for s in own])
+        month: digest([(s, provenance[s].basis, provenance[s].to_json()["inputs"]) for s in own])
         for month, own in indices.items()
     }
     stored = root.read_attributes(steps.permit.folder) or {}

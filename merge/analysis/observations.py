@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, positive
+from o3cdr.batches import slices
 from o3cdr.errors import InputError
 from o3cdr.files.sources import Source
 from o3cdr.level2.formats import open_orbit
@@ -96,17 +97,17 @@ def _profiles(product: Analysis, pixels: "Pixels", gains: Floats, moment: float)
     places = pixels.latitude[kept], pixels.longitude[kept]
     cells, group = np.unique(sampling.cells_of(grid, *places), return_inverse=True)
     totals: list[Floats] = []
-    for start in range(0, len(kept), _PIXELS_AT_ONCE):
-        some = kept[start : start + _PIXELS_AT_ONCE]
-        usable, parts = _on_layers(product, pixels, some, gains[some % len(gains)])
+    for part in slices(0, len(kept), _PIXELS_AT_ONCE):
+        batch = kept[part]
+        usable, parts = _on_layers(product, pixels, batch, gains[batch % len(gains)])
         where = (
-            sphere.vectors(pixels.latitude[some], pixels.longitude[some]),
-            (pixels.time[some] - moment) / DAY,
+            sphere.vectors(pixels.latitude[batch], pixels.longitude[batch]),
+            (pixels.time[batch] - moment) / DAY,
         )
-        parts = [np.ones(len(some)), *where, *parts]
+        parts = [np.ones(len(batch)), *where, *parts]
         totals = totals or [np.zeros((len(cells), *each.shape[1:])) for each in parts]
         for total, each in zip(totals, parts, strict=True):
-            np.add.at(total, group[start + usable], each[usable])
+            np.add.at(total, group[part][usable], each[usable])
     count, points, days, value, noise, leak, kernel, retrieved, layers = (
         t[totals[0] > 0] for t in totals
     )
@@ -123,12 +124,12 @@ def _profiles(product: Analysis, pixels: "Pixels", gains: Floats, moment: float)
 
 
 def _on_layers(
-    product: Analysis, pixels: "Pixels", some: Integers, gains: Floats
+    product: Analysis, pixels: "Pixels", batch: Integers, gains: Floats
 ) -> tuple[Integers, list[Floats]]:
     """Which pixels are usable, and their parts on the analysis's layers: 0 where they lack one."""
     from o3cdr.level2.retrievals import Retrievals
 
-    own, axis = Retrievals.read(pixels.quantities, some, "partial-column"), product.selection.axis
+    own, axis = Retrievals.read(pixels.quantities, batch, "partial-column"), product.selection.axis
     assert axis is not None
     assert own.prior is not None
     assert own.kernel is not None

@@ -1,12 +1,10 @@
 """One run of the analysis: survey, plan, correct the sensors, execute, report."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
-
-from distributed import Client
 
 from o3cdr.context import Context, writing_store
 from o3cdr.files.named import all_files, list_inputs
@@ -15,7 +13,7 @@ from o3cdr.merge.analysis.options import AnalyseOptions, AnalysisResult, Departu
 from o3cdr.merge.analysis.product import KIND, Analysis
 from o3cdr.store.folder import Folder
 from o3cdr.updates.chain import Link, one_by_one, plan_chain, sensors_to_correct
-from o3cdr.updates.execute import Execution, Outcome, execute
+from o3cdr.updates.execute import Execution, execute
 from o3cdr.updates.plan import Plan
 from o3cdr.updates.product import Slot, Tally
 from o3cdr.updates.report import report
@@ -38,7 +36,7 @@ def run(inputs: Any, folder: Folder, options: AnalyseOptions) -> AnalysisResult:
             survey = survey.without(context.unreadable)
             plan = make_plan(survey, options)  # a period depends on its sensors' corrections
             winds.require(survey, plan)
-        done = execute(context, survey, plan, _assimilate, replan=make_plan)
+        done = execute(context, survey, plan, partial(one_by_one, _link), replan=make_plan)
         result = report(context, done, AnalysisResult)
         monthly.keep_current(context, done.survey)
         return _with_departures(context, done, result)
@@ -64,21 +62,16 @@ def make_plan(survey: Survey[Analysis], options: AnalyseOptions) -> Plan:
     return plan_chain(survey, options, correction, partial(winds.fingerprint, survey))
 
 
-def _assimilate(
-    client: Client, survey: Survey[Analysis], slots: Sequence[Slot]
-) -> Iterator[tuple[str, Outcome]]:
-    def link(slot: Slot) -> Link:
-        product, period = survey.product, slot.period
-        jobs: list[partial[Any]] = [
-            partial(observations.observe, product, each.source, each.origin.sensor, period)
-            for each in slot.provenance.inputs
-        ]
-        if survey.winds:
-            blowing = survey.winds.around(*winds.span(period))
-            jobs.append(partial(step.transport, product, blowing, period))
-        return Link(slot, jobs, partial(step.analyse, product, slot))
-
-    return one_by_one(client, map(link, slots), len(slots))
+def _link(survey: Survey[Analysis], slot: Slot) -> Link:
+    product, period = survey.product, slot.period
+    jobs: list[partial[Any]] = [
+        partial(observations.observe, product, each.source, each.origin.sensor, period)
+        for each in slot.provenance.inputs
+    ]
+    if survey.winds:
+        blowing = survey.winds.around(*winds.span(period))
+        jobs.append(partial(step.transport, product, blowing, period))
+    return Link(slot, jobs, partial(step.analyse, product, slot))
 
 
 def _with_departures(

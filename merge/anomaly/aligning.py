@@ -14,7 +14,7 @@ from o3cdr.merge.anomaly.options import DEFAULTS, MergeOptions
 from o3cdr.merge.anomaly.product import KIND, MergedProduct
 from o3cdr.merge.anomaly.published import graph as published
 from o3cdr.merge.anomaly.survey import MergeSurvey, records_of
-from o3cdr.physics.times import month_name, period_bounds, periods_between
+from o3cdr.physics.times import month_name, period_time, periods_between
 from o3cdr.records.record import Record
 from o3cdr.store.arrays import open_array, read_cells
 from o3cdr.store.lock import Permit
@@ -26,15 +26,15 @@ _GROWING = ("sensor", "term", "term_pair")
 def align(context: Context[MergeOptions], survey: MergeSurvey) -> tuple[MergedProduct, MergeInputs]:
     """Fit a new store's alignment, or keep an old one's. Returns what its months are made of."""
     records, total = records_of(survey, context.options)
-    if not survey.stored:
+    if not survey.attributes:
         product = MergedProduct.for_records(_options_for_new(context), records, total, context.note)
         inputs = _regridded(context, product, records, total)
         return _start(context, product, inputs), inputs
-    product = MergedProduct.of_store(survey.stored, *read_cells(context.permit.folder))
+    product = MergedProduct.of_store(survey.attributes, *read_cells(context.permit.folder))
     product.check_same(context.options, context.url)
     newcomers = _newcomers(context, product, records, total)
     inputs = _regridded(context, product, records, total)
-    open_merged(context.permit, product).recover(survey.stored)
+    open_merged(context.permit, product).recover(survey.attributes)
     if newcomers:
         product = _join(context, product, newcomers, inputs)
     simulated = product.simulated or any(record.simulated for record in records)
@@ -90,9 +90,7 @@ def _join(
     with_data = {month for month, provenance in store.provenance() if provenance["has_data"]}
     readable = with_data & store.finished()
     places = {
-        float(period_bounds(name)[0]): at
-        for at, name in enumerate(store.periods())
-        if name in readable
+        float(period_time(name)): at for at, name in enumerate(store.periods()) if name in readable
     }
     times = _every_month(sorted(time for record in newcomers for time in record.times))
     old = {name: each for name, each in inputs.sensors.items() if name in product.sensors}
@@ -180,4 +178,4 @@ def _store(permit: Permit, product: MergedProduct, band: int) -> PeriodStore:
 
 def _every_month(times: Sequence[float]) -> list[float]:
     names = periods_between(month_name(times[0]), month_name(times[-1]))
-    return [float(period_bounds(name)[0]) for name in names]
+    return [float(period_time(name)) for name in names]

@@ -13,7 +13,7 @@ from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
 from o3cdr.merge.anomaly.inputs.sensors import in_calendar_month
 from o3cdr.merge.anomaly.plan import Checksums, MergePlan
 from o3cdr.merge.anomaly.product import MergedProduct
-from o3cdr.physics.times import month_name, period_bounds
+from o3cdr.physics.times import month_name, period_time
 from o3cdr.store.periods import PeriodStore
 
 _VALUES_A_WRITE = 60_000_000
@@ -23,11 +23,11 @@ def write(
     client: Client, product: MergedProduct, store: PeriodStore, inputs: MergeInputs, plan: MergePlan
 ) -> Counter[str]:
     """Counts the values that could not be used."""
-    indices = {float(period_bounds(month)[0]): plan.axis.index(month) for month in plan.due}
+    indices = {float(period_time(month)): plan.axis.index(month) for month in plan.due}
     jobs = {}
-    for first, some in _by_calendar_month(product, list(indices)).items():
-        own = {time: indices[time] for time in some}
-        jobs[first] = partial(tasks.write_months, product, store, inputs.only(some), own)
+    for first, batch in _by_calendar_month(product, list(indices)).items():
+        own = {time: indices[time] for time in batch}
+        jobs[first] = partial(tasks.write_months, product, store, inputs.only(batch), own)
     return sum(in_order(client, jobs, "Merge batches of months"), Counter())
 
 
@@ -35,8 +35,8 @@ def checksums(
     client: Client, product: MergedProduct, inputs: MergeInputs, times: Sequence[float]
 ) -> Checksums:
     jobs = {
-        first: partial(tasks.checksums, product, inputs.only(some), some)
-        for first, some in _by_calendar_month(product, times).items()
+        first: partial(tasks.checksums, product, inputs.only(batch), batch)
+        for first, batch in _by_calendar_month(product, times).items()
     }
     parts = in_order(client, jobs, "Compare batches of months")
     return {month: sums for part in parts for month, sums in part.items()}
@@ -48,7 +48,7 @@ def _by_calendar_month(
     """Batches that each need one calendar month of the alignment, by their first months."""
     shape = len(product.sensors), *product.layout.shape
     return {
-        month_name(some[0]): some
+        month_name(batch[0]): batch
         for month in range(12)
-        for some in batched_steps(in_calendar_month(times, month), shape, _VALUES_A_WRITE)
+        for batch in batched_steps(in_calendar_month(times, month), shape, _VALUES_A_WRITE)
     }

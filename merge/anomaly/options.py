@@ -54,8 +54,8 @@ class MergeOptions(ClusterOptions):
     whole record."""
     alignment: Literal["joint", "offset", "drift", "factor"] | None = None
     """Fit all sensors at once; or by the published method, remove an offset, an offset and a linear
-    drift, or a factor for each latitude and calendar month. Default: joint; with a preset,
-    --average, --errors, --min-overlap or --reference-period, the published method."""
+    drift, or a factor for each latitude and calendar month. Default: joint; the preset's; or
+    offset with --average, --errors, --min-overlap or --reference-period."""
     average: Literal["median", "weighted-mean", "count-weighted"] | None = None
     """How the published method combines anomalies. Default: median."""
     errors: Literal["propagated", "e3ub"] | None = None

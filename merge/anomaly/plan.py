@@ -16,7 +16,7 @@ _FEW_MONTHS = 3
 
 
 @dataclass(frozen=True)
-class Months:
+class MonthSurvey:
     """Those of the inputs, and those of the store."""
 
     given: Set[str]
@@ -36,7 +36,7 @@ class MergePlan:
     notes: list[str]
 
 
-def make_plan(months: Months, options: MergeOptions) -> MergePlan:
+def make_plan(months: MonthSurvey, options: MergeOptions) -> MergePlan:
     """New months are written. A published one stays as it is, unless it is to be revised."""
     before, now = months.before, months.now
     changed = {month for month, sums in now.items() if not sums.items() <= before[month].items()}

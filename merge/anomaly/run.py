@@ -6,12 +6,10 @@ from o3cdr.context import Context, writing_store
 from o3cdr.errors import InputError
 from o3cdr.merge.anomaly import graph, notes
 from o3cdr.merge.anomaly.aligning import align, open_merged
-from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
 from o3cdr.merge.anomaly.options import MergeOptions, MergeResult
-from o3cdr.merge.anomaly.plan import Months, make_plan
+from o3cdr.merge.anomaly.plan import make_plan
 from o3cdr.merge.anomaly.product import KIND, MergedProduct
-from o3cdr.merge.anomaly.survey import MergeSurvey, make_survey
-from o3cdr.physics.times import month_name
+from o3cdr.merge.anomaly.survey import MergeSurvey, make_survey, survey_months
 from o3cdr.records.collection import RecordInputs
 from o3cdr.store import root
 from o3cdr.store.arrays import read_cells
@@ -40,7 +38,7 @@ def check_settings(folder: Folder, options: MergeOptions) -> None:
 def _merge(context: Context[MergeOptions], survey: MergeSurvey) -> MergeResult:
     product, inputs = align(context, survey)
     store = open_merged(context.permit, product)
-    plan = make_plan(_survey_months(context, product, store, inputs), context.options)
+    plan = make_plan(survey_months(context, product, store, inputs), context.options)
     if plan.due:
         store.arrange(plan.axis, product.attributes())
         store.publish(product.attributes())
@@ -55,21 +53,4 @@ def _merge(context: Context[MergeOptions], survey: MergeSurvey) -> MergeResult:
         unreadable=plan.faults + survey.faults,
         notes=context.notes,
         sensors=list(product.sensors),
-    )
-
-
-def _survey_months(
-    context: Context[MergeOptions], product: MergedProduct, store: PeriodStore, inputs: MergeInputs
-) -> Months:
-    """Reads the inputs of the months that the store has, to see whether they have changed."""
-    finished = store.finished()
-    provenance = {month: each for month, each in store.provenance() if month in finished}
-    old = [time for time in inputs.months if month_name(time) in provenance]
-    return Months(
-        given={month_name(time) for time in inputs.months},
-        axis=set(store.periods()),
-        finished=finished,
-        published={month for month, each in provenance.items() if each["has_data"]},
-        before={month: each["checksums"] for month, each in provenance.items()},
-        now=graph.checksums(context.client(), product, inputs, old) if old else {},
     )

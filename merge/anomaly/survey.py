@@ -1,4 +1,4 @@
-"""Look at the records that a merge is given, and set aside the files that cannot be read."""
+"""Look at the records that a merge is given, and at the months that its store has."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,9 +7,12 @@ from typing import Any, Self
 from o3cdr.context import Context
 from o3cdr.errors import InputError, O3cdrError, UsageError
 from o3cdr.files.named import list_inputs
+from o3cdr.merge.anomaly import graph
+from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
 from o3cdr.merge.anomaly.inputs.sensors import check_monthly
 from o3cdr.merge.anomaly.options import MergeOptions
-from o3cdr.merge.anomaly.product import KIND
+from o3cdr.merge.anomaly.plan import MonthSurvey
+from o3cdr.merge.anomaly.product import KIND, MergedProduct
 from o3cdr.options import NO_END
 from o3cdr.physics.times import month_name
 from o3cdr.records.collection import Collection, RecordInputs, collect
@@ -19,7 +22,7 @@ from o3cdr.store.periods import PeriodStore
 
 @dataclass(frozen=True)
 class MergeSurvey:
-    stored: Mapping[str, Any]  # the store's attributes; none if it is new, or to be replaced
+    attributes: Mapping[str, Any]  # the store's; none if it is new, or to be replaced
     sensors: Collection
     total: Collection  # what --total-column names
 
@@ -55,7 +58,7 @@ def records_of(survey: MergeSurvey, options: MergeOptions) -> tuple[list[Record]
     """The sensors' records, and the total-column record if there is one."""
     pieces, columns = survey.sensors.pieces, survey.total.pieces
     profiles = [piece for piece in pieces if piece.layout.variable != "column"]
-    adjusting = survey.stored.get("total_column") or options.preset == "gop-ecv"
+    adjusting = survey.attributes.get("total_column") or options.preset == "gop-ecv"
     if profiles and adjusting and not options.total_column:
         pieces, columns = profiles, [p for p in pieces if p.layout.variable == "column"]
     records, totals = Collection(pieces).records(), Collection(columns).records()
@@ -72,3 +75,20 @@ def records_of(survey: MergeSurvey, options: MergeOptions) -> tuple[list[Record]
     if not (kept := [record for record in cut if record.steps]):
         raise UsageError(f"end: no record begins by {end}")
     return kept, totals[0] if totals else None
+
+
+def survey_months(
+    context: Context[MergeOptions], product: MergedProduct, store: PeriodStore, inputs: MergeInputs
+) -> MonthSurvey:
+    """Reads the inputs of the months that the store has, to see whether they have changed."""
+    finished = store.finished()
+    provenance = {month: each for month, each in store.provenance() if month in finished}
+    old = [time for time in inputs.months if month_name(time) in provenance]
+    return MonthSurvey(
+        given={month_name(time) for time in inputs.months},
+        axis=set(store.periods()),
+        finished=finished,
+        published={month for month, each in provenance.items() if each["has_data"]},
+        before={month: each["checksums"] for month, each in provenance.items()},
+        now=graph.checksums(context.client(), product, inputs, old) if old else {},
+    )

@@ -124,19 +124,19 @@ def _read(
     shape = product.layout.shape
     kinds = 2 + (product.average == "count-weighted")
     rows = slice(0, shape[1])
-    for some in batched_steps(times, (len(product.sensors), *shape), _VALUES_A_BATCH):
-        fields = np.full((len(some), kinds, len(product.sensors), *shape), np.nan, np.float32)
-        total = np.full((len(some), 2, 1, *shape[1:]), np.nan, np.float32)
+    for batch in batched_steps(times, (len(product.sensors), *shape), _VALUES_A_BATCH):
+        fields = np.full((len(batch), kinds, len(product.sensors), *shape), np.nan, np.float32)
+        total = np.full((len(batch), 2, 1, *shape[1:]), np.nan, np.float32)
         for k, sensor in enumerate(product.sensors):
             if sensor in inputs.sensors:
                 lost[IMPOSSIBLE + sensor] += inputs.sensors[sensor].read(
-                    some, rows, list(fields[:, :, k].swapaxes(0, 1))
+                    batch, rows, list(fields[:, :, k].swapaxes(0, 1))
                 )
         if inputs.total:
             lost[IMPOSSIBLE + inputs.total.record.sensor] += inputs.total.read(
-                some, rows, list(total.swapaxes(0, 1))
+                batch, rows, list(total.swapaxes(0, 1))
             )
-        yield list(map(Month, some, fields, total[:, :, 0]))
+        yield list(map(Month, batch, fields, total[:, :, 0]))
 
 
 def _names(inputs: MergeInputs, time: float) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Mask, positive
+from o3cdr.batches import slices
 from o3cdr.physics import sphere
 
 _NEIGHBOURS, _PLACES_AT_ONCE = 12, 4096
@@ -47,8 +48,8 @@ class Interpolator:
     def at(self, latitude: Floats, longitude: Floats) -> Estimate:
         """NaN on the levels that no profile has."""
         tree, parts = _tree(self.profiles), []
-        for start in range(0, len(latitude), _PLACES_AT_ONCE):
-            lat, lon = (each[start : start + _PLACES_AT_ONCE] for each in (latitude, longitude))
+        for part in slices(0, len(latitude), _PLACES_AT_ONCE):
+            lat, lon = latitude[part], longitude[part]
             value, noise, km = self._weighted(self.profiles, tree, lat, lon)
             curves = enumerate(self._unexplained)
             share = np.transpose([np.interp(km[:, z], _DISTANCES_KM, curve) for z, curve in curves])

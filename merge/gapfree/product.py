@@ -20,7 +20,7 @@ from o3cdr.store import schema
 from o3cdr.updates.product import Product, Tally
 
 KIND = "gap-free"
-ZONES = np.arange(-85, 90, 10)  # the middles of those in which a sensor is debiased
+GAIN_LATITUDES = np.arange(-85, 90, 10)  # the middles of those in which a sensor is debiased
 _TOP_HPA, _MLS_BOTTOM_HPA = 0.02, 262
 
 
@@ -105,7 +105,7 @@ class GapFree(Product):
         if sensor in self.gains:
             gains = np.array(self.gains[sensor], float).T
             value, sigma = np.array([value, sigma]) / np.transpose(
-                [np.interp(latitude, ZONES, each) for each in gains]
+                [np.interp(latitude, GAIN_LATITUDES, each) for each in gains]
             )
         tally = Tally(pixels.count, pixels.rejected, set(pixels.notes))
         return Profiles(latitude, longitude, value, sigma + 0 * value), tally

@@ -1,6 +1,5 @@
 """One run of the gap-free record: survey, plan, debias the sensors, execute, report."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,10 +13,10 @@ from o3cdr.errors import UsageError
 from o3cdr.files.named import all_files, list_inputs
 from o3cdr.merge.gapfree import tasks
 from o3cdr.merge.gapfree.options import InterpolateOptions
-from o3cdr.merge.gapfree.product import KIND, ZONES, GapFree
+from o3cdr.merge.gapfree.product import GAIN_LATITUDES, KIND, GapFree
 from o3cdr.store.folder import Folder
 from o3cdr.updates.chain import Link, one_by_one, plan_chain, sensors_to_correct
-from o3cdr.updates.execute import Outcome, execute
+from o3cdr.updates.execute import execute
 from o3cdr.updates.options import UpdateResult
 from o3cdr.updates.plan import Plan
 from o3cdr.updates.product import Slot
@@ -37,7 +36,7 @@ def run(inputs: Any, folder: Folder, options: InterpolateOptions) -> UpdateResul
             gains = {sensor: _gains(context.client(), product, sensor, plan) for sensor in new}
             survey = replace(survey, product=replace(product, gains={**product.gains, **gains}))
             plan = make_plan(survey, options)  # a day depends on its sensors' gains
-        done = execute(context, survey, plan, _interpolate, replan=make_plan)
+        done = execute(context, survey, plan, partial(one_by_one, _link), replan=make_plan)
         return report(context, done, UpdateResult)
 
 
@@ -57,14 +56,9 @@ def make_plan(survey: Survey[GapFree], options: InterpolateOptions) -> Plan:
     return plan_chain(survey, options, correction=survey.product.gains.get)
 
 
-def _interpolate(
-    client: Client, survey: Survey[GapFree], slots: Sequence[Slot]
-) -> Iterator[tuple[str, Outcome]]:
-    def link(slot: Slot) -> Link:
-        day = partial(tasks.interpolate, survey.product, slot.period, slot.provenance.inputs)
-        return Link(slot, [day], partial(tasks.write, slot))
-
-    return one_by_one(client, map(link, slots), len(slots))
+def _link(survey: Survey[GapFree], slot: Slot) -> Link:
+    day = partial(tasks.interpolate, survey.product, slot.period, slot.provenance.inputs)
+    return Link(slot, [day], partial(tasks.write, slot))
 
 
 def _gains(client: Client, product: GapFree, sensor: str, plan: Plan) -> list[list[float | None]]:
@@ -76,7 +70,7 @@ def _gains(client: Client, product: GapFree, sensor: str, plan: Plan) -> list[li
         if reference and other:
             jobs.append(partial(tasks.overlap, as_read, day, reference, other))
     parts = in_order(client, jobs[:: -(-len(jobs) // _MOST_DAYS) or 1], f"Debias days of {sensor}")
-    sums = sum(parts, np.zeros((3, len(ZONES), product.levels)))
+    sums = sum(parts, np.zeros((3, len(GAIN_LATITUDES), product.levels)))
     own, theirs, count = np.where(sums[2] >= _LEAST_PROFILES, sums, sums.sum(axis=1, keepdims=True))
     known = ((count >= _LEAST_PROFILES) & (own > 0) & (theirs > 0)).all(axis=0)
     if not known.any():

@@ -9,7 +9,7 @@ from o3cdr.arrays import Floats, Integers, Mask
 from o3cdr.errors import InputError
 from o3cdr.level2.granules import Granule
 from o3cdr.merge.gapfree.method import Estimate, Interpolator, Profiles, aged
-from o3cdr.merge.gapfree.product import ZONES, GapFree
+from o3cdr.merge.gapfree.product import GAIN_LATITUDES, GapFree
 from o3cdr.physics import sampling
 from o3cdr.physics.times import period_bounds
 from o3cdr.updates.product import Slot, Tally
@@ -29,13 +29,13 @@ def overlap(
 ) -> Floats:
     """(3, zone, level): sums of the other's values, of the reference's field there, and of 1."""
     theirs, own = (_profiles(product, files, day)[0] for files in (reference, other))
-    sums = np.zeros((3, len(ZONES), product.levels))
+    sums = np.zeros((3, len(GAIN_LATITUDES), product.levels))
     if theirs and own:
         own = own.where(abs(own.latitude[:, None] - theirs.latitude).min(axis=1) < _NEAR_DEGREES)
     if theirs and own and len(own.value):
         field = Interpolator(theirs).at(own.latitude, own.longitude).value
         both = np.isfinite(field + own.value)
-        zone = abs(own.latitude[:, np.newaxis] - ZONES).argmin(axis=1)
+        zone = abs(own.latitude[:, np.newaxis] - GAIN_LATITUDES).argmin(axis=1)
         for total, each in zip(sums, (own.value, field, np.ones_like(field)), strict=True):
             np.add.at(total, zone, np.where(both, each, 0))
     return sums

@@ -10,11 +10,11 @@ from dask.delayed import Delayed, delayed
 from distributed import Client
 
 from o3cdr.arrays import Floats
-from o3cdr.batches import slices
+from o3cdr.batches import batched, slices
 from o3cdr.cluster.tasks import in_order, task
 from o3cdr.merge.anomaly.joint.band_errors import SOURCES
 from o3cdr.merge.trends.method.bands import BANDS
-from o3cdr.merge.trends.method.errors import RecordError
+from o3cdr.merge.trends.method.budget import RecordError
 from o3cdr.merge.trends.method.regression import Regression, estimator, regress
 from o3cdr.merge.trends.method.terms import Terms
 from o3cdr.merge.trends.tasks import Draws, Fitted, draw_rows, fit_rows, join_rows
@@ -69,8 +69,8 @@ def _strips(record: Record, bins: int) -> list[slice]:
 def _joined(parts: list[Delayed], token: str) -> Delayed:
     while len(parts) > 1:
         parts = [
-            task(partial(join_rows), token, (len(parts), at), *parts[at : at + _PARTS_A_JOIN])
-            for at in range(0, len(parts), _PARTS_A_JOIN)
+            task(partial(join_rows), token, (len(parts), at), *batch)
+            for at, batch in enumerate(batched(parts, _PARTS_A_JOIN))
         ]
     return parts[0]
 

@@ -11,7 +11,7 @@ class TrendOptions(ClusterOptions):
     predictors: OptionalPath = Field(None, min_length=1)
     """A CSV file of monthly proxies, such as QBO, ENSO, solar flux and aerosol."""
     turn: int | None = Field(None, ge=1, le=9999)
-    """Fit independent lines before and from January of this year. Default: one."""
+    """Fit independent lines before and from January of this year. Default: a single line."""
     start: str | None = Field(None, pattern=MONTH)
     """The first month, as YYYY-MM. Default: the record's."""
     end: str | None = Field(None, pattern=MONTH)

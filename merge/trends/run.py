@@ -32,10 +32,11 @@ def run(given: RecordInputs, folder: Folder, options: TrendOptions) -> TrendResu
     with writing_report(folder, options) as context:
         proxies = read_proxies(options.predictors, context.note) if options.predictors else None
         files = collect(list_inputs(given, folder.url), options.variable, anomalies=True)
+        faults = files.faults
         while True:
-            if files.faults and not files.pieces:
-                raise files.faults[len(context.unreadable)]
-            context.reject(*files.faults[len(context.unreadable) :])
+            if faults and not files.pieces:
+                raise faults[0]
+            context.reject(*faults)
             record = within_period(_only_record(files, options), options)
             terms = settle_terms(record, proxies, options.turn, context.note)
             draws = _draws(record, options)
@@ -43,7 +44,7 @@ def run(given: RecordInputs, folder: Folder, options: TrendOptions) -> TrendResu
                 estimates = estimate(context.client(), record, terms, draws)
                 break
             except InputError as fault:  # found only when it was read: start again without it
-                files = files.without(fault)
+                files, faults = files.without(fault), [fault]
     if estimates.cell_error and not np.nanmax(estimates.cell_error.whole, initial=0):
         # A lone sensor that states no errors: nothing is known, which is not an error of zero.
         draws, estimates = None, replace(estimates, cell_error=None, band_error=None)

@@ -10,7 +10,7 @@ from o3cdr.errors import InputError
 from o3cdr.merge.anomaly.joint.band_errors import SOURCES
 from o3cdr.merge.anomaly.joint.ensemble import Ensemble
 from o3cdr.merge.trends.method.bands import BandSums, area_shares, calendar_means, cell_weights
-from o3cdr.merge.trends.method.errors import NOISE, RecordError
+from o3cdr.merge.trends.method.budget import NOISE, RecordError
 from o3cdr.merge.trends.method.regression import Regression, estimator, regress
 from o3cdr.merge.trends.method.terms import Terms
 from o3cdr.records.anomalies import ANOMALY

@@ -17,7 +17,7 @@ from o3cdr.store.folder import Folder
 from o3cdr.updates.assignment import assign
 from o3cdr.updates.execute import execute
 from o3cdr.updates.options import UpdateResult
-from o3cdr.updates.plan import Plan, decide, plan_update
+from o3cdr.updates.plan import Plan, decide
 from o3cdr.updates.provenance import Provenance, digest
 from o3cdr.updates.report import report
 from o3cdr.updates.summing import sum_periods
@@ -46,16 +46,16 @@ def make_survey(context: Context[TroposphereOptions], inputs: Locations) -> Surv
 
 def make_plan(survey: Survey[Troposphere], options: TroposphereOptions) -> Plan:
     """A residual's basis counts its limb days, and has digests of those and of the tropopause."""
+    assignment, waiting = assign(survey, options.replace), set()
     if not isinstance(product := survey.product, Residual):
-        return plan_update(survey, options)
-    assignment, waiting = assign(survey, options.replace), []
+        return decide(survey, assignment, options)
     wanted: dict[str, Provenance] = {}
     for period, own in assignment.wanted.items():
         stored = survey.provenance.get(period)
         days = [day for day in range(*period_bounds(period), DAY) if day in product.limb_days]
         if not days or (stored and len(days) < stored.count and not options.replace):
             wanted |= {period: stored} if stored else {}
-            waiting.append(period)
+            waiting.add(period)
             continue
         limb = digest([product.limb_days[day] for day in days], product.limb.layout.shape)
         weather = digest(product.tropopause.stamps(days[0] + DAY / 2, days[-1] + DAY / 2))
@@ -66,9 +66,9 @@ def make_plan(survey: Survey[Troposphere], options: TroposphereOptions) -> Plan:
     if waiting and not wanted:
         held = " to ".join(iso(product.limb.steps[k].time)[:10] for k in (0, -1))
         raise UsageError(f"limb: it runs from {held}, and has no day of the orbits")
-    notes = [f"not written, as the limb record lacks their days: {some(waiting)}"] * bool(waiting)
-    plan = decide(survey, replace(assignment, wanted=wanted, notes=notes), options)
-    reasons = {period: why for period, why in plan.reasons.items() if period not in waiting}
+    why = f"not written, as the limb record lacks their days: {some(sorted(waiting))}"
+    plan = decide(survey, replace(assignment, wanted=wanted), options, [why] if waiting else [])
+    reasons = {period: reason for period, reason in plan.reasons.items() if period not in waiting}
     return replace(plan, due={p: plan.due[p] for p in plan.due if p in reasons}, reasons=reasons)
 
 

@@ -1,7 +1,8 @@
 """Running sums by cell and level, in three steps: add pixels, merge sums, make statistics.
 
-With n sub-pixels of a pixel in a cell, its weight W is n / sigma^2, or n. Means and spreads are
-updated in the manner of West (1979) and Chan et al. (1983), so that nothing cancels.
+With n sub-pixels of a pixel in a cell, its weight W is n / sigma^2, which gives the KNMI mean, or
+n. Means and spreads are updated in the manner of West (1979) and Chan et al. (1983), so that
+nothing cancels.
 """
 
 import math
@@ -109,6 +110,10 @@ def _find_rows(wanted: Integers, rows: Integers, cells: Integers, used: int) -> 
             rows[cell] = used
         wanted[k] = rows[cell] - 1
     return used
+
+
+def warm_up() -> None:
+    Accumulator(1, 1, True).sums().statistics(1, 0.0)
 
 
 @cache

@@ -37,7 +37,7 @@ class Progress:
             client.unsubscribe_topic(topic)
 
 
-def report(topic: str, steps: int) -> None:
+def send_progress(topic: str, steps: int) -> None:
     from distributed import get_worker
 
     get_worker().log_event(topic, steps)

@@ -25,7 +25,7 @@ from o3cdr.physics import times
 from o3cdr.physics.times import month_of
 from o3cdr.physics.units import DU_PER_MOL_M2
 
-ZONES = 18  # of latitude, for the share of pixels that is screened out
+_BANDS = 18  # of latitude, for the share of pixels that is screened out
 CLOSEST = np.dtype(
     [("event", "i8"), ("pixel", "i8")]
     + [(name, "f8") for name in ("separation", "km", "hours", "latitude", "longitude")]
@@ -111,12 +111,12 @@ def _content(pixels: Pixels) -> Iterator[tuple[int, Integers]]:
     dated = (pixels.time >= times.EARLIEST) & (pixels.time < times.LATEST)
     placed = dated & (abs(pixels.latitude) <= 90)
     time, kept = pixels.time[placed], pixels.keep[placed]
-    zone = np.minimum(((pixels.latitude[placed] + 90) * (ZONES / 180)).astype(np.intp), ZONES - 1)
+    zone = np.minimum(((pixels.latitude[placed] + 90) * (_BANDS / 180)).astype(np.intp), _BANDS - 1)
     first, last = month_of(np.array([time.min(), time.max()])).tolist() if time.size else (0, -1)
     months = None if first == last else month_of(time)
     for month in [first] if months is None else np.unique(months).tolist():
         own = slice(None) if months is None else months == month
-        counts = np.bincount(2 * zone[own] + kept[own], minlength=2 * ZONES).reshape(ZONES, 2)
+        counts = np.bincount(2 * zone[own] + kept[own], minlength=2 * _BANDS).reshape(_BANDS, 2)
         yield month, np.array([counts.sum(axis=1), counts[:, 1]])
 
 

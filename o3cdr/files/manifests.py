@@ -7,7 +7,7 @@ from o3cdr.files.storage import filesystem, with_retries
 
 MANIFEST = "manifest.json"  # of a version: written last
 CONTENTS = "contents.json"  # of one batch of files, which is whole once this is there
-FORMAT_KEY = "o3cdr_manifest_version"
+MANIFEST_KEY = "o3cdr_manifest_version"
 BATCH = re.compile(r"delivery-\d{4,}")
 
 
@@ -16,7 +16,7 @@ def listed_files(folder: str) -> list[str] | None:
     fs, path = filesystem(f"{folder}/{MANIFEST}")
     try:
         manifest = json.loads(with_retries(folder, lambda: fs.cat_file(path)))
-        return [entry["path"] for entry in manifest["files"]] if manifest[FORMAT_KEY] else None
+        return [entry["path"] for entry in manifest["files"]] if manifest[MANIFEST_KEY] else None
     except (ValueError, LookupError, TypeError):
         return None
 

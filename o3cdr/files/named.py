@@ -40,7 +40,9 @@ def all_files(inputs: Iterable[NamedInput]) -> Listing:
     for name, _, listing in inputs:
         whole.add(listing.files.values())
         whole.stores += [url for url in listing.stores if url not in whole.stores]
-        whole.faults += listing.faults
+        whole.faults += [
+            fault for fault in listing.faults if str(fault) not in map(str, whole.faults)
+        ]
         whole.named |= listing.named
         whole.sensors |= dict.fromkeys(listing.files, name) if name else {}
     whole.files = dict(sorted(whole.files.items()))

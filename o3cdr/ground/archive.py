@@ -7,7 +7,7 @@ from o3cdr.cluster.tasks import map_files
 from o3cdr.context import Context
 from o3cdr.errors import InputError, O3cdrError
 from o3cdr.files.discovery import Listing
-from o3cdr.ground.measurements import Measurement, Target, measure
+from o3cdr.ground.measurements import GroundQuantity, Measurement, measure
 from o3cdr.options import ClusterOptions
 from o3cdr.results import some
 
@@ -15,7 +15,7 @@ from o3cdr.results import some
 def read_measurements(
     context: Context[ClusterOptions],
     found: Listing,
-    targets: Sequence[Target | None],
+    targets: Sequence[GroundQuantity | None],
     any_sky: bool = False,
 ) -> list[Measurement]:
     context.reject(*found.faults)

@@ -34,6 +34,6 @@ Exclusions = Annotated[
     Field(
         default_factory=list,
         description="Leave out a station, by name or WOUDC number: Hilo, Hilo=2014-06-01.. or "
-        "Hilo=2014-06-01..2015-01-31. May be repeated.",
+        "Hilo=2014-06-01..2015-01-31.",
     ),
 ]

@@ -16,7 +16,7 @@ from o3cdr.physics.units import DU_PER_MOL_M2
 
 
 @dataclass(frozen=True)
-class Target:
+class GroundQuantity:
     """What a ground profile is turned into. Small, as it travels with every batch of files."""
 
     variable: str
@@ -47,7 +47,9 @@ class Measurement:
     station: str = ""
 
 
-def measure(targets: Sequence[Target | None], any_sky: bool, source: Source) -> list[Measurement]:
+def measure(
+    targets: Sequence[GroundQuantity | None], any_sky: bool, source: Source
+) -> list[Measurement]:
     """Read a file. A target of None is a total column."""
     file, found = read_ground(source), []
     shared = "; ".join(dict.fromkeys(file.notes)), file.simulated

@@ -20,8 +20,8 @@ class OrbitOptions(ClusterOptions, ReadingOptions):
     illumination: Literal["all", "day", "night"] = "all"
     """Keep only pixels with the Sun above, or below, the horizon."""
     screen: dict[str, float | None] = Field(default_factory=dict)
-    """Change a screening limit: min_qa_value=0.7, max_cloud_fraction=off. `inspect --formats` lists
-    them."""
+    """Change a screening limit: min_qa_value=0.7 or max_cloud_fraction=off. `inspect --formats`
+    lists them."""
 
     def selection(self, variable: Quantity, axis: Axis | None) -> Selection:
         return Selection(variable, axis, self.screen, self.illumination, self.mapping)

@@ -43,7 +43,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Stored:
+class FileVariable:
     """A field in a file. It becomes `offset + factor x`, times the ozone if it is `relative`."""
 
     path: str
@@ -62,7 +62,7 @@ class Piece:
     times: tuple[float, ...]
     period: str | None  # if the file says
     layout: Layout
-    fields: Mapping[str, Stored]
+    fields: Mapping[str, FileVariable]
     levels: VerticalCoordinate | None
     rows: tuple[int, ...]  # the file's, in the layout's order
     columns: tuple[int, ...]

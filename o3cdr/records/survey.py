@@ -14,7 +14,7 @@ from o3cdr.records import names
 from o3cdr.records.anomalies import ANOMALY, find_anomaly, is_anomaly, to_fraction
 from o3cdr.records.axes import SURFACE_PRESSURE, Coordinates
 from o3cdr.records.dates import mean_of_listed_days, read_times
-from o3cdr.records.pieces import Layout, Piece, Place, Stored, opened
+from o3cdr.records.pieces import FileVariable, Layout, Piece, Place, opened
 from o3cdr.store.root import UNFINISHED, check_version
 from o3cdr.store.schema import FORMAT_KEY, QUANTITIES, STATIONS, TOPS
 
@@ -151,7 +151,7 @@ def _variable(file: Container, chosen: names.Names) -> str:
 
 def _fields(
     file: Container, chosen: names.Names, coordinates: Coordinates, variable: str
-) -> Iterator[tuple[str, Stored]]:
+) -> Iterator[tuple[str, FileVariable]]:
     def roles(path: str) -> tuple[str | None, ...]:
         return tuple(coordinates.roles.get(dimension) for dimension in file.dimensions(path))
 
@@ -169,31 +169,34 @@ def _fields(
             ) from None
 
     if variable == ANOMALY:
-        yield "ozone", Stored(chosen.ozone, roles(chosen.ozone), to_fraction(file, chosen.ozone))
+        yield (
+            "ozone",
+            FileVariable(chosen.ozone, roles(chosen.ozone), to_fraction(file, chosen.ozone)),
+        )
         return
     unit = QUANTITIES[variable].units
-    yield "ozone", Stored(chosen.ozone, roles(chosen.ozone), factor(chosen.ozone, unit))
+    yield "ozone", FileVariable(chosen.ozone, roles(chosen.ozone), factor(chosen.ozone, unit))
     for name, paths in chosen.companions.items():
         if (path := first(paths)) is None:
             continue
         if name == "observation_count":
-            yield name, Stored(path, roles(path))
+            yield name, FileVariable(path, roles(path))
         elif name == "effective_time":
             step, epoch = times.time_scale(_unit(file, path))
-            yield name, Stored(path, roles(path), step, epoch or 0.0)
+            yield name, FileVariable(path, roles(path), step, epoch or 0.0)
         elif units.is_percent(_unit(file, path)):
-            yield name, Stored(path, roles(path), 0.01, relative=True)
+            yield name, FileVariable(path, roles(path), 0.01, relative=True)
         else:
-            yield name, Stored(path, roles(path), factor(path, unit))
+            yield name, FileVariable(path, roles(path), factor(path, unit))
     for name, (target, paths) in names.AIR.items():
         if (path := first(paths)) and file.text(path, "units") and "level" in roles(path):
             with suppress(InputError):  # needed only to convert, which then says what it lacks
-                yield name, Stored(path, roles(path), factor(path, target))
+                yield name, FileVariable(path, roles(path), factor(path, target))
     if path := first(("tropopause_pressure",)):
-        yield "tropopause_pressure", Stored(path, roles(path), factor(path, "hPa"))
+        yield "tropopause_pressure", FileVariable(path, roles(path), factor(path, "hPa"))
     if file.shape(SURFACE_PRESSURE):
         scale = factor(SURFACE_PRESSURE, "hPa")
-        yield "surface_pressure", Stored(SURFACE_PRESSURE, roles(SURFACE_PRESSURE), scale)
+        yield "surface_pressure", FileVariable(SURFACE_PRESSURE, roles(SURFACE_PRESSURE), scale)
 
 
 def _sensor(file: Container, chosen: names.Names, name: str) -> str:

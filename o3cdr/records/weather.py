@@ -18,22 +18,22 @@ from o3cdr.physics.grids import Axis
 from o3cdr.physics.times import DAY, iso, period_at, period_bounds
 from o3cdr.records.axes import Coordinates, VerticalCoordinate
 from o3cdr.records.dates import read_times
-from o3cdr.records.pieces import Layout, Piece, Place, Stored, opened
+from o3cdr.records.pieces import FileVariable, Layout, Piece, Place, opened
 from o3cdr.records.record import Record
 
 
-class Wanted(NamedTuple):
+class WeatherField(NamedTuple):
     standard_name: str
     names: tuple[str, ...]
     unit: str
 
 
 WINDS = {
-    "east": Wanted("eastward_wind", ("u", "U", "ua", "uwnd"), "m s-1"),
-    "north": Wanted("northward_wind", ("v", "V", "va", "vwnd"), "m s-1"),
+    "east": WeatherField("eastward_wind", ("u", "U", "ua", "uwnd"), "m s-1"),
+    "north": WeatherField("northward_wind", ("v", "V", "va", "vwnd"), "m s-1"),
 }
 TROPOPAUSE = {
-    "pressure": Wanted(
+    "pressure": WeatherField(
         "tropopause_air_pressure", ("tropopause_pressure", "ptp", "TROPPT", "TROPPB", "pres"), "hPa"
     )
 }
@@ -50,7 +50,7 @@ class Weather:
     records: Mapping[str, Record]
 
     @classmethod
-    def open(cls, title: str, paths: Sequence[str], wanted: Mapping[str, Wanted]) -> Self:
+    def open(cls, title: str, paths: Sequence[str], wanted: Mapping[str, WeatherField]) -> Self:
         """An unreadable file is refused, since there is no doing without it."""
         found = discover(paths)
         pieces: dict[str, list[Piece]] = {field: [] for field in wanted}
@@ -153,7 +153,7 @@ def _timed(pieces: Sequence[Piece]) -> list[Piece]:
     return [replace(piece, period=periods.get(piece.period, piece.period)) for piece in pieces]
 
 
-def _survey(place: Place, name: str, wanted: Mapping[str, Wanted]) -> dict[str, Piece]:
+def _survey(place: Place, name: str, wanted: Mapping[str, WeatherField]) -> dict[str, Piece]:
     with opened(place, name) as file:
         paths = {field: path for field, each in wanted.items() if (path := _find(file, each))}
         if not paths:
@@ -168,7 +168,7 @@ def _survey(place: Place, name: str, wanted: Mapping[str, Wanted]) -> dict[str, 
         }
 
 
-def _find(file: Container, wanted: Wanted) -> str | None:
+def _find(file: Container, wanted: WeatherField) -> str | None:
     named = [
         path
         for path in file.variables()
@@ -198,7 +198,11 @@ def _piece(file: Container, place: Place, name: str, path: str, unit: str) -> Pi
         tuple(seconds.tolist()),
         period or ("mean" if _MEAN.search(file.text(path, "cell_methods") or "") else None),
         Layout(unit, levels.axis if levels else _one_level(file, path), latitude, longitude),
-        {"value": Stored(path, roles, 1 if unit == "m s-1" else units.conversion(stated, unit))},
+        {
+            "value": FileVariable(
+                path, roles, 1 if unit == "m s-1" else units.conversion(stated, unit)
+            )
+        },
         levels,
         rows,
         columns,

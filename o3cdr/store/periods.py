@@ -162,11 +162,13 @@ class PeriodStore:
         names = [*sorted(self.fields, key=lambda name: name == "ozone"), "complete"]
         writers = {name: step_writer(folder, name) for name in names}
 
-        def write(index: int, period: str, values: Mapping[str, NDArray[Any]], origin: Any) -> None:
+        def write(
+            index: int, period: str, values: Mapping[str, NDArray[Any]], provenance: Any
+        ) -> None:
             self.permit.check()
             for name in ("complete", "ozone"):
                 folder.delete(self._file(name, index))
-            self.write_provenance(period, origin)
+            self.write_provenance(period, provenance)
             for name, put in writers.items():
                 content = np.array(1) if name == "complete" else values[name]
                 attempt(folder, name, partial(put, index, content))

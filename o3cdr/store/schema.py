@@ -29,22 +29,22 @@ SECONDS = "seconds since 1970-01-01"
 _CHUNK_VALUES = 1 << 17
 
 
-class Naming(NamedTuple):
+class CfNames(NamedTuple):
     title: str
     standard_name: str
     units: str
 
 
 QUANTITIES = {
-    "column": Naming("total ozone column", "atmosphere_mole_content_of_ozone", "mol m-2"),
-    "tropospheric-column": Naming(
+    "column": CfNames("total ozone column", "atmosphere_mole_content_of_ozone", "mol m-2"),
+    "tropospheric-column": CfNames(
         "tropospheric ozone column", "troposphere_mole_content_of_ozone", "mol m-2"
     ),
-    "partial-column": Naming(
+    "partial-column": CfNames(
         "ozone partial column", "mole_content_of_ozone_in_atmosphere_layer", "mol m-2"
     ),
-    "vmr": Naming("ozone mixing ratio", "mole_fraction_of_ozone_in_air", "mol mol-1"),
-    "number-density": Naming(
+    "vmr": CfNames("ozone mixing ratio", "mole_fraction_of_ozone_in_air", "mol mol-1"),
+    "number-density": CfNames(
         "ozone concentration", "mole_concentration_of_ozone_in_air", "mol m-3"
     ),
 }

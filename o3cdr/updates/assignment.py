@@ -21,7 +21,6 @@ class Assignment:
     afresh: Set[str] = frozenset()  # periods that forget their recorded inputs, as --replace asks
     repeats: Mapping[str, Granule] = field(default_factory=dict)  # by name, the file used instead
     doubtful: Sequence[tuple[Granule, Granule]] = ()  # pairs that may be repeats
-    notes: Sequence[str] = ()
 
 
 def assign(survey: Survey[Product], replace: bool) -> Assignment:

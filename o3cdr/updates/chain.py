@@ -26,7 +26,7 @@ from o3cdr.updates.options import ChainOptions
 from o3cdr.updates.plan import Plan, decide
 from o3cdr.updates.product import Product, Slot, Tally
 from o3cdr.updates.provenance import Provenance, digest
-from o3cdr.updates.survey import Survey
+from o3cdr.updates.survey import ProductT, Survey
 
 
 class Link(NamedTuple):
@@ -54,8 +54,9 @@ def plan_chain(
         for age, period in enumerate(stretch):
             own, stored = filled.get(period, Provenance([], [])), survey.provenance.get(period)
             gone = assignment.gone.get(period, ())
-            if period not in survey.finished:
-                own = replace(own, inputs=[g for g in own.inputs if g.name not in gone])
+            if period not in survey.finished:  # there is nothing to lose: take what can be read
+                there = [g for g in own.inputs if g.name in survey.usable or g.name not in gone]
+                own = replace(own, inputs=there)
             corrections = map(correction, sorted({g.origin.sensor for g in own.inputs}))
             if (winds := weather(period) if age else "") is None:
                 winds = stored.weather if stored else ""
@@ -71,8 +72,8 @@ def plan_chain(
     ]
     if stuck:
         notes.append(f"these periods stay as they are, since their orbits have gone: {some(stuck)}")
-    linked = replace(assignment, wanted=wanted, gone={}, notes=notes)
-    return decide(survey, linked, options, keep_empty=True)
+    linked = replace(assignment, wanted=wanted, gone={})
+    return decide(survey, linked, options, notes, keep_empty=True)
 
 
 def sensors_to_correct(
@@ -93,9 +94,14 @@ def sensors_to_correct(
     return {sensor: sensors[sensor] for sensor in sorted(sensors.keys() - kept)}
 
 
-def one_by_one(client: Client, links: Iterator[Link], count: int) -> Iterator[tuple[str, Outcome]]:
+def one_by_one(
+    link_of: Callable[[Survey[ProductT], Slot], Link],
+    client: Client,
+    survey: Survey[ProductT],
+    slots: Sequence[Slot],
+) -> Iterator[tuple[str, Outcome]]:
     """One period after another, with the preparations of the next few under way."""
-    progress = Progress("Write periods", count)
+    progress, links = Progress("Write periods", len(slots)), (link_of(survey, s) for s in slots)
     ahead: deque[tuple[Link, str, list[Future[Any]]]] = deque()
     while True:
         for link in itertools.islice(links, 2 * thread_count(client) - len(ahead)):

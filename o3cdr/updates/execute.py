@@ -1,4 +1,4 @@
-"""Carry out a plan: make room in the store, have the periods written, and leave it tidy."""
+"""Carry out a plan: make room in the store, have the periods written, and drop the empty."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
@@ -9,9 +9,9 @@ from distributed import Client, Future, KilledWorker
 from o3cdr.context import Context
 from o3cdr.errors import InputError, O3cdrError
 from o3cdr.level2.granules import Granule
-from o3cdr.results import some
+from o3cdr.store.periods import PeriodStore
 from o3cdr.updates.options import UpdateOptions
-from o3cdr.updates.plan import Plan
+from o3cdr.updates.plan import Plan, on_replacing
 from o3cdr.updates.product import Product, Slot, Tally
 from o3cdr.updates.provenance import Provenance
 from o3cdr.updates.survey import ProductT, Survey, no_usable_input
@@ -32,6 +32,10 @@ class Execution(Generic[ProductT]):
     failed: Mapping[str, str]  # periods, each with its cause
     repeats: Mapping[str, Granule]  # by name, the file that was to be used instead
 
+    @property
+    def unchanged(self) -> set[str]:
+        return (self.plan.assignment.wanted.keys() & self.plan.up_to_date) - self.tallies.keys()
+
 
 def execute(
     context: Context[_Options],
@@ -49,6 +53,8 @@ def execute(
     failed: dict[str, str] = {}
     repeats: dict[str, Granule] = {}
     begun: set[str] = set()
+    if context.options.replace:
+        context.note(*on_replacing(survey, plan.assignment))
     while True:
         context.note(*plan.notes)
         repeats |= plan.assignment.repeats
@@ -67,15 +73,16 @@ def execute(
 
     total = sum(tallies.values(), Tally())
     context.note(*sorted(total.notes))
-    if not survey.stored and not total.pixels and not failed:
+    if not survey.attributes and not total.pixels and not failed:
         store.remove()
         counts = ", ".join(f"{n:,} by {rule}" for rule, n in total.rejected.items() if n)
         no_pixel = O3cdrError(f"No usable pixel, so nothing was written. Rejected: {counts}.")
         raise no_pixel if survey.usable else no_usable_input(survey.faults.values())
     if plan.dropped or begun:
         survey = _drop(context, survey, plan.dropped | (begun - {*survey.provenance, *failed}))
-    _tidy(context, survey, plan, failed)
-    return Execution(survey, plan, tallies, failed, repeats)
+    done = Execution(survey, plan, tallies, failed, repeats)
+    _record_repeats(store, done)
+    return done
 
 
 def outcome_of(future: "Future[Tally]") -> Outcome:
@@ -95,7 +102,7 @@ def _write(
     """The periods that were written, those that failed, and the files that proved damaged."""
     store = survey.product.store(context.permit)
     attributes = _attributes(context, survey, [*survey.provenance.values(), *due.values()])
-    if is_first and not survey.stored:
+    if is_first and not survey.attributes:
         store.create(attributes)
     order = store.arrange({*store.periods(), *due}, attributes)
     store.publish(attributes)
@@ -133,17 +140,12 @@ def _drop(
     return replace(survey, provenance=left, finished=survey.finished - periods)
 
 
-def _tidy(
-    context: Context[UpdateOptions], survey: Survey[Product], plan: Plan, failed: Iterable[str]
-) -> None:
-    """Record new repeats of the unchanged periods' orbits, so that no later run opens them."""
-    store = survey.product.store(context.permit)
-    for period in plan.assignment.wanted.keys() & plan.up_to_date - survey.written:
-        stored, repeats = survey.provenance[period], plan.assignment.wanted[period].repeats
-        if [g.to_json() for g in stored.repeats] != [g.to_json() for g in repeats]:
-            store.write_provenance(period, replace(stored, repeats=repeats).to_json())
-    if unfinished := sorted(set(store.periods()) - survey.finished - set(failed)):
-        context.note(f"these periods of the store are still unfinished: {some(unfinished)}")
+def _record_repeats(store: PeriodStore, done: Execution[Product]) -> None:
+    """New repeats of the unchanged periods' orbits, so that no later run opens them."""
+    for period in done.unchanged:
+        old, repeats = done.survey.provenance[period], done.plan.assignment.wanted[period].repeats
+        if [g.to_json() for g in old.repeats] != [g.to_json() for g in repeats]:
+            store.write_provenance(period, replace(old, repeats=repeats).to_json())
 
 
 def _attributes(
@@ -152,7 +154,7 @@ def _attributes(
     """A store is called after its instruments, unless the user has ever named its sensor."""
     origins = [granule.origin for each in periods for granule in each.inputs]
     instruments = "+".join(sorted({origin.sensor for origin in origins}))
-    was_named = survey.stored.get("sensor") != survey.stored.get("instruments")
-    sensor = context.options.sensor or (survey.stored["sensor"] if was_named else instruments)
+    was_named = survey.attributes.get("sensor") != survey.attributes.get("instruments")
+    sensor = context.options.sensor or (survey.attributes["sensor"] if was_named else instruments)
     simulated = any(origin.simulated for origin in origins)
     return survey.product.attributes(sensor, simulated) | {"instruments": instruments}

@@ -24,7 +24,7 @@ class Plan:
     assignment: Assignment = field(default_factory=Assignment)
 
 
-def plan_update(survey: Survey[Product], options: UpdateOptions) -> Plan:
+def make_plan(survey: Survey[Product], options: UpdateOptions) -> Plan:
     """For periods that depend on their own orbits alone."""
     return decide(survey, assign(survey, options.replace), options)
 
@@ -33,6 +33,7 @@ def decide(
     survey: Survey[Product],
     assignment: Assignment,
     options: UpdateOptions,
+    notes: Sequence[str] = (),
     keep_empty: bool = False,
 ) -> Plan:
     """Set what the store should hold against what it does."""
@@ -59,8 +60,8 @@ def decide(
         reasons=reasons,
         up_to_date=survey.finished - outdated.keys(),
         held_back=held_back,
-        dropped=empty - gone.keys() | unwanted,
-        notes=[*assignment.notes, *(_on_replacing(survey, assignment) if options.replace else ())],
+        dropped=(empty - gone.keys()) | unwanted,
+        notes=notes,
         assignment=assignment,
     )
 
@@ -76,9 +77,9 @@ def _difference(stored: Provenance | None, wanted: Provenance) -> str | None:
     return "it has fewer inputs" if len(wanted.inputs) < len(before) else None
 
 
-def _on_replacing(survey: Survey[Product], assignment: Assignment) -> Iterator[str]:
+def on_replacing(survey: Survey[Product], assignment: Assignment) -> Iterator[str]:
     for period, wanted in assignment.wanted.items():
-        if period not in survey.provenance or period in survey.written:
+        if period not in survey.provenance:
             continue
         if period not in assignment.afresh:
             yield f"{period} is added to, not replaced: the inputs only spill into it"

@@ -23,6 +23,9 @@ def report(
     context.note(*_notes(done))
     faults = {fault.path: fault for fault in _held_back_files(done)} | dict(survey.faults)
     root.remember_faults(context.permit.folder, faults.values(), survey.usable)
+    periods = set(survey.product.store(context.permit).periods())
+    if unfinished := sorted(periods - survey.finished - done.failed.keys()):
+        context.note(f"these periods of the store are still unfinished: {some(unfinished)}")
     if done.failed:
         raise PeriodsFailedError(done.failed)
     if not survey.usable:
@@ -30,7 +33,7 @@ def report(
     return kind(
         store=context.url,
         written=sorted(done.tallies),
-        unchanged=sorted(plan.assignment.wanted.keys() & plan.up_to_date - survey.written),
+        unchanged=sorted(done.unchanged),
         unreadable=[faults[name] for name in sorted(faults)],
         notes=context.notes,
         held_back=sorted(plan.held_back),

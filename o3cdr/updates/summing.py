@@ -18,7 +18,7 @@ from distributed import Client, as_completed
 from numpy.typing import NDArray
 
 from o3cdr.batches import batched
-from o3cdr.cluster.progress import Progress, report
+from o3cdr.cluster.progress import Progress, send_progress
 from o3cdr.cluster.tasks import task, thread_count
 from o3cdr.errors import InputError, StorageError
 from o3cdr.files.sources import Source
@@ -80,13 +80,13 @@ def accumulate(
     """Holds one file at a time."""
     sums: dict[str, Accumulator] = defaultdict(product.accumulator)
     tally = Tally()
-    for some in batched(sources, _FILES_A_REPORT):
-        for source in some:
+    for batch in batched(sources, _FILES_A_REPORT):
+        for source in batch:
             try:
                 tally += product.add(source, period_bounds(period), sums)
             except InputError as error:
                 tally.faults.append(InputError(error.cause, source.name))
-        report(topic, len(some))
+        send_progress(topic, len(batch))
     return PartialSums({name: each.sums() for name, each in sums.items()}, tally)
 
 

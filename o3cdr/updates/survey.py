@@ -1,6 +1,6 @@
 """What a run knows of its inputs and of its store: all that a plan is made from."""
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Collection, Iterable, Mapping, Set
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
@@ -28,7 +28,7 @@ class Survey(Generic[ProductT]):
     faults: Mapping[str, InputError] = field(default_factory=dict)
     gone: Set[str] = frozenset()  # recorded files that are no longer there
     whole_store: bool = False  # whether periods depend on more than their own orbits
-    stored: Mapping[str, Any] = field(default_factory=dict)  # the attributes; none if it is new
+    attributes: Mapping[str, Any] = field(default_factory=dict)  # the store's; none if it is new
     winds: "Weather | None" = None
 
     def without(self, faults: Iterable[InputError]) -> Self:
@@ -40,7 +40,6 @@ class Survey(Generic[ProductT]):
         return replace(self, usable=usable, faults=known)
 
 
-def no_usable_input(faults: Iterable[InputError]) -> O3cdrError:
-    examples = {fault.cause: fault for fault in reversed(list(faults))}
-    example = f" {examples.popitem()[1]}" if len(examples) == 1 else ""
+def no_usable_input(faults: Collection[InputError]) -> O3cdrError:
+    example = f" {next(iter(faults))}" if len({fault.cause for fault in faults}) == 1 else ""
     return O3cdrError(f"No usable Level-2 input, so nothing was written.{example}")

@@ -77,7 +77,8 @@ def _of_store(
     if context.permit.token:
         store.recover(stored)
     provenance = {period: Provenance.from_json(fields) for period, fields in store.provenance()}
-    return Survey(product, {}, set(), provenance, store.finished() & set(provenance), stored=stored)
+    finished = store.finished() & provenance.keys()
+    return Survey(product, {}, set(), provenance, finished, attributes=stored)
 
 
 def _unchanged(listing: Listing, provenance: Mapping[str, Provenance]) -> dict[str, Granule]:

@@ -140,7 +140,7 @@ def trend(**arguments: Any) -> None:
     _conclude(merging.trend(**arguments), summaries.of_trend)
 
 
-@_command(delivery.DeliverOptions, _STORE, _output("URL"))
+@_command(delivery.DeliverOptions, _STORE, _output("DIR"))
 def deliver(**arguments: Any) -> None:
     """Deliver a store as monthly netCDF files, with a manifest and a STAC catalogue.
 
@@ -209,7 +209,7 @@ def inspect(
 @_command(
     plots.PlotOptions,
     _STORE,
-    Option(["--output", "-o"], metavar="FILE", help="A .png, .pdf or .svg. Default: STORE's name."),
+    Option(["--output", "-o"], metavar="FILE", help="A .png, .pdf or .svg. Default: STORE.png."),
 )
 def plot(**arguments: Any) -> None:
     """Draw a map, a zonal cross-section and a time series of a store.

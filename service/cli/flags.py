@@ -12,10 +12,10 @@ from o3cdr.options import ClusterOptions, Options
 
 # The headings of the help, each with its options, and what those take unless it is a choice.
 _GROUPS = {
-    "Reading the inputs": "mapping=FILE.toml illumination screen=RULE=LIMIT strict",
+    "Reading the inputs": "mapping=FILE.toml illumination screen=NAME=LIMIT strict",
     "What is made": """preset variable resolution=DEG|LATxLON region=S,N,W,E levels=LEVEL,...
         period start=YYYY-MM end=YYYY-MM sensor=NAME version=N""",
-    "Method": """method weights alignment reference=SENSOR reference_period=YYYY-YYYY
+    "Method": """method weights alignment reference=SENSOR reference_period=YEARS
         min_overlap=MONTHS min_count=N min_years=N longest_gap=DAYS correlation_km=KM winds
         wind_level=HPA clear_fraction=FRACTION predictors=FILE.csv turn=YEAR members=N seed=N""",
     "Joint fit": "steps=SENSOR=YYYY-MM stability=[SENSOR=]PERCENT common_drift=PERCENT",
@@ -29,7 +29,7 @@ _GROUPS = {
     "What the files say of themselves": """institution=NAME license=SPDX creator_name=NAME
         creator_email=ADDRESS creator_url=URL project=NAME references=TEXT summary=TEXT
         product=WORD platform=WORD created=YYYY-MM-DD""",
-    "What is drawn": "kind field=VARIABLE time=PERIOD level=HPA|KM latitudes=SOUTH,NORTH",
+    "What is drawn": "kind field=VARIABLE time=PERIOD level=LEVEL latitudes=SOUTH,NORTH",
     "If the output exists": "replace revise",
     "Cluster": "workers=N scheduler=ADDRESS",
 }
@@ -97,10 +97,11 @@ def _flag(name: str, field: FieldInfo) -> click.Option:
     choices = "|".join(word for each in members for word in get_args(each))
     if type(field.default) in (str, int, float) and "Default" not in text:
         text += f" Default: {field.default}."
+    is_list, is_repeated = kind == list[str], get_origin(kind) in (dict, list)
     return click.Option(
         [f"--{name.replace('_', '-')}"],
-        metavar=PATHS if kind == list[str] else metavar or choices,
+        metavar=PATHS if is_list else metavar or choices,
         is_flag=kind is bool or None,  # with False, click would take -10 for another flag
-        multiple=get_origin(kind) in (dict, list),
-        help=text,
+        multiple=is_repeated,
+        help=f"{text} May be repeated." if is_repeated and not is_list else text,
     )

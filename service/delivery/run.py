@@ -20,7 +20,7 @@ from o3cdr.cluster.tasks import in_order, named
 from o3cdr.context import Context
 from o3cdr.errors import O3cdrError, StoreError
 from o3cdr.files.discovery import Location
-from o3cdr.files.manifests import BATCH, CONTENTS, FORMAT_KEY, MANIFEST, version_name
+from o3cdr.files.manifests import BATCH, CONTENTS, MANIFEST, MANIFEST_KEY, version_name
 from o3cdr.files.storage import absolute
 from o3cdr.options import NO_END
 from o3cdr.results import some
@@ -180,7 +180,7 @@ def _write_batch(
         entry["path"] = f"{batch}/{entry['path']}"
     files = [entry for _, entry in sorted((delivered | written).items())]
     contents = {
-        FORMAT_KEY: 1,
+        MANIFEST_KEY: 1,
         "delivery": batch,
         "revised": sorted(set(written) & set(delivered)),
         "about": about,

@@ -29,7 +29,8 @@ def plot(store: Location, output: Location | None = None, **options: Any) -> Pat
     from o3cdr.store.reading import open_store
 
     checked = PlotOptions.checked(**options)
-    path = Path(output or f"{Path(store).resolve().name.removesuffix('.zarr')}.png")
+    usual = f"{Path(store).resolve().name.removesuffix('.zarr')}.png"
+    path = Path(usual if output is None else output)
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise UsageError(f"output: {path} must end in .png, .pdf or .svg")
     figure = draw(open_store(store), checked)

@@ -201,6 +201,17 @@ def test_it_carries_on_after_the_old_orbits_have_gone(tmp_path, store):
     assert any("their orbits have gone: 2020-03-01T06" in note for note in result.notes)
 
 
+def test_an_unfinished_step_takes_an_orbit_that_has_been_overwritten(tmp_path, store):
+    write_columns(tmp_path / "in/a.nc", [300] * 3, time="2020-03-10T06:00")
+    write_columns(tmp_path / "in/b.nc", [310] * 3, time="2020-03-10T12:00")
+    analyse(tmp_path / "in", store, resolution=30)
+    (store / "complete/c.1").unlink()  # as a run that is killed leaves it
+    write_columns(tmp_path / "in/b.nc", [350] * 4, time="2020-03-10T13:00")
+    resumed = analyse(tmp_path / "in", store)
+    assert (resumed.written, resumed.pixels) == (["2020-03-10T12"], 4)
+    assert analyse(tmp_path / "in", store).written == []
+
+
 def test_a_long_gap_is_bridged_up_to_a_limit(tmp_path, store):
     orbits = [column(tmp_path, when) for when in ("2020-03-01", "2020-03-04", "2021-01-01")]
     result = analyse(orbits, store, resolution=30)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from o3cdr.merge.anomaly.method import alignment, anomalies, averages, columns, overlaps
+from o3cdr.merge.anomaly.method import alignment, anomalies, averages, columns, common_months
 
 seeds = st.integers(0, 2**32)
 
@@ -50,8 +50,8 @@ def test_a_climatologys_error_falls_with_its_years_unless_as_printed():
 
 def aligned(series, with_drift=False, min_overlap=6):
     time = np.arange(series.shape[1]) / 120
-    sums = overlaps.empty_sums(len(series), series.shape[2])
-    overlaps.add_overlaps(sums, series, time)
+    sums = common_months.empty_sums(len(series), series.shape[2])
+    common_months.add_overlaps(sums, series, time)
     return alignment.align(sums, np.isfinite(series).sum(axis=1), min_overlap, with_drift)
 
 

@@ -3,13 +3,13 @@
 import pytest
 
 from o3cdr.merge import MergeOptions
-from o3cdr.merge.anomaly.plan import Months, make_plan
+from o3cdr.merge.anomaly.plan import MonthSurvey, make_plan
 
 STORED = {"2020-01": {"A": 1, "B": 1}, "2020-02": {"A": 2, "B": 2}}
 
 
 def plan(now, new=(), **options):
-    months = Months({*now, *new}, set(STORED), set(STORED), set(STORED), STORED, now)
+    months = MonthSurvey({*now, *new}, set(STORED), set(STORED), set(STORED), STORED, now)
     return make_plan(months, MergeOptions(**options))
 
 

@@ -99,3 +99,8 @@ def test_an_interrupted_command_ends_as_the_shell_expects(cli, monkeypatch):
 
     monkeypatch.setattr(gridder, "grid", interrupt)
     assert cli("grid", "orbits", "-o", "out.zarr")[0] == 130
+
+
+def test_an_empty_name_for_a_plot_is_refused(cli, store):
+    status, _, err = cli("plot", store, "-o", "")
+    assert (status, "must end in .png" in err) == (2, True)

@@ -134,7 +134,7 @@ STAND_INS |= {
 
 
 def follow(page, cli, names):
-    """What each command printed. A Python example starts without the commands' stores."""
+    """What each command printed."""
     printed = []
     for command, code in SHOWN.findall(PAGES[page].read_text()):
         if command:
@@ -142,7 +142,6 @@ def follow(page, cli, names):
             assert status == 0, (command, err)
             printed.append(out)
         else:
-            shutil.rmtree("ozone.zarr", ignore_errors=True)
             exec(code, names or {})
     return printed
 

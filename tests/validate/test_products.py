@@ -194,6 +194,19 @@ def test_a_threshold_that_leaves_no_result_is_named_in_the_report(
     assert result.open().verdict.item() == "no result"
 
 
+def test_inputs_that_give_nothing_are_named_once(tmp_path):
+    layers(field()).to_netcdf(product := tmp_path / "product.nc")
+    for folder in ("ground/inner", "misplaced"):
+        launch(tmp_path / folder, SITES[0], "2005-01-01T12")
+    (bad := tmp_path / "ground/inner/bad.zip").write_text("no zip")
+    ground = [tmp_path / "ground", tmp_path / "ground/inner"]
+    result = validate([product, tmp_path / "misplaced"], ground, tmp_path / "out")
+    assert [fault.path for fault in result.unreadable] == [str(bad)]
+    assert [note for note in result.notes if "passed over" in note] == [
+        f"passed over, as neither orbits nor a gridded record: {tmp_path / 'misplaced'}"
+    ]
+
+
 def test_duplicates_exclusions_and_bad_files_are_all_in_screening_csv(cli, tmp_path):
     layers(field()).to_netcdf(tmp_path / "product.nc")
     for day in range(1, 8):

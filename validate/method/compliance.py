@@ -28,7 +28,9 @@ def requirements(is_total: bool, changes: Mapping[Any, float]) -> dict[str, floa
 
 
 def checks(row: Statistics, limits: Mapping[str, float], altitude_km: float) -> list[Check]:
-    """A drift must miss its limit by more than two sigma, or meet it with two sigma within it."""
+    """A drift is not met if it is over its limit by more than two sigma. It is met if both it and
+    its two sigma are within the limit. In between, it is inconclusive.
+    """
     values = {
         "bias": row.bias_percent,
         "spread": row.spread_percent,
@@ -52,7 +54,7 @@ def checks(row: Statistics, limits: Mapping[str, float], altitude_km: float) -> 
 
 
 def overall(found: list[Check]) -> str:
-    """A drift that is met does not make up for an accuracy that is unknown."""
+    """Of all levels' checks. A drift that is met does not make up for an unknown accuracy."""
     if any(check.outcome == NOT_MET for check in found):
         return NOT_MET
     if not any(check.outcome == MET and check.indicator != "drift" for check in found):

@@ -7,6 +7,7 @@ alone. Boxes of three by three cells share their observations, and so one small 
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
+from o3cdr.batches import slices
 from o3cdr.physics import sampling, sphere
 from o3cdr.physics.grids import Grid
 
@@ -40,9 +41,9 @@ def spread(
     ranks = list(range(1, min(_NEIGHBOURS, len(points)) + 1))
     flat = sigma.reshape(len(sigma), -1)
     increment, variance = np.zeros_like(flat), flat**2
-    for start in range(0, len(reached), _BOXES_AT_ONCE):
-        some = reached[start : start + _BOXES_AT_ONCE]
-        targets, chosen = boxes[some], tree.query(middles[some], ranks)[1]
+    for part in slices(0, len(reached), _BOXES_AT_ONCE):
+        batch = reached[part]
+        targets, chosen = boxes[batch], tree.query(middles[batch], ranks)[1]
         among, towards = (
             _correlations(points[chosen], to, length_km) for to in (points[chosen], cells[targets])
         )

@@ -47,12 +47,12 @@ class Regridded:
         place = {month: at for at, month in enumerate(months)}
         steps = [step for step in self.record.steps if step.time in place]
         shape, impossible = (own.shape[0], len(needed), own.shape[2]), 0
-        for some in batched_steps(steps, shape, _VALUES_A_READ, _MOST_FILES_OPEN):
-            with self.record.reader(some, own_rows) as reader:
+        for batch in batched_steps(steps, shape, _VALUES_A_READ, _MOST_FILES_OPEN):
+            with self.record.reader(batch, own_rows) as reader:
                 value, count = without_impossible(reader["ozone"], own.variable)
                 fields = self._on_cells(reader, value, coarsening, len(into))
             impossible += count
-            at = [place[step.time] for step in some]
+            at = [place[step.time] for step in batch]
             for array, field in zip(into, self._on_axis(fields), strict=False):
                 array[at] = field
         return impossible

@@ -36,7 +36,7 @@ class BandErrors:
         by_scale = [_by_bin(product, stored, name) for name in ("noise_share", "noise_persistence")]
         noise = stored.read("noise_uncertainty").reshape(len(months), -1)
         self._noise = draws.NoiseDraws.of(noise, weights, *by_scale)
-        self._alignment = _Alignment.of(product, stored, months, weights, by_scale)
+        self._alignment = _TermErrors.of(product, stored, months, weights, by_scale)
         doubts = np.array(
             [terms.doubt(term, months, joint.origin) for term in joint.terms], np.float32
         )
@@ -97,7 +97,7 @@ class _Adjustment(NamedTuple):
         return cls(layers, np.array(months_shares, np.float32), sigma)
 
 
-class _Alignment(NamedTuple):
+class _TermErrors(NamedTuple):
     """The errors of the fitted terms, and the wander that no fit saw, as they enter the mean."""
 
     weights: Floats  # (month, sensor, bin)

@@ -31,33 +31,33 @@ class FitSums(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fitting:
+class FitJob:
     product: MergedProduct  # as it will be stored
     inputs: FitInputs
     model: ErrorModel
     store: PeriodStore
 
 
-def fit_band(fitting: Fitting, rows: slice) -> FitSums:
+def fit_band(job: FitJob, rows: slice) -> FitSums:
     """The covariances are large, so they are written strip by strip."""
-    store, frozen, band = fitting.store, fitting.inputs.record, fitting.inputs.read(rows)
+    store, frozen, band = job.store, job.inputs.record, job.inputs.read(rows)
     strip, parts = store.constants[COVARIANCE].chunks["latitude"], []
-    for some in slices(rows.start, rows.stop, strip):
-        parts.append(_fit_strip(fitting, band, some, rows.start))
-        write_rows(store, some, {COVARIANCE: parts[-1].pop(COVARIANCE)})
+    for part in slices(rows.start, rows.stop, strip):
+        parts.append(_fit_strip(job, band, part, rows.start))
+        write_rows(store, part, {COVARIANCE: parts[-1].pop(COVARIANCE)})
     arrays = {name: np.concatenate([part[name] for part in parts], axis=-2) for name in parts[0]}
-    arrays |= _own_climatologies(fitting, band) | _model_by_row(fitting, rows)
+    arrays |= _own_climatologies(job, band) | _model_by_row(job, rows)
     if frozen:
         stored = StoredRows.open(frozen.url, frozen.product, rows)
         climatology = stored.read("climatology")
-        if not terms.of_kind(fitting.model.terms, terms.WANDER).any():  # too short to tell
+        if not terms.of_kind(job.model.terms, terms.WANDER).any():  # too short to tell
             arrays["wander_size"] += np.sqrt(np.mean(stored.read("wander_size") ** 2, axis=0))
     else:
         climatology = arrays["climatology"]
     gains = arrays.pop("gains")
     arrays["sensor_offset"] = audit.anomaly_offset(gains, climatology, arrays["sensor_climatology"])
     arrays["sensor_factor"] = 1 / series.mean(gains, -1)
-    tally = _tally(fitting, rows, arrays, arrays.pop("borrowed"))
+    tally = _tally(job, rows, arrays, arrays.pop("borrowed"))
     if frozen:  # which is no sensor of the store's
         own = (name for name in arrays if store.constants[name].dimensions[0] == "sensor")
         arrays |= {name: arrays[name][1:] for name in own}
@@ -65,18 +65,18 @@ def fit_band(fitting: Fitting, rows: slice) -> FitSums:
     return tally
 
 
-def _fit_strip(fitting: Fitting, band: Band, rows: slice, first_row: int) -> Arrays:
+def _fit_strip(job: FitJob, band: Band, rows: slice, first_row: int) -> Arrays:
     """Each array ends in (level, row, column)."""
-    inputs, model, frozen = fitting.inputs, fitting.model, fitting.inputs.record
+    inputs, model, frozen = job.inputs, job.model, job.inputs.record
     levels, _, longitudes = inputs.layout.shape
     design = terms.design(model.terms, len(inputs.names), inputs.months)
-    auditor = audit.Auditor.of(model.terms, inputs.epochs(fitting.product))
+    auditor = audit.Auditor.of(model.terms, inputs.epochs(job.product))
     if frozen:
         old_design = terms.design(
             frozen.product.joint_settings.terms, len(frozen.product.sensors), inputs.months
         )
         triangles = StoredRows.open(frozen.url, frozen.product, rows).read(COVARIANCE)
-    years = fitting.product.joint_settings.climatology_years
+    years = job.product.joint_settings.climatology_years
     found, belts = defaultdict(list), inputs.belts[rows]
     for level, at in np.ndindex(levels, len(belts)):
         row, prior = rows.start + at - first_row, model.prior(level, int(belts[at]))
@@ -116,15 +116,15 @@ def _merged(
     return combination.combine(*(each.swapaxes(0, 1).astype(np.float32) for each in arrays)).ozone
 
 
-def _own_climatologies(fitting: Fitting, band: Band) -> Arrays:
+def _own_climatologies(job: FitJob, band: Band) -> Arrays:
     """Each sensor's, and from the departures from those, the layers' shares."""
     sensors, _, *shape = band.value.shape
     mean, error = np.empty((2, sensors, 12, *shape), np.float32)
     sums = np.zeros((shape[0] + 1, *shape[1:]))
-    regressing = "layer_share" in fitting.store.constants and not fitting.inputs.record
+    regressing = "layer_share" in job.store.constants and not job.inputs.record
     for sensor, month in np.ndindex(sensors, 12):
-        some = fitting.inputs.months % 12 == month
-        value, sigma = band.value[sensor, some], band.sigma[sensor, some]
+        part = job.inputs.months % 12 == month
+        value, sigma = band.value[sensor, part], band.sigma[sensor, part]
         mean[sensor, month], error[sensor, month] = anomalies.climatology(value, sigma, False)
         if regressing:
             sums += columns.regression_sums(value - mean[sensor, month])
@@ -132,9 +132,9 @@ def _own_climatologies(fitting: Fitting, band: Band) -> Arrays:
     return {"sensor_climatology": mean, "sensor_climatology_uncertainty": error} | shares
 
 
-def _model_by_row(fitting: Fitting, rows: slice) -> Arrays:
-    model, months = fitting.model, fitting.inputs.months
-    julys: Integers = (fitting.product.joint_settings.years - 1970) * 12 + 6
+def _model_by_row(job: FitJob, rows: slice) -> Arrays:
+    model, months = job.model, job.inputs.months
+    julys: Integers = (job.product.joint_settings.years - 1970) * 12 + 6
     by_year = model.noise.by_month[..., np.clip(julys - months[0], 0, len(months) - 1)]
     by_name = {
         "term_size": model.sizes,
@@ -143,14 +143,14 @@ def _model_by_row(fitting: Fitting, rows: slice) -> Arrays:
         "noise_persistence": model.persistence,
         "noise_by_year": by_year.swapaxes(2, 3),
     }
-    belts = fitting.inputs.belts[rows]
+    belts = job.inputs.belts[rows]
     return {name: each[:, belts].transpose(3, 2, 0, 1) for name, each in by_name.items()}
 
 
-def _tally(fitting: Fitting, rows: slice, arrays: Arrays, borrowed: Floats) -> FitSums:
+def _tally(job: FitJob, rows: slice, arrays: Arrays, borrowed: Floats) -> FitSums:
     filled, estimate = np.isfinite(borrowed), arrays["term_estimate"].astype(float)
-    area = np.cos(np.radians(fitting.inputs.layout.latitude.centres[rows]))[:, np.newaxis]
-    seen = area * (filled & (filled.sum(axis=0) > 1))[[term.sensor for term in fitting.model.terms]]
+    area = np.cos(np.radians(job.inputs.layout.latitude.centres[rows]))[:, np.newaxis]
+    seen = area * (filled & (filled.sum(axis=0) > 1))[[term.sensor for term in job.model.terms]]
     noises = (arrays[f"sensor_{kind}_noise"] * filled for kind in ("stated", "unreported"))
     moments = 1, estimate, estimate**2, arrays["term_uncertainty"] ** 2
     seasons = np.isfinite(arrays.get("climatology", np.nan)) & filled[0]

@@ -14,12 +14,12 @@ from o3cdr.arrays import Integers, Mask
 from o3cdr.batches import slices
 from o3cdr.cluster.tasks import in_order, task
 from o3cdr.merge.anomaly.joint import notes
-from o3cdr.merge.anomaly.joint.fitting import FitSums, Fitting, fit_band
+from o3cdr.merge.anomaly.joint.fitting import FitJob, FitSums, fit_band
 from o3cdr.merge.anomaly.joint.inputs import FitInputs
 from o3cdr.merge.anomaly.joint.learning import model as learning
 from o3cdr.merge.anomaly.joint.learning import sample
-from o3cdr.merge.anomaly.joint.learning.lessons import Assumptions
-from o3cdr.merge.anomaly.joint.learning.model import ErrorModel, LevelLessons
+from o3cdr.merge.anomaly.joint.learning.model import ErrorModel, LevelErrors
+from o3cdr.merge.anomaly.joint.learning.one_set import Assumptions
 from o3cdr.merge.anomaly.joint.learning.sample import Sample
 from o3cdr.merge.anomaly.joint.method import terms
 from o3cdr.merge.anomaly.joint.method.terms import NOBODY, RECORD, STEP, Term
@@ -33,7 +33,7 @@ _BYTES_A_BAND = 350_000_000
 _FEWEST_BANDS = 2
 
 
-class Study(NamedTuple):
+class LearningInputs(NamedTuple):
     """What each level's errors are learnt from."""
 
     sample: Sample
@@ -55,12 +55,12 @@ def learn(client: Client, product: MergedProduct, inputs: FitInputs, band: int) 
         task(partial(sample_band, inputs, rows), token, (rows.start,))
         for rows in slices(0, inputs.layout.shape[1], band)
     ]
-    study = task(partial(settle_terms, product, inputs), token, (0,), *parts)
+    settled = task(partial(settle_terms, product, inputs), token, (0,), *parts)
     levels = [
-        task(partial(learn_level, inputs.belts, level), token, (level,), study)
+        task(partial(learn_level, inputs.belts, level), token, (level,), settled)
         for level in range(inputs.layout.shape[0])
     ]
-    whole = task(partial(error_model, inputs), token, (0,), study, *levels)
+    whole = task(partial(error_model, inputs), token, (0,), settled, *levels)
     [model] = in_order(client, [whole], "Learn the sensors' errors")
     assert isinstance(model, ErrorModel)
     return model
@@ -84,7 +84,7 @@ def fit(
 ) -> Iterator[str]:
     """Write the frozen variables. Returns the notes."""
     bands = slices(0, inputs.layout.shape[1], store.constants["climatology"].chunks["latitude"])
-    jobs = [partial(fit_band, Fitting(product, inputs, model, store), rows) for rows in bands]
+    jobs = [partial(fit_band, FitJob(product, inputs, model, store), rows) for rows in bands]
     tallies = in_order(client, jobs, "Fit bands")
     if not inputs.record:
         write_rows(store, slice(None), {CORRELATION: model.correlations})
@@ -102,23 +102,23 @@ def sample_band(inputs: FitInputs, rows: slice) -> tuple[Sample, Sequence[bool]]
 
 def settle_terms(
     product: MergedProduct, inputs: FitInputs, *parts: tuple[Sample, Sequence[bool]]
-) -> Study:
+) -> LearningInputs:
     taken = Sample.joined([part for part, _ in parts])
     notes.check_linked(product, inputs.names, taken)
-    settled = learning.settle_terms(taken, inputs.belts, _assumptions(product, inputs, taken))
-    return Study(taken, settled, np.any([several for _, several in parts], axis=0))
+    assumed = learning.settle_terms(taken, inputs.belts, _assumptions(product, inputs, taken))
+    return LearningInputs(taken, assumed, np.any([several for _, several in parts], axis=0))
 
 
-def learn_level(belts: Integers, level: int, study: Study) -> LevelLessons:
-    return learning.learn_level(study.sample, belts, study.assumed, level)
+def learn_level(belts: Integers, level: int, settled: LearningInputs) -> LevelErrors:
+    return learning.learn_level(settled.sample, belts, settled.assumed, level)
 
 
-def error_model(inputs: FitInputs, study: Study, *levels: LevelLessons) -> ErrorModel:
-    taken = study.sample
-    model = learning.error_model(taken, inputs.belts, study.assumed, levels)
+def error_model(inputs: FitInputs, settled: LearningInputs, *levels: LevelErrors) -> ErrorModel:
+    taken = settled.sample
+    model = learning.error_model(taken, inputs.belts, settled.assumed, levels)
     if not inputs.record:
         return model
-    partners = taken.together[:, 1:].sum(axis=1) - taken.present + study.recorded_twice
+    partners = taken.together[:, 1:].sum(axis=1) - taken.present + settled.recorded_twice
 
     def marked(term: Term) -> Term:
         """A step that only the newcomer and one of the record's sensors saw could be either's."""

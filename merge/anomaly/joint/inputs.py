@@ -48,12 +48,12 @@ class FrozenRecord:
             sigma[old] = published.read("noise_uncertainty")
             weights[old] = np.nan_to_num(published.read("sensor_weight"))
         new = [at for at, time in enumerate(times) if time not in self.published]
-        for some in map(list, batched(new, _MONTHS_A_READ)):
+        for batch in map(list, batched(new, _MONTHS_A_READ)):
             own = [self.sensors.get(sensor) for sensor in product.sensors]
-            fields = read_sensors(own, product.layout, [times[at] for at in some], rows)
-            months = month_of(np.array(times)[some])
+            fields = read_sensors(own, product.layout, [times[at] for at in batch], rows)
+            months = month_of(np.array(times)[batch])
             merged = combined(product, stored, months, list(np.moveaxis(fields, 2, 0)))
-            value[some], sigma[some], weights[some] = merged.ozone, merged.noise, merged.weights
+            value[batch], sigma[batch], weights[batch] = merged.ozone, merged.noise, merged.weights
         return weights
 
 

@@ -119,13 +119,13 @@ def _alignment_variance(
     doubts = np.array([terms.doubt(term, months, joint.origin) for term in fitted])
     variance = np.empty((len(months), levels, rows, columns), np.float32)
     strip = max(1, 2 * _COVARIANCES_A_READ // (len(fitted) ** 2 * levels * columns))
-    for some in slices(0, rows, strip):
-        stored = whole.within(latitude=some)
+    for part in slices(0, rows, strip):
+        stored = whole.within(latitude=part)
         triangles, estimate = stored.read(COVARIANCE), stored.read("term_estimate")
         triangles = np.ascontiguousarray(triangles.reshape(len(triangles), -1))
         wander = np.sum(stored.read("wander_size") ** 2, axis=1)[..., np.newaxis]
         for at in range(len(months)):
-            own = weights[at, :, :, some]
+            own = weights[at, :, :, part]
             flat = combination.alignment_variance(
                 own.reshape(sensors, -1), design[:, at], triangles
             )
@@ -134,5 +134,5 @@ def _alignment_variance(
                 total += own[sensor] ** 2 * wander[sensor] * unseen[at, sensor]
             for term in np.flatnonzero(doubts[:, at]):
                 total += (estimate[term] * doubts[term, at]) ** 2
-            variance[at, :, some] = total
+            variance[at, :, part] = total
     return variance

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, Mask
-from o3cdr.merge.anomaly.method.overlaps import DD, TD, TT, D, N, T, pairs
+from o3cdr.merge.anomaly.method.common_months import DD, TD, TT, D, N, T, pairs
 
 MIN_DRIFT_OVERLAP = 36  # months; a slope from fewer does more harm than good
 UNALIGNED = -1

@@ -20,6 +20,10 @@ def weighted_mean(anomaly: Floats, sigma: Floats, weight: Floats) -> tuple[Float
     return np.sum(weight * np.where(there, anomaly, 0), axis=0), np.sqrt(variance)
 
 
+def warm_up() -> None:
+    median(np.ones((1, 1), np.float32), np.ones((1, 1), np.float32))
+
+
 @kernel
 def median(anomaly: Floats, sigma: Floats) -> tuple[Floats, Floats]:
     """Eqs. 3.2.1.5 and 3.2.1.6. Of an even number, the middle sensor's error is the rms of two.

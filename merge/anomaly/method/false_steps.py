@@ -7,7 +7,7 @@ One offset cannot remove that, so the record steps by it wherever a sensor begin
 import numpy as np
 
 from o3cdr.arrays import Floats
-from o3cdr.merge.anomaly.method.overlaps import D, N, add_overlaps, empty_sums
+from o3cdr.merge.anomaly.method.common_months import D, N, add_overlaps, empty_sums
 
 _MOST_BINS = 2000
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Integers
 from o3cdr.merge.anomaly.inputs.regridded import Regridded
-from o3cdr.merge.anomaly.method import alignment, anomalies, columns, false_steps, overlaps
+from o3cdr.merge.anomaly.method import alignment, anomalies, columns, common_months, false_steps
 from o3cdr.merge.anomaly.product import MergedProduct, decades
 from o3cdr.physics.times import DAY, month_name
 
@@ -38,7 +38,7 @@ def gather(
     sensors, shape = len(inputs), (levels, rows.stop - rows.start, longitudes)
     bins = math.prod(shape)
     found = SeasonSums(
-        overlaps.empty_sums(sensors, bins),
+        common_months.empty_sums(sensors, bins),
         np.zeros((sensors, bins), np.int64),
         np.zeros((levels + 1, bins // levels)),
     )
@@ -74,7 +74,7 @@ def gather(
             value[k] = anomalies.relative_anomaly(value[k], mean[k])
         anomaly = value.reshape(sensors, len(times), bins)
         found.months += np.isfinite(anomaly).sum(axis=1)
-        overlaps.add_overlaps(found.sums, anomaly, decades(times))
+        common_months.add_overlaps(found.sums, anomaly, decades(times))
         found.handovers.append(false_steps.of_calendar_month(anomaly))
     return found
 
@@ -84,7 +84,7 @@ def _factors(value: Floats, min_overlap: int) -> Floats:
     sensors, years, levels, rows, longitudes = value.shape
     bands = value.reshape(sensors, years, levels * rows, longitudes)
     seen = np.isfinite(bands).any(axis=3).sum(axis=1)
-    fit = alignment.align(overlaps.ratio_sums(bands), seen, math.ceil(min_overlap / 12), False)
+    fit = alignment.align(common_months.ratio_sums(bands), seen, math.ceil(min_overlap / 12), False)
     return np.exp(-fit.offset_at(0.0)[0]).reshape(sensors, levels, rows)
 
 

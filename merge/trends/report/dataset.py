@@ -11,7 +11,7 @@ from o3cdr.arrays import Floats
 from o3cdr.merge.anomaly.joint.band_errors import SOURCES
 from o3cdr.merge.trends.graph import Estimates
 from o3cdr.merge.trends.method.bands import BANDS
-from o3cdr.merge.trends.method.errors import RecordError
+from o3cdr.merge.trends.method.budget import RecordError
 from o3cdr.merge.trends.method.regression import Regression
 from o3cdr.merge.trends.method.terms import Terms
 from o3cdr.merge.trends.proxies import Proxies

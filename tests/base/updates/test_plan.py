@@ -17,7 +17,7 @@ from o3cdr.store.folder import Folder
 from o3cdr.updates.chain import plan_chain
 from o3cdr.updates.execute import execute
 from o3cdr.updates.options import ChainOptions
-from o3cdr.updates.plan import Plan, plan_update
+from o3cdr.updates.plan import Plan, make_plan, on_replacing
 from o3cdr.updates.product import Tally
 from o3cdr.updates.provenance import Provenance
 from o3cdr.updates.report import report
@@ -61,25 +61,26 @@ STORE = {"2020-03": [MARCH], "2020-04": [APRIL]}
     ],
 )
 def test_a_period_is_redone_for_a_reason_or_not_at_all(found, reasons):
-    plan = plan_update(found, OPTIONS)
+    plan = make_plan(found, OPTIONS)
     assert (plan.reasons, set(plan.due)) == (reasons, set(reasons))
     assert plan.up_to_date == set(STORE) - set(reasons)
 
 
 def test_new_orbits_join_the_recorded_ones_unless_they_replace_them():
     found = survey(LATER, stored=STORE)
-    assert plan_update(found, OPTIONS).due["2020-03"].inputs == [MARCH, LATER]
-    afresh = plan_update(found, GridOptions(replace=True))
+    assert make_plan(found, OPTIONS).due["2020-03"].inputs == [MARCH, LATER]
+    afresh = make_plan(found, GridOptions(replace=True))
     assert afresh.due == {"2020-03": Provenance([LATER], [])}
-    assert afresh.notes == ["2020-03 starts afresh, without its earlier inputs /2020-03-10.nc"]
+    [note] = on_replacing(found, afresh.assignment)
+    assert note == "2020-03 starts afresh, without its earlier inputs /2020-03-10.nc"
 
 
 def test_an_orbit_across_the_end_of_a_month_belongs_to_both():
-    assert list(plan_update(survey(orbit("2020-03-31T23:30")), OPTIONS).due) == list(STORE)
+    assert list(make_plan(survey(orbit("2020-03-31T23:30")), OPTIONS).due) == list(STORE)
 
 
 def test_a_period_whose_recorded_orbit_has_gone_is_held_back():
-    plan = plan_update(survey(LATER, stored=STORE, gone={MARCH.name}), OPTIONS)
+    plan = make_plan(survey(LATER, stored=STORE, gone={MARCH.name}), OPTIONS)
     assert plan.due == {}
     assert plan.held_back == {"2020-03": "held back, as inputs have gone: /2020-03-10.nc"}
 
@@ -112,7 +113,7 @@ def test_a_plan_is_made_again_only_if_a_file_proves_damaged(store, cluster, dama
             yield slot.period, Tally(1, faults=faults)
 
     def replan(found, options):
-        made.append(plan_update(found, options))
+        made.append(make_plan(found, options))
         return made[-1]
 
     made, found = [], survey(MARCH, LATER)

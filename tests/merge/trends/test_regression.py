@@ -4,7 +4,7 @@ import statsmodels.api as sm
 
 from benchmarks.trend import cover, simulate
 from o3cdr.merge.trends.method.bands import BandSums, cell_weights
-from o3cdr.merge.trends.method.errors import RecordError
+from o3cdr.merge.trends.method.budget import RecordError
 from o3cdr.merge.trends.method.regression import estimator, regress
 from o3cdr.merge.trends.method.terms import Terms
 from o3cdr.merge.trends.proxies import read_proxies

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
-from o3cdr.merge.anomaly.joint.learning import jumps, lessons, sample, sizes, steps
-from o3cdr.merge.anomaly.joint.learning.lessons import Assumptions, Lesson
-from o3cdr.merge.anomaly.joint.learning.sample import Sample, Set
+from o3cdr.merge.anomaly.joint.learning import jumps, one_set, sample, sizes, steps
+from o3cdr.merge.anomaly.joint.learning.one_set import Assumptions, SetErrors
+from o3cdr.merge.anomaly.joint.learning.sample import Sample, SeriesSet
 from o3cdr.merge.anomaly.joint.method import draws, noise, offsets, sharing
 from o3cdr.merge.anomaly.joint.method.bins import Prior
 from o3cdr.merge.anomaly.joint.method.changes import LEAST_VARIANCE
@@ -57,8 +57,8 @@ class ErrorModel(NamedTuple):
         return Prior(whole, pool, notable, self.centres[level, belt], self.spread[level, belt])
 
 
-class LevelLessons(NamedTuple):
-    by_set: dict[Key, Lesson]
+class LevelErrors(NamedTuple):
+    by_set: dict[Key, SetErrors]
     cell_noise: dict[int, tuple[noise.Noise, Floats]]  # by belt, with the variance that is stated
 
 
@@ -76,32 +76,35 @@ def settle_terms(taken: Sample, belts: Integers, assumed: Assumptions) -> Assump
         assumed = assumed._replace(
             terms=[*assumed.terms, *steps.first_guess(heights, assumed, taken.compared)]
         )
-    learnt = _lessons(sets, assumed)
+    learnt = _learn_sets(sets, assumed)
     for _ in range(_SEARCHES if sets else 0):
         found = steps.search(_evidence(learnt), assumed, taken.compared)
         terms = [term for term in assumed.terms if term.kind != STEP or term.declared] + found
         if terms == list(assumed.terms):
             break
         assumed = assumed._replace(terms=terms)
-        learnt = _lessons(sets, assumed)
+        learnt = _learn_sets(sets, assumed)
     idle = [kind for kind in OPTIONAL if not _is_shown(kind, learnt)]
     return assumed._replace(terms=[term for term in assumed.terms if term.kind not in idle])
 
 
-def learn_level(taken: Sample, belts: Integers, assumed: Assumptions, level: int) -> LevelLessons:
-    learnt, columns = _lessons(_sets(taken, belts, [level]), assumed), assumed.design(assumed.terms)
+def learn_level(taken: Sample, belts: Integers, assumed: Assumptions, level: int) -> LevelErrors:
+    learnt, columns = (
+        _learn_sets(_sets(taken, belts, [level]), assumed),
+        assumed.design(assumed.terms),
+    )
     cell_noise = {}
     for belt, by_scale in enumerate(_sizes(learnt, assumed, level + 1)[level]):
         cells = taken.cells.part(level).part(belts[taken.places[:, 0]] == belt)
         if (met := sample.meeting(cells)).any():
             series, whole = sample.in_double(cells.part(met)), np.sqrt(np.sum(by_scale**2, axis=0))
-            pool = lessons.noise_with(series, assumed, columns, whole)
+            pool = one_set.noise_with(series, assumed, columns, whole)
             cell_noise[belt] = pool, mean(noise.typical_stated(series), 0)
-    return LevelLessons(learnt, cell_noise)
+    return LevelErrors(learnt, cell_noise)
 
 
 def error_model(
-    taken: Sample, belts: Integers, assumed: Assumptions, by_level: Sequence[LevelLessons]
+    taken: Sample, belts: Integers, assumed: Assumptions, by_level: Sequence[LevelErrors]
 ) -> ErrorModel:
     learnt = {key: own for level in by_level for key, own in level.by_set.items()}
     (levels, _, columns, _), sensors = taken.differences.shape, len(assumed.exact)
@@ -127,12 +130,12 @@ def error_model(
     )
 
 
-def _sets(taken: Sample, belts: Integers, levels: Iterable[int]) -> dict[Key, Set]:
+def _sets(taken: Sample, belts: Integers, levels: Iterable[int]) -> dict[Key, SeriesSet]:
     found = (own for level in levels for own in sample.sets(taken, belts, level))
     return {(own.level, own.belt, own.scale): own for own in found}
 
 
-def _thinned(sets: Mapping[Key, Set]) -> dict[Key, Set]:
+def _thinned(sets: Mapping[Key, SeriesSet]) -> dict[Key, SeriesSet]:
     """Every belt, and as many zones as can be afforded: other ones on each level.
 
     No cells are needed, since what they have apart shows as clearly in their zone's mean.
@@ -140,23 +143,23 @@ def _thinned(sets: Mapping[Key, Set]) -> dict[Key, Set]:
     zones = sum(len(own.places) for own in sets.values() if own.scale == ZONE)
     stride, found = -(-zones // _MOST_ZONES_SEARCHED), {}
     for key, own in sets.items():
-        some = slice(own.level % stride, None, stride) if own.scale == ZONE else slice(None)
-        if own.scale != CELL and len(own.places[some]):
-            found[key] = own._replace(series=own.series.part(some), places=own.places[some])
+        kept = slice(own.level % stride, None, stride) if own.scale == ZONE else slice(None)
+        if own.scale != CELL and len(own.places[kept]):
+            found[key] = own._replace(series=own.series.part(kept), places=own.places[kept])
     return found
 
 
-def _lessons(sets: Mapping[Key, Set], assumed: Assumptions) -> dict[Key, Lesson]:
-    learnt: dict[Key, Lesson] = {}
+def _learn_sets(sets: Mapping[Key, SeriesSet], assumed: Assumptions) -> dict[Key, SetErrors]:
+    learnt: dict[Key, SetErrors] = {}
     columns = assumed.design(assumed.terms)
     for key, own in sets.items():
         belt = learnt.get((own.level, own.belt, BELT))
         most = _INDEPENDENT[own.scale]
-        learnt[key] = lessons.learn(own, assumed, columns, most, belt.sizes if belt else None)
+        learnt[key] = one_set.learn(own, assumed, columns, most, belt.sizes if belt else None)
     return learnt
 
 
-def _evidence(learnt: Mapping[Key, Lesson]) -> list[steps.StepEvidence]:
+def _evidence(learnt: Mapping[Key, SetErrors]) -> list[steps.StepEvidence]:
     patterns = [own.patterns[0] for own in learnt.values()]
     ends = np.cumsum([len(each) for each in patterns])
     weights = np.split(sharing.independence(np.concatenate(patterns)), ends[:-1])
@@ -166,12 +169,12 @@ def _evidence(learnt: Mapping[Key, Lesson]) -> list[steps.StepEvidence]:
     ]
 
 
-def _is_shown(kind: str, learnt: Mapping[Key, Lesson]) -> bool:
+def _is_shown(kind: str, learnt: Mapping[Key, SetErrors]) -> bool:
     odds = [own.odds[kind] for own in learnt.values() if kind in own.odds]
     return bool(odds) and bool(sizes.overall_odds(np.array(odds)) > 2 * sizes.SHOWN)
 
 
-def _sizes(learnt: Mapping[Key, Lesson], assumed: Assumptions, levels: int) -> Floats:
+def _sizes(learnt: Mapping[Key, SetErrors], assumed: Assumptions, levels: int) -> Floats:
     """A belt in which no sensors meet has the others' typical sizes. What the user gives, and an
     offset's prior, hold for a belt as a whole.
     """
@@ -187,7 +190,7 @@ def _sizes(learnt: Mapping[Key, Lesson], assumed: Assumptions, levels: int) -> F
 
 
 def _cell_noise(
-    by_level: Sequence[LevelLessons], assumed: Assumptions
+    by_level: Sequence[LevelErrors], assumed: Assumptions
 ) -> tuple[noise.Noise, Floats]:
     """That of whole cells, and what they state. A sensor without a partner in a belt is given its
     noise on the nearest level that has one, or else in any belt.
@@ -208,7 +211,7 @@ def _cell_noise(
 
 
 def _noise_by_scale(
-    learnt: Mapping[Key, Lesson], stated: Floats, belts: Integers, columns: int
+    learnt: Mapping[Key, SetErrors], stated: Floats, belts: Integers, columns: int
 ) -> tuple[Floats, Floats]:
     """Shares and persistence. Where the differences show no noise, cells' are independent."""
     rows = np.maximum(np.bincount(belts, minlength=BELTS), 1)
@@ -235,7 +238,7 @@ def _offsets(differences: Floats, belts: Integers, sensors: int) -> Floats:
     return np.array([by_belt(level) for level in differences])
 
 
-def _correlations(learnt: Mapping[Key, Lesson], shape: tuple[int, int, int]) -> Floats:
+def _correlations(learnt: Mapping[Key, SetErrors], shape: tuple[int, int, int]) -> Floats:
     """Sampled cells have near neighbours alone, so their correlation is taken to decay evenly."""
     lags = max(*shape, BELTS)
     found = np.zeros((len(sharing.SPEEDS), len(SCALES), len(sharing.AXES), lags))

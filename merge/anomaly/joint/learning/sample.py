@@ -47,7 +47,7 @@ class Sample(NamedTuple):
         )
 
 
-class Set(NamedTuple):
+class SeriesSet(NamedTuple):
     """Series of one level, belt and scale, which share their sizes."""
 
     level: int
@@ -83,7 +83,7 @@ def take(value: Floats, sigma: Floats, rows: slice, belts: Integers) -> Sample:
     return Sample(Series(*zones), some, apart, places, differences, present, together)
 
 
-def sets(sample: Sample, belts: Integers, level: int) -> Iterator[Set]:
+def sets(sample: Sample, belts: Integers, level: int) -> Iterator[SeriesSet]:
     """Those in which any sensors meet, the coarsest of each belt first."""
     for belt in range(BELTS):
         rows, cells = np.flatnonzero(belts == belt), belts[sample.places[:, 0]] == belt
@@ -96,7 +96,7 @@ def sets(sample: Sample, belts: Integers, level: int) -> Iterator[Set]:
         ):
             if (met := meeting(series)).any():
                 places = np.insert(places[met], 0, level, axis=1)
-                yield Set(level, belt, scale, series.part(met), places)
+                yield SeriesSet(level, belt, scale, series.part(met), places)
 
 
 def meeting(series: Series) -> Mask:

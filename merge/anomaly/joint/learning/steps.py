@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from o3cdr.arrays import Floats, Integers, Mask
 from o3cdr.merge.anomaly.joint.learning import sizes
-from o3cdr.merge.anomaly.joint.learning.lessons import Assumptions
+from o3cdr.merge.anomaly.joint.learning.one_set import Assumptions
 from o3cdr.merge.anomaly.joint.method import solver
 from o3cdr.merge.anomaly.joint.method.terms import NOBODY, STEP, Term
 

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, kernel
+from o3cdr.batches import slices
 from o3cdr.merge.anomaly.joint.method.combination import unpacked
 from o3cdr.merge.anomaly.joint.method.series import BELT, BELTS, CELL, SCALES, ZONE
 from o3cdr.merge.anomaly.joint.method.sharing import SPEEDS, mixing
@@ -115,17 +116,16 @@ class TermDraws(NamedTuple):
         whole = np.linalg.norm(sizes.astype(float), axis=1)
         inverse = 1 / np.where(whole > 0, whole, np.inf)
         roots = np.empty((bins, count, 2 * count), np.float32)
-        for start in range(0, bins, _BINS_AT_ONCE):
-            some = slice(start, start + _BINS_AT_ONCE)
-            scale = inverse.T[some, :, np.newaxis]
+        for batch in slices(0, bins, _BINS_AT_ONCE):
+            scale = inverse.T[batch, :, np.newaxis]
             left, axes = np.linalg.eigh(
-                unpacked(triangles[:, some], count) * scale * scale.swapaxes(1, 2)
+                unpacked(triangles[:, batch], count) * scale * scale.swapaxes(1, 2)
             )
             left = np.maximum(left, 0)[:, np.newaxis]  # the share of the prior's variance
             unseen = np.minimum(left, np.sqrt(left))
             parts = (unseen, np.sqrt(np.maximum(left - unseen**2, 0)))
             root = np.concatenate([axes * each @ axes.swapaxes(1, 2) for each in parts], axis=2)
-            roots[some] = whole.T[some, :, np.newaxis] * root
+            roots[batch] = whole.T[batch, :, np.newaxis] * root
         lasting = long_run(shares, persistence).mean(axis=0)
         unseen = (sizes * inverse[:, np.newaxis]).swapaxes(0, 1).astype(np.float32)
         return cls(roots, unseen, np.sqrt(lasting / lasting.sum(axis=0))[:, np.newaxis])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, Mask, kernel
-from o3cdr.merge.anomaly.method.overlaps import pairs
+from o3cdr.merge.anomaly.method.common_months import pairs
 
 SCALES = ("belt", "zone", "cell")
 BELT, ZONE, CELL = range(3)

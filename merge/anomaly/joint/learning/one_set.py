@@ -8,7 +8,7 @@ from scipy.ndimage import convolve1d
 
 from o3cdr.arrays import Floats, Integers, Mask
 from o3cdr.merge.anomaly.joint.learning import sizes
-from o3cdr.merge.anomaly.joint.learning.sample import Set
+from o3cdr.merge.anomaly.joint.learning.sample import SeriesSet
 from o3cdr.merge.anomaly.joint.method import bins, noise, sharing, solver
 from o3cdr.merge.anomaly.joint.method.series import Series
 from o3cdr.merge.anomaly.joint.method.terms import (
@@ -47,7 +47,7 @@ class Assumptions(NamedTuple):
         return np.array([known.get(term, np.nan) for term in self.terms])
 
 
-class Lesson(NamedTuple):
+class SetErrors(NamedTuple):
     sizes: Floats  # (term,)
     estimate: Floats  # (term,): the mean over the series
     odds: dict[str, float]  # in logarithms, that each optional kind of term is there
@@ -58,8 +58,8 @@ class Lesson(NamedTuple):
 
 
 def learn(
-    own: Set, assumed: Assumptions, columns: Floats, most: float, coarser: Floats | None
-) -> Lesson:
+    own: SeriesSet, assumed: Assumptions, columns: Floats, most: float, coarser: Floats | None
+) -> SetErrors:
     """Noise and sizes in turn. For the sizes, the set counts as `most` independent series or fewer.
 
     `columns` is the design of its terms, and `coarser` has the sizes of the belt as a whole.
@@ -95,7 +95,7 @@ def learn(
     estimate = np.zeros(len(terms))
     estimate[active] = fitted.estimate.mean(axis=0)
     patterns = pattern, sharing.slow_pattern(biases)
-    return Lesson(now, estimate, odds, pool, comparison, patterns, own.places)
+    return SetErrors(now, estimate, odds, pool, comparison, patterns, own.places)
 
 
 def noise_with(series: Series, assumed: Assumptions, columns: Floats, known: Floats) -> noise.Noise:
