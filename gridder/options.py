@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeAlias
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from o3cdr.errors import UsageError
-from o3cdr.options import Levels, Quantity, Resolution, split
+from o3cdr.options import Levels, Paths, Quantity, Resolution, split
 from o3cdr.physics.grids import GLOBE, Grid
 from o3cdr.updates.options import UpdateOptions, UpdateResult
 
@@ -32,6 +32,8 @@ class GridOptions(UpdateOptions):
     levels: Levels | None = None
     """Levels, or layer edges, such as 100,50,10: in hPa, or km for inputs on altitudes. Default:
     those of most inputs."""
+    exclude: Paths = Field(default_factory=list)
+    """Take out the orbits whose names match, such as '*_20200310T*', even if the store has them."""
 
     @property
     def grid(self) -> Grid:

@@ -31,4 +31,5 @@ def make_survey(context: Context[GridOptions], inputs: Locations) -> Survey[Grid
         context.options.variable,
         new_product=partial(GriddedProduct.for_inputs, context.options, note=context.note),
         stored_product=partial(GriddedProduct.of_store, context.options),
+        exclude=context.options.exclude,
     )

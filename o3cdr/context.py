@@ -11,10 +11,11 @@ from distributed import Client
 from o3cdr.cluster.connection import on_demand
 from o3cdr.errors import InputError
 from o3cdr.options import ClusterOptions
-from o3cdr.results import note
+from o3cdr.results import note, some
 from o3cdr.store import root
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit, locked
+from o3cdr.store.spares import METADATA, Spares, restore_store
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +49,10 @@ class Context(Generic[_Options_co]):
             log.warning("%s", fault)
             self.unreadable.append(fault)
 
+    def restore_store(self, whole: bool) -> None:
+        if restored := restore_store(self.permit.folder, whole):
+            self.note(f"{self.url}: put back from their spare copies: {some(restored)}")
+
 
 @contextmanager
 def writing_report(folder: Folder, options: _Options) -> Iterator[Context[_Options]]:
@@ -57,6 +62,9 @@ def writing_report(folder: Folder, options: _Options) -> Iterator[Context[_Optio
 
 @contextmanager
 def writing_store(folder: Folder, options: _Options) -> Iterator[Context[_Options]]:
-    root.read_attributes(folder)  # refuses a foreign path before a lock is put in it
+    if folder.is_file() or not Spares(folder, METADATA).index():
+        root.read_attributes(folder)  # refuses a foreign path before a lock is put in it
     with locked(folder) as permit, on_demand(options) as client:
-        yield Context(options, permit, client)
+        context = Context(options, permit, client)
+        context.restore_store(whole=getattr(options, "verify", False))
+        yield context

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+_MEND = "To mend it, repeat the command that wrote the store, with --verify."
 _PERIODS_SHOWN = 10
 _USER_AND_PASSWORD = re.compile(r"(?<=://)(?:[^/\s:@]*:[^\s@]*|[^/\s@]*)@")
 _QUERY = re.compile(r"(https?://[^\s?]*)\?[^\s'\"]*(?<![:,])")
@@ -13,6 +14,13 @@ def redact(text: str) -> str:
     if "://" not in text:
         return text
     return _QUERY.sub(r"\1", _USER_AND_PASSWORD.sub("", text))
+
+
+def listed(causes: Mapping[str, str], separator: str) -> str:
+    """The first few periods, each with its cause."""
+    shown = [f"{period}: {why}" for period, why in sorted(causes.items())[:_PERIODS_SHOWN]]
+    rest = len(causes) - len(shown)
+    return separator.join([*shown, f"and {rest:,} more"] if rest else shown)
 
 
 class O3cdrError(Exception):
@@ -42,10 +50,8 @@ class PeriodsFailedError(O3cdrError):
 
     def __init__(self, periods: Mapping[str, str]) -> None:
         self.periods = dict(sorted(periods.items()))
-        shown = list(self.periods.items())[:_PERIODS_SHOWN]
-        causes = "".join(f"\n  {period}: {why}" for period, why in shown)
-        causes += f"\n  and {len(periods) - len(shown):,} more" * (len(periods) > len(shown))
-        super().__init__(f"These periods failed; repeat the command to finish them:{causes}")
+        causes = listed(self.periods, "\n  ")
+        super().__init__(f"These periods failed; repeat the command to finish them:\n  {causes}")
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, str]]]:
         return type(self), (self.periods,)
@@ -66,9 +72,39 @@ class UnknownFormatError(InputError):
     """No reader of the kind that was tried knows the file. Another kind may."""
 
 
+class UnavailableError(InputError):
+    """The input is archived, or access to it is denied. It may be sound, so its periods wait."""
+
+
 class StorageError(O3cdrError):
     """A disk or server kept failing. The file itself may be sound."""
 
 
+class ClusterError(O3cdrError):
+    """The cluster has stalled, has gone, or has other code. No step can succeed on it."""
+
+
 class StoreError(O3cdrError):
     """The path is not a store that this run may read or write."""
+
+
+class DamageError(StoreError):
+    """A part of one of our stores is not as it was written."""
+
+    def __init__(self, path: str, cause: str) -> None:
+        self.path, self.cause = redact(path), redact(cause)
+        super().__init__(path, cause)
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.cause}. {_MEND}"
+
+
+class LostPeriodsError(InputError):
+    """Some periods of a store cannot be used, each for its cause. Its other periods can."""
+
+    def __init__(self, periods: Mapping[str, str], path: str, remedy: str = _MEND) -> None:
+        self.periods, self._remedy = dict(sorted(periods.items())), remedy
+        super().__init__(f"{listed(self.periods, '; ')}. {remedy}", path)
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, str], str, str]]:
+        return type(self), (self.periods, self.path, self._remedy)

@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from o3cdr.errors import UsageError
 
 Quantity = Literal["column", "partial-column", "vmr", "number-density"]
+OF_THE_CLUSTER = {"workers", "scheduler", "patience"}  # options that no result depends on
 NO_END = "9999-12"
 MONTH = r"^\d{4}-(0[1-9]|1[0-2])$"
 
@@ -52,6 +53,8 @@ class ClusterOptions(Options):
     """Worker processes of the local cluster. Default: all cores."""
     scheduler: str | None = None
     """Address of a Dask scheduler to join instead, such as tcp://host:8786."""
+    patience: float = Field(60, gt=0)
+    """Minutes without any progress on the cluster, after which the run fails."""
 
     @model_validator(mode="after")
     def _one_cluster(self) -> Self:
@@ -91,6 +94,14 @@ def pairs(value: Any) -> Any:
     return dict(items)
 
 
+def _items(value: Any) -> Any:
+    """Of one text or several, each of which may list some with commas."""
+    texts = [value] if isinstance(value, str) else value
+    if isinstance(texts, list | tuple | set) and all(isinstance(text, str) for text in texts):
+        return sorted({part for text in texts for part in split(text)})
+    return value
+
+
 def _path_as_text(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
@@ -102,6 +113,7 @@ def _paths(value: Any) -> Any:
 
 OptionalPath = Annotated[str | None, BeforeValidator(_path_as_text)]
 Paths = Annotated[list[str], BeforeValidator(_paths)]
+Months = Annotated[list[Annotated[str, Field(pattern=MONTH)]], BeforeValidator(_items)]
 Years = Annotated[tuple[int, int], BeforeValidator(parse_years)]
 Resolution = Annotated[tuple[float, float], BeforeValidator(_two_steps)]
 Levels = Annotated[tuple[float, ...], BeforeValidator(split), Field(min_length=1, max_length=1000)]

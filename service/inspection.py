@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from o3cdr.batches import batched_steps
-from o3cdr.errors import InputError, O3cdrError, StoreError, UnknownFormatError
+from o3cdr.errors import InputError, O3cdrError, StoreError, UnknownFormatError, listed
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.files.sources import Source
 from o3cdr.ground.observations import Flight
@@ -31,8 +31,9 @@ from o3cdr.records.record import Record
 from o3cdr.records.survey import survey_piece
 from o3cdr.results import note
 from o3cdr.store.folder import Folder
-from o3cdr.store.root import UNREADABLE
+from o3cdr.store.root import unreadable
 from o3cdr.store.schema import QUANTITIES
+from o3cdr.store.spares import ALIGNMENT, Spares
 
 _VALUES_AT_ONCE = 1 << 20
 
@@ -169,10 +170,12 @@ def _orbit(mapping: VariableMapping | None, source: Source) -> dict[str, Any]:
 
 
 def _store(url: str) -> dict[str, Any]:
+    from o3cdr.store.checked import CheckedStore
     from o3cdr.store.reading import open_store, period_names, unfinished_periods
 
     try:
         dataset = open_store(url)
+        Spares(Folder(url), ALIGNMENT).check()
     except StoreError as error:
         if "not an o3cdr store" in str(error):
             try:
@@ -182,6 +185,8 @@ def _store(url: str) -> dict[str, Any]:
         return _finding(url, None, "unreadable", str(error).removeprefix(url).lstrip(": "))
     periods, unfinished = period_names(dataset), unfinished_periods(dataset)
     verdict = ("rejected", f"unfinished: {', '.join(unfinished)}") if unfinished else ("ok", None)
+    if damage := CheckedStore(url).damage(range(len(periods))):
+        verdict = "unreadable", f"damaged: {listed(damage, '; ')}"
     return _finding(url, "o3cdr-store", *verdict) | {
         "sensor": dataset.attrs["sensor"],
         "simulated": bool(dataset.attrs["simulated"]),
@@ -189,5 +194,5 @@ def _store(url: str) -> dict[str, Any]:
         "end": periods[-1] if periods else None,
         "variables": [dataset.attrs["variable"]],
         "sizes": dict(dataset.ozone.sizes),
-        "unreadable_inputs": Folder(url).read_json(UNREADABLE) or {},
+        "unreadable_inputs": unreadable(Folder(url)),
     }

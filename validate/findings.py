@@ -1,7 +1,7 @@
 """What a validation found for one product, and what that means."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -14,7 +14,7 @@ from o3cdr.ground.measurements import Measurement
 from o3cdr.physics.grids import Axis
 from o3cdr.records.record import Record
 from o3cdr.store.schema import QUANTITIES
-from o3cdr.validate.method import compliance
+from o3cdr.validate.method import compliance, parts
 from o3cdr.validate.method.compliance import (
     COMPARED,
     INCONCLUSIVE,
@@ -24,7 +24,7 @@ from o3cdr.validate.method.compliance import (
     NOT_MET,
     Check,
 )
-from o3cdr.validate.method.series import PairedSeries
+from o3cdr.validate.method.series import PairedSeries, with_pairs
 from o3cdr.validate.method.statistics import Statistics
 
 
@@ -108,7 +108,41 @@ class Findings:
     def verdict(self) -> str:
         if self.rows and not self.limits:
             return COMPARED
-        return compliance.overall([c for checks in self.global_checks.values() for c in checks])
+        whole = compliance.overall([c for checks in self.global_checks.values() for c in checks])
+        return compliance.with_parts(whole, bool(self.misses), bool(self.visible_drifts))
+
+    @cached_property
+    def misses(self) -> list[parts.Estimate]:
+        """Of the requirements in bands and stretches of time, the worst first."""
+        found = []
+        for level, checks in self.global_checks.items():
+            limits = {check.indicator: check.limit for check in checks}
+            found += (
+                parts.estimates(level, self._on(level), self.rows[level], limits) if limits else []
+            )
+        return sorted(parts.misses(found), key=lambda miss: -abs(miss.value) / miss.limit)
+
+    @cached_property
+    def visible_drifts(self) -> dict[int, tuple[float, float]]:
+        """By level, with its sigma: a drift beyond the limit, where there are too few years."""
+        unjudged = {
+            level: check.limit
+            for level, checks in self.global_checks.items()
+            for check in checks
+            if (check.indicator, check.outcome) == ("drift", NO_RESULT)
+        }
+        sigmas = parts.sigmas_for(len(unjudged))
+        slopes = {level: parts.short_drift(self._on(level)) for level in unjudged}
+        return {z: s for z, s in slopes.items() if abs(s[0]) > max(sigmas * s[1], unjudged[z])}
+
+    def _on(self, level: int) -> list[PairedSeries]:
+        return with_pairs([series.on_level(level) for series in self.stations])
+
+    def where_and_when(self, miss: parts.Estimate) -> tuple[str, str]:
+        place = "everywhere" if miss.where == parts.EVERYWHERE else f"in {miss.where}"
+        level = f" at {self.label(miss.level)}" if self.product.axis else ""
+        months = (str(np.datetime64(month, "M")) for month in dict.fromkeys(miss.months))
+        return place + level, " to ".join(months)
 
     @property
     def losses(self) -> Counter[str]:
@@ -138,7 +172,26 @@ class Findings:
             }
             if own:
                 sentences.append(self._sentence(indicator, own))
-        return " ".join(sentences)
+        return " ".join([*self._on_parts(), *sentences])
+
+    def _on_parts(self) -> Iterator[str]:
+        if self.misses:
+            worst, more = self.misses[0], len(self.misses) - 1
+            place, months = self.where_and_when(worst)
+            sign = "+" * (worst.indicator in ("bias", "drift"))
+            unit = "% a decade" if worst.indicator == "drift" else "%"
+            yield (
+                f"In {months}, the {worst.indicator} {place} is {worst.value:{sign}.1f} {unit} "
+                f"against a limit of {worst.limit:g}"
+                + (f", and there are {more:,} more such misses" if more else "")
+                + ". As a whole:"
+            )
+        for level, (slope, sigma) in list(self.visible_drifts.items())[:1]:
+            where = f" at {self.label(level)}" if self.product.axis else ""
+            yield (
+                f"The record is too short to judge its drift, but it visibly drifts{where}: by "
+                f"{slope:+.1f} ± {2 * sigma:.1f} % a decade."
+            )
 
     def _difference(self) -> str:
         biases = [row.bias_percent for row in self.group("global").values()]
@@ -160,9 +213,9 @@ class Findings:
             [check], unit = checks.values(), "% a decade" if indicator == "drift" else "%"
             value = format(check.value, "+.1f" if indicator in ("bias", "drift") else ".1f")
             return f"{name} {value} {unit} against a limit of {check.limit:g}: {check.outcome}."
-        parts = [f"{outcome} at {len(levels)}" for outcome, levels in outcomes.items() if levels]
+        counts = [f"{outcome} at {len(levels)}" for outcome, levels in outcomes.items() if levels]
         missed = ", ".join(self.label(level) for level in outcomes[NOT_MET])
-        return f"{name}: {', '.join(parts)} of {len(checks)} levels" + (
+        return f"{name}: {', '.join(counts)} of {len(checks)} levels" + (
             f" (missed at {missed})." if missed else "."
         )
 

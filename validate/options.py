@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
 from o3cdr.ground.exclusions import Exclusions
 from o3cdr.level2.options import OrbitOptions
-from o3cdr.options import Quantity, Years, pairs
+from o3cdr.options import Months, Quantity, Years, pairs
 
 Requirement = Literal["bias", "spread", "drift", "uncertainty_below_20km", "uncertainty_above_20km"]
 
@@ -53,6 +53,8 @@ class ValidateOptions(OrbitOptions):
     """The seed of the bootstrap that gives the drifts' errors."""
     strict: bool = False
     """Stop at an unreadable input, instead of going on."""
+    leave_out: Months = Field(default_factory=list)
+    """Months of gridded products that take no part, such as 2020-03."""
 
     @field_validator("top", mode="before")
     @classmethod

@@ -1,14 +1,17 @@
 """One validation: survey the inputs, compare each product with its reference, report."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from o3cdr.context import Context, writing_report
-from o3cdr.errors import InputError, UsageError
+from o3cdr.errors import DamageError, InputError, UsageError
 from o3cdr.files.discovery import Listing
 from o3cdr.ground.archive import read_measurements
 from o3cdr.ground.measurements import Measurement
 from o3cdr.ground.stations import Station, stations
 from o3cdr.records.collection import Collection, RecordInputs
+from o3cdr.records.record import Record
 from o3cdr.reports.folder import refuse_foreign
 from o3cdr.store.folder import Folder
 from o3cdr.validate.comparisons.difference import compare_records
@@ -31,7 +34,8 @@ def run(
             measurements, findings = _against_ground(context, survey, other)
         else:
             measurements = []
-            findings = [compare_records(context, record, other) for record in survey.records]
+            work = partial(compare_records, context)
+            findings = [_despite_damage(context, work, record, other) for record in survey.records]
     if len(names := [each.product.name for each in findings]) != len(set(names)):
         raise UsageError(
             f"two products are called {max(names, key=names.count)}. Name them: NAME=PATH."
@@ -56,18 +60,32 @@ def _against_ground(
     found = stations(measurements, options.exclude, context.note)
     findings = compare_orbits(context, survey.orbits, found, ground.files)
     for number, record in enumerate(records, len(survey.orbits)):
-        findings.append(_compare(context, record, number, found))
+        work = partial(_compare, context, record, number, found)
+        findings.append(_despite_damage(context, work, record.record))
     return measurements, findings
 
 
-def _compare(
-    context: Context[ValidateOptions], product: ValidatedRecord, number: int, found: list[Station]
+def _despite_damage(
+    context: Context[ValidateOptions], work: Callable[..., Findings], *records: Record
 ) -> Findings:
-    while True:
-        try:
-            return compare(context, product, number, found)
-        except InputError as fault:  # found only when its ozone was read: start again without it
-            if not (rest := Collection(list(product.record.pieces)).without(fault).records()):
-                raise
-            context.reject(fault)
-            product = replace(product, record=rest[0])
+    """What proves damaged only when it is read is left out, and the work starts again."""
+    try:
+        return work(*records)
+    except (InputError, DamageError) as fault:
+        hit = next((r for r in records if any(p.name == fault.path for p in r.pieces)), records[0])
+        rest = Collection(list(hit.pieces)).without(fault)
+        if not rest.pieces:
+            raise
+        context.reject(*rest.faults)
+    less = rest.records()[0].only(hit.times)
+    return _despite_damage(context, work, *(less if r is hit else r for r in records))
+
+
+def _compare(
+    context: Context[ValidateOptions],
+    product: ValidatedRecord,
+    number: int,
+    found: list[Station],
+    record: Record,
+) -> Findings:
+    return compare(context, replace(product, record=record), number, found)

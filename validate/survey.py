@@ -29,7 +29,8 @@ def make_survey(
     context: Context[ValidateOptions], products: RecordInputs, reference: RecordInputs
 ) -> ValidationSurvey:
     orbits, others, level2_faults = find_orbits(context, list_inputs(products, context.url))
-    records = _records(context, others, level2_faults)
+    cut = (r.without(context.options.leave_out) for r in _records(context, others, level2_faults))
+    records = [record for record in cut if record.steps]
     if not orbits and not records:
         raise O3cdrError(
             "No usable product, so nothing was written. It must be orbits or a gridded record."

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from o3cdr.results import some
 from o3cdr.store import root, schema
 from o3cdr.store.lock import locked
 from o3cdr.store.periods import PeriodStore
+from o3cdr.store.verifying import damaged_periods, report_damage
 from o3cdr.updates.provenance import digest
 from o3cdr.updates.survey import Survey
 
@@ -38,11 +40,14 @@ def keep_current(context: Context[AnalyseOptions], survey: Survey[Analysis]) -> 
     attributes = stored | {"period": "month", "title": title}
     with locked(steps.permit.folder / "monthly") as permit:
         store = PeriodStore(permit, "month", steps.constants, _fields(survey.product))
+        own, damaged = replace(context, permit=permit), {}
+        own.restore_store(whole=context.options.verify)
         if existing := PeriodStore.attributes(permit, KIND):
             store.recover(existing)
+            damaged = damaged_periods(own, store)
         else:
             store.create(attributes)
-        order, whole = store.arrange(indices, attributes), store.finished()
+        order, whole = store.arrange(indices, attributes), store.finished() - damaged.keys()
         current = {month: each["steps"] for month, each in store.provenance() if month in whole}
         jobs = {
             month: partial(average, steps, indices[month], store, at, digests[month])
@@ -54,6 +59,7 @@ def keep_current(context: Context[AnalyseOptions], survey: Survey[Analysis]) -> 
         if jobs:
             store.publish(attributes)
             in_order(context.client(), jobs, "Average months")
+        report_damage(own, damaged, rebuilt=damaged.keys())
 
 
 def average(
@@ -67,13 +73,14 @@ def average(
     time = 0.0
     pixels = np.zeros(1, int)
     for step, index in indices.items():
-        ozone = steps.read(index, "ozone").astype(float)
+        read = steps.reader(index, step)
+        ozone = read("ozone").astype(float)
         if not np.isnan(ozone).any():
             count, departure = count + 1, ozone - mean
             mean = mean + departure / count
             scatter, time = scatter + departure * (ozone - mean), time + period_time(step)
-            error = error + steps.read(index, "ozone_uncertainty")
-            pixels = pixels + steps.read(index, "observation_count")
+            error = error + read("ozone_uncertainty")
+            pixels = pixels + read("observation_count")
     known = np.full(ozone.shape, 1 if count else np.nan) / max(count, 1)
     values = {
         "ozone": mean * count * known,

@@ -95,7 +95,7 @@ def _previous(product: Analysis, slot: Slot) -> State | None:
         names.append("filter_uncertainty")
     shape = product.levels, product.grid.rows, product.grid.columns
     value, growth, *errors = (
-        slot.store.read(slot.index - 1, name).reshape(shape).astype(float) for name in names
+        each.reshape(shape).astype(float) for each in map(slot.before(), names)
     )
     if np.isnan(value).any():
         return None

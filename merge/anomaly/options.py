@@ -10,6 +10,7 @@ from o3cdr.options import (
     MONTH,
     ClusterOptions,
     Levels,
+    Months,
     OptionalPath,
     Quantity,
     Resolution,
@@ -90,6 +91,10 @@ class MergeOptions(ClusterOptions):
     common_drift: _DriftSigma | None = None
     """One sigma of a drift that all sensors share, in % a decade. No fit can see it, so it only
     widens the errors. Default: 0."""
+    verify: bool = False
+    """Read the whole store, and rebuild the months that are damaged from their inputs."""
+    leave_out: Months = Field(default_factory=list)
+    """Months that are neither fitted nor merged, such as 2020-03."""
 
     @property
     def asks_for_published(self) -> bool:

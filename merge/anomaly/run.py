@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from o3cdr.context import Context, writing_store
-from o3cdr.errors import InputError
+from o3cdr.errors import DamageError, InputError
 from o3cdr.merge.anomaly import graph, notes
 from o3cdr.merge.anomaly.aligning import align, open_merged
 from o3cdr.merge.anomaly.options import MergeOptions, MergeResult
@@ -16,6 +16,7 @@ from o3cdr.store.arrays import read_cells
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit
 from o3cdr.store.periods import PeriodStore
+from o3cdr.store.verifying import report_damage
 
 
 def run(records: RecordInputs, folder: Folder, options: MergeOptions) -> MergeResult:
@@ -23,10 +24,10 @@ def run(records: RecordInputs, folder: Folder, options: MergeOptions) -> MergeRe
         survey = make_survey(context, records)
         while True:
             try:
-                return _merge(replace(context, notes=[]), survey)
-            except InputError as fault:  # found only when its ozone was read: start again
+                return _merge(replace(context, notes=list(context.notes)), survey)
+            except (InputError, DamageError) as fault:  # found only when it was read: start again
                 survey = survey.without(fault)
-                context.reject(fault)
+                context.reject(*(each for each in survey.faults if each.path == fault.path))
 
 
 def check_settings(folder: Folder, options: MergeOptions) -> None:
@@ -38,19 +39,22 @@ def check_settings(folder: Folder, options: MergeOptions) -> None:
 def _merge(context: Context[MergeOptions], survey: MergeSurvey) -> MergeResult:
     product, inputs = align(context, survey)
     store = open_merged(context.permit, product)
-    plan = make_plan(survey_months(context, product, store, inputs), context.options)
+    months = survey_months(context, survey, product, store, inputs)
+    plan = make_plan(months, context.options)
     if plan.due:
+        store = replace(store, unaccounted=months.damaged.keys() - months.before.keys())
         store.arrange(plan.axis, product.attributes())
         store.publish(product.attributes())
         lost = graph.write(context.client(), product, store, inputs, plan)
         context.note(*notes.on_losses(product, lost))
     context.note(*plan.notes)
+    damage = report_damage(context, months.damaged, set(plan.due))
     root.remember_faults(context.permit.folder, survey.faults, survey.names)
     return MergeResult(
         store=context.url,
         written=plan.due,
         unchanged=plan.unchanged,
-        unreadable=plan.faults + survey.faults,
+        unreadable=plan.faults + survey.faults + damage,
         notes=context.notes,
         sensors=list(product.sensors),
     )

@@ -8,16 +8,16 @@ import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.files.opening import blamed_on
-from o3cdr.files.zarr_group import ZarrGroup
 from o3cdr.merge.anomaly.product import MergedProduct
 from o3cdr.store.arrays import with_array
+from o3cdr.store.checked import CheckedStore
 from o3cdr.store.periods import PeriodStore
 
 
 @dataclass(frozen=True)
 class StoredRows:
     url: str
-    group: ZarrGroup
+    group: CheckedStore
     vertical: str | None
     parts: Mapping[str, slice | list[int]]  # by dimension; only the time may be a list
 
@@ -32,7 +32,7 @@ class StoredRows:
             "term_pair": slice(terms * (terms + 1) // 2),
         }
         with blamed_on(url):
-            return cls(url, ZarrGroup(url), axis.name if axis else None, parts)
+            return cls(url, CheckedStore(url), axis.name if axis else None, parts)
 
     @property
     def rows(self) -> slice:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from o3cdr.context import Context
-from o3cdr.errors import InputError, O3cdrError, UsageError
+from o3cdr.errors import DamageError, InputError, LostPeriodsError, O3cdrError, UsageError
 from o3cdr.files.named import list_inputs
 from o3cdr.merge.anomaly import graph
 from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
@@ -18,6 +18,8 @@ from o3cdr.physics.times import month_name
 from o3cdr.records.collection import Collection, RecordInputs, collect
 from o3cdr.records.record import Record
 from o3cdr.store.periods import PeriodStore
+from o3cdr.store.provenance import NO_PROVENANCE
+from o3cdr.store.verifying import damaged_periods
 
 
 @dataclass(frozen=True)
@@ -34,14 +36,22 @@ class MergeSurvey:
     def names(self) -> set[str]:
         return {piece.name for piece in self.sensors.pieces + self.total.pieces}
 
-    def without(self, fault: InputError) -> Self:
+    @property
+    def lost(self) -> dict[str, str]:
+        """The months that an input store has but cannot give, each with that store."""
+        faults = (fault for fault in self.faults if isinstance(fault, LostPeriodsError))
+        return {month: fault.path for fault in faults for month in fault.periods}
+
+    def without(self, fault: InputError | DamageError) -> Self:
         if any(piece.name == fault.path for piece in self.sensors.pieces):
             return replace(self, sensors=self.sensors.without(fault))
         return replace(self, total=self.total.without(fault))
 
 
 def make_survey(context: Context[MergeOptions], records: RecordInputs) -> MergeSurvey:
-    options, stored = context.options, PeriodStore.attributes(context.permit, KIND)
+    options = context.options
+    context.restore_store(whole=not options.replace)
+    stored = PeriodStore.attributes(context.permit, KIND)
     stored = {} if options.replace else stored
     inputs, variable = list_inputs(records, context.url), options.variable or stored.get("variable")
     sensors = collect(inputs, variable)
@@ -72,17 +82,23 @@ def records_of(survey: MergeSurvey, options: MergeOptions) -> tuple[list[Record]
         check_monthly(record)
     end = options.end or NO_END
     cut = (r.only(time for time in r.times if month_name(time) <= end) for r in records)
+    cut = (record.without(options.leave_out) for record in cut)
     if not (kept := [record for record in cut if record.steps]):
         raise UsageError(f"end: no record begins by {end}")
     return kept, totals[0] if totals else None
 
 
 def survey_months(
-    context: Context[MergeOptions], product: MergedProduct, store: PeriodStore, inputs: MergeInputs
+    context: Context[MergeOptions],
+    survey: MergeSurvey,
+    product: MergedProduct,
+    store: PeriodStore,
+    inputs: MergeInputs,
 ) -> MonthSurvey:
     """Reads the inputs of the months that the store has, to see whether they have changed."""
-    finished = store.finished()
-    provenance = {month: each for month, each in store.provenance() if month in finished}
+    damaged = damaged_periods(context, store) if survey.attributes else {}
+    finished, begun = store.finished(), dict(store.provenance())
+    provenance = {month: each for month, each in begun.items() if month in finished}
     old = [time for time in inputs.months if month_name(time) in provenance]
     return MonthSurvey(
         given={month_name(time) for time in inputs.months},
@@ -91,4 +107,8 @@ def survey_months(
         published={month for month, each in provenance.items() if each["has_data"]},
         before={month: each["checksums"] for month, each in provenance.items()},
         now=graph.checksums(context.client(), product, inputs, old) if old else {},
+        damaged=damaged | dict.fromkeys(finished - begun.keys(), NO_PROVENANCE),
+        blank={month for month in store.periods() if not begun.get(month, {}).get("has_data")},
+        waiting=survey.lost,
+        excluded={p.sensor: p.inventory.excluded for p in survey.sensors.pieces if p.inventory},
     )

@@ -61,9 +61,7 @@ def write(slot: Slot, day: Day) -> Tally:
     value, noise, interpolation = day.estimate or (nothing, nothing, nothing)
     error = np.hypot(noise, interpolation)
     if slot.provenance.count:
-        before, sigma = (
-            slot.store.read(slot.index - 1, name) for name in ("ozone", "ozone_uncertainty")
-        )
+        before, sigma = map(slot.before(), ("ozone", "ozone_uncertainty"))
         older = aged(before, sigma)
         # A few profiles cannot tell how wrong their own field is, but the day before can.
         doubt = np.where(sparse := _sparse(day.counts), np.nan_to_num(value - before), 0)

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from o3cdr.options import MONTH, ClusterOptions, OptionalPath, Quantity
+from o3cdr.options import MONTH, ClusterOptions, Months, OptionalPath, Quantity
 
 
 class TrendOptions(ClusterOptions):
@@ -24,6 +24,8 @@ class TrendOptions(ClusterOptions):
     """The seed from which those members are drawn."""
     strict: bool = False
     """Stop at an unreadable input, instead of going on."""
+    leave_out: Months = Field(default_factory=list)
+    """Months that take no part, such as 2020-03."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from o3cdr.context import writing_report
-from o3cdr.errors import InputError, O3cdrError, UsageError
+from o3cdr.errors import DamageError, InputError, O3cdrError, UsageError
 from o3cdr.files.named import list_inputs
 from o3cdr.merge.anomaly.joint.ensemble import Ensemble
 from o3cdr.merge.trends.graph import Estimates, estimate
@@ -37,14 +37,15 @@ def run(given: RecordInputs, folder: Folder, options: TrendOptions) -> TrendResu
             if faults and not files.pieces:
                 raise faults[0]
             context.reject(*faults)
-            record = within_period(_only_record(files, options), options)
+            record = within_period(_only_record(files, options).without(options.leave_out), options)
             terms = settle_terms(record, proxies, options.turn, context.note)
             draws = _draws(record, options)
             try:
                 estimates = estimate(context.client(), record, terms, draws)
                 break
-            except InputError as fault:  # found only when it was read: start again without it
-                files, faults = files.without(fault), [fault]
+            except (InputError, DamageError) as fault:  # found only when it was read: start again
+                files = files.without(fault)
+                faults = files.faults[-1:]
     if estimates.cell_error and not np.nanmax(estimates.cell_error.whole, initial=0):
         # A lone sensor that states no errors: nothing is known, which is not an error of zero.
         draws, estimates = None, replace(estimates, cell_error=None, band_error=None)
@@ -70,6 +71,8 @@ def _only_record(collection: Collection, options: TrendOptions) -> Record:
             f"{some(record.sensor for record in records)}. Merge them first, or give one."
         )
     [record] = records
+    if not record.without(options.leave_out).steps:
+        raise UsageError(f"leave_out: nothing is left of {record.sensor}")
     if options.variable not in (None, record.layout.variable):
         raise UsageError(f"variable: {record.sensor} holds {record.layout.variable} alone")
     return record

@@ -1,5 +1,6 @@
 """The limb-nadir residual (Ozone_cci End-to-End ECV Uncertainty Budget v7, 3.1.2)."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, positive
-from o3cdr.errors import UsageError
+from o3cdr.errors import LostPeriodsError, UsageError
 from o3cdr.files.discovery import discover
 from o3cdr.files.named import NamedInput
 from o3cdr.files.sources import Source
@@ -25,7 +26,7 @@ from o3cdr.records.record import Record
 from o3cdr.records.weather import Weather
 from o3cdr.store import schema
 from o3cdr.store.folder import Folder
-from o3cdr.store.periods import read_provenance
+from o3cdr.store.provenance import CHECKSUMS, read_provenance
 from o3cdr.updates.product import Tally
 
 if TYPE_CHECKING:
@@ -51,8 +52,9 @@ def stratosphere(hpa: Floats, vmr: Floats, sigma: Floats, bottom: Floats) -> tup
 
 def open_limb(paths: list[str]) -> Record:
     collection = collect(NamedInput(None, path, discover(path)) for path in paths)
-    if collection.faults:
-        raise UsageError(f"limb: {collection.faults[0]}")
+    for fault in collection.faults:
+        if not (isinstance(fault, LostPeriodsError) and collection.pieces):  # those days then wait
+            raise UsageError(f"limb: {fault}")
     records = collection.records()
     kinds = [(each.period, each.layout.variable) for each in records]
     axis = records[0].layout.axis if kinds == [("day", "vmr")] else None
@@ -70,8 +72,10 @@ def open_limb(paths: list[str]) -> Record:
 def day_stamps(limb: Record) -> dict[float, str]:
     """What changes when a day does: its provenance in our own stores, or else its file's stamp."""
     if isinstance(store := limb.pieces[0].place, str):
-        texts = read_provenance(Folder(store), Folder.read)
-        hashes = defaultdict(sha256().hexdigest, {day: sha256(t).hexdigest() for day, t in texts})
+        hashes = defaultdict(sha256().hexdigest)
+        for day, made in read_provenance(Folder(store)):
+            made.pop(CHECKSUMS, None)  # a day that is given them later has not changed
+            hashes[day] = sha256(json.dumps(made, indent=1).encode()).hexdigest()
         return {step.time: hashes[iso(step.time)[:10]] for step in limb.steps}
     files = [piece.place for piece in limb.pieces if isinstance(piece.place, Source)]
     return {step.time: files[step.piece].stamp for step in limb.steps}

@@ -49,7 +49,7 @@ def make_plan(survey: Survey[Troposphere], options: TroposphereOptions) -> Plan:
     assignment, waiting = assign(survey, options.replace), set()
     if not isinstance(product := survey.product, Residual):
         return decide(survey, assignment, options)
-    wanted: dict[str, Provenance] = {}
+    wanted, gone = dict[str, Provenance](), dict(assignment.gone)
     for period, own in assignment.wanted.items():
         stored = survey.provenance.get(period)
         days = [day for day in range(*period_bounds(period), DAY) if day in product.limb_days]
@@ -62,12 +62,15 @@ def make_plan(survey: Survey[Troposphere], options: TroposphereOptions) -> Plan:
         noons = _noons(product, period, stored) if stored else []
         if stored and any(product.tropopause.lack(noon - 1, noon) for noon in noons):
             weather = stored.weather  # old fields need not be kept
+            gone |= {period: ["its tropopause"]} if period in survey.damaged else {}
         wanted[period] = replace(own, basis=f"{len(days)} {limb} {weather}")
     if waiting and not wanted:
         held = " to ".join(iso(product.limb.steps[k].time)[:10] for k in (0, -1))
         raise UsageError(f"limb: it runs from {held}, and has no day of the orbits")
     why = f"not written, as the limb record lacks their days: {some(sorted(waiting))}"
-    plan = decide(survey, replace(assignment, wanted=wanted), options, [why] if waiting else [])
+    plan = decide(
+        survey, replace(assignment, wanted=wanted, gone=gone), options, [why] if waiting else []
+    )
     reasons = {period: reason for period, reason in plan.reasons.items() if period not in waiting}
     return replace(plan, due={p: plan.due[p] for p in plan.due if p in reasons}, reasons=reasons)
 

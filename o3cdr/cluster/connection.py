@@ -12,7 +12,7 @@ from functools import cache
 from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING
 
-from o3cdr.errors import O3cdrError
+from o3cdr.errors import ClusterError
 from o3cdr.options import ClusterOptions
 
 if TYPE_CHECKING:
@@ -61,20 +61,25 @@ def prepare_workers(options: ClusterOptions, *modules: str) -> None:
 @contextmanager
 def connect(options: ClusterOptions) -> Iterator["Client"]:
     """The scheduler that was named, else the caller's own client, else a new local cluster."""
+    from o3cdr.cluster.watching import watched
+
     with ExitStack() as stack:
+        is_ours, patience_s = False, 60 * options.patience
         if options.scheduler:
             client = stack.enter_context(_join(options.scheduler))
         elif options.workers is None and (current := _current_client()):
             client = current
         else:
-            client = stack.enter_context(_local_cluster(options.workers))
-        if not client.nthreads():
-            log.info("Waiting for the cluster's first worker")
+            client, is_ours = stack.enter_context(_local_cluster(options.workers)), True
+        if client.status == "running" and not client.nthreads():
+            wait_s = min(_WORKER_WAIT_S, patience_s)
+            log.info("Waiting for the cluster's first worker, for up to %g s", wait_s)
             try:
-                client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+                client.wait_for_workers(1, timeout=wait_s)
             except TimeoutError:
-                raise O3cdrError(f"no worker joined within {_WORKER_WAIT_S} s") from None
-        yield client
+                raise ClusterError(f"no worker joined within {wait_s:g} s") from None
+        with watched(client, patience_s, is_ours):
+            yield client
 
 
 @contextmanager
@@ -102,7 +107,7 @@ def _join(address: str) -> "Client":
     try:
         client = Client(address)
     except (OSError, ValueError) as error:
-        raise O3cdrError(f"cannot join the Dask scheduler at {address}: {error}") from error
+        raise ClusterError(f"cannot join the Dask scheduler at {address}: {error}") from error
     log.info("Dashboard: %s", client.dashboard_link)
     return client
 

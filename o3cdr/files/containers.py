@@ -48,9 +48,9 @@ class Container(ABC):
             value = value.decode(errors="replace")
         return None if value is None else str(value).strip("\0 ")
 
-    def stored(self, path: str) -> NDArray[Any]:
-        """A variable that is no plain array of numbers, as it is stored."""
-        return self._stored(path, ())
+    def stored(self, path: str, index: Index = ()) -> NDArray[Any]:
+        """A variable as it is stored, even if it is no plain array of numbers."""
+        return self._stored(path, index)
 
     def strings(self, path: str) -> list[str]:
         if self.shape(path) is None:

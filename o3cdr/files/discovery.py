@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from o3cdr.errors import InputError, UnknownFormatError, UsageError, redact
 from o3cdr.files.manifests import BATCH, CONTENTS, MANIFEST, listed_files
 from o3cdr.files.sources import Source
-from o3cdr.files.storage import absolute, filesystem, is_local, with_retries
+from o3cdr.files.storage import absolute, filesystem, from_input, is_local, with_retries
 
 Location: TypeAlias = str | os.PathLike[str]
 Locations: TypeAlias = Location | Iterable[Location]
@@ -74,7 +74,7 @@ def _search(url: str, inputs: Listing, named: bool = False) -> int:
     fs, path = filesystem(url)
     try:
         try:
-            entry = with_retries(url, lambda: fs.info(path))
+            entry = from_input(url, lambda: fs.info(path))
         except FileNotFoundError:
             if not named or not re.search(r"[*?\[]", path):
                 raise
@@ -94,7 +94,7 @@ def _search(url: str, inputs: Listing, named: bool = False) -> int:
     except OSError as error:
         inputs.faults.append(InputError(f"cannot be opened: {error.strerror}", url))
     except InputError as error:
-        inputs.faults.append(InputError(error.cause, url))
+        inputs.faults.append(type(error)(error.cause, url))
     return 0
 
 

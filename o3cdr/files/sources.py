@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, Self, cast
 
-from o3cdr.errors import InputError, redact
-from o3cdr.files.storage import RemoteFile, filesystem, is_local, with_retries
+from o3cdr.errors import InputError, UnavailableError, redact
+from o3cdr.files.storage import RemoteFile, filesystem, from_input, is_local
 
 MAX_MEMBER_BYTES = 2 << 30  # a zip member is unpacked in memory
 MAX_MEMBERS = 200_000
@@ -69,10 +69,12 @@ class Source:
         """The same file with today's stamp, or None if it has gone."""
         fs, path = filesystem(self.url)
         try:
-            now = Source.from_listing(self.url, with_retries(self.url, lambda: fs.info(path)))
+            now = Source.from_listing(self.url, from_input(self.url, lambda: fs.info(path)))
             if not self.member:
                 return now
             return next((each for each in now.members() if each.member == self.member), None)
+        except UnavailableError:
+            return self
         except (OSError, InputError):
             return None
 
@@ -80,7 +82,7 @@ class Source:
         if not is_local(self.url):
             return cast(BinaryIO, RemoteFile(self.url, self.size))
         try:
-            return with_retries(self.url, lambda: Path(self.url).open("rb"))
+            return from_input(self.url, lambda: Path(self.url).open("rb"))
         except OSError as error:
             raise InputError(f"cannot be opened: {error.strerror}", self.name) from error
 

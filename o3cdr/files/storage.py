@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import fsspec
 from fsspec.caching import BlockCache
 
-from o3cdr.errors import O3cdrError, StorageError, UsageError
+from o3cdr.errors import O3cdrError, StorageError, UnavailableError, UsageError
 
 _Result = TypeVar("_Result")
 
@@ -56,8 +56,33 @@ def with_retries(url: str, action: Callable[[], _Result]) -> _Result:
             if _is_lasting(url, error):
                 raise
             cause = str(error)
+            if has_code(error, "400", "ExpiredToken"):  # a reply to HEAD has no body to say so
+                cause += ". The credentials may have expired."
     # Not chained: a client's exception may hold credentials, and may not survive pickling.
     raise StorageError(f"{url}: storage keeps failing: {cause}")
+
+
+def has_code(error: BaseException, *codes: str) -> bool:
+    """Whether S3 answered with one of these codes, which s3fs keeps in its error's cause."""
+    return any(f"({code})" in str(error.__cause__) for code in codes)
+
+
+def from_input(url: str, action: Callable[[], _Result]) -> _Result:
+    """As `with_retries`, but a file that is archived or denied is no failure of the storage."""
+
+    def attempt() -> _Result:
+        try:
+            return action()
+        except Exception as error:
+            if has_code(error, "InvalidObjectState"):
+                raise UnavailableError("is archived: restore it first", url) from None
+            statuses = (getattr(each, "status", None) for each in (error, error.__cause__))
+            is_denied = 403 in statuses or (is_local(url) and isinstance(error, PermissionError))
+            if is_denied or has_code(error, "AccessDenied", "403"):
+                raise UnavailableError("cannot be opened: Permission denied", url) from None
+            raise
+
+    return with_retries(url, attempt)
 
 
 def _is_lasting(url: str, error: Exception) -> bool:
@@ -68,12 +93,14 @@ def _is_lasting(url: str, error: Exception) -> bool:
     return is_local(url) and isinstance(error, OSError) and error.errno in _LASTING
 
 
-def replace_file(path: Path, content: bytes) -> None:
+def replace_file(path: Path, content: bytes, overwrite: bool = True) -> None:
     """Whole or not at all. A writer that is killed leaves a `.partial` file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
     try:
         temporary.write_bytes(content)
+        if not overwrite and path.exists():
+            raise FileExistsError(path)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
@@ -93,7 +120,7 @@ class RemoteFile(io.RawIOBase):
 
         def fetch(start: int, end: int) -> bytes:
             end = min(end, size)
-            return with_retries(url, lambda: request(start, end)) if start < end else b""
+            return from_input(url, lambda: request(start, end)) if start < end else b""
 
         self._blocks = BlockCache(_BLOCK_BYTES, fetch, size)
         self._size, self._position = size, 0

@@ -66,6 +66,14 @@ def midnights(texts: Sequence[str], what: str, file_name: str, notes: list[str])
     return [float(day * DAY) for days in readings for day in days]
 
 
+def day_in_name(file_name: str) -> int | None:
+    """The midnight of the first date in a name, be it 20200310, 2020m0310 or 2020d070."""
+    if ordinal := re.search(r"(?<!\d)((?:19|20)\d\d)d([0-3]\d\d)(?!\d)", file_name):
+        return (date(int(ordinal[1]), 1, 1).toordinal() - _EPOCH + int(ordinal[2]) - 1) * DAY
+    dates = re.findall(r"(?<!\d)((?:19|20)\d\d)[-_m]?(\d\d)[-_]?(\d\d)", file_name)
+    return next((days[0] * DAY for each in dates if (days := _days([each], _ORDERS[0]))), None)
+
+
 def _parts(text: str, what: str) -> tuple[str, ...]:
     plain = _MIDNIGHT.sub("", text.strip().lstrip("'").lower())
     if re.fullmatch(r"\d{8}", plain, re.ASCII):

@@ -73,6 +73,15 @@ def period_at(seconds: int, length: PeriodLength) -> str:
     return str(np.datetime64(seconds, "s").astype(f"datetime64[{UNITS[length]}]"))
 
 
+def tick_of(length: PeriodLength) -> int:
+    """The seconds in the unit of a store's time axis."""
+    return HOUR if length == "6h" else DAY
+
+
+def period_of_tick(tick: int, length: PeriodLength) -> str:
+    return period_at(tick * tick_of(length), length)
+
+
 def period_time(period: str) -> int:
     """The time that a store gives the period: its start, or the moment of an analysis."""
     return int(np.datetime64(period, "s").astype(np.int64))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self, TypeAlias, Union
 
 import numpy as np
 
-from o3cdr.errors import InputError, O3cdrError
+from o3cdr.errors import DamageError, InputError, LostPeriodsError, O3cdrError, StoreError
 from o3cdr.files.discovery import Location
 from o3cdr.files.named import NamedInput
 from o3cdr.files.sources import Source
@@ -43,12 +43,20 @@ class Collection:
             by_sensor[piece.sensor].append(piece)
         return [Record.of(sensor, by_sensor[sensor]) for sensor in sorted(by_sensor)]
 
-    def without(self, fault: InputError) -> Self:
-        """Less the file that a fault names. The fault is raised if there is no such file."""
-        kept = [piece for piece in self.pieces if piece.name != fault.path]
+    def without(self, fault: InputError | DamageError) -> Self:
+        """Less the file that a fault names, or a store's damaged periods. The last of the faults
+        then says what is left out. The fault is raised if it is not of these pieces.
+        """
+        path = fault.path
+        kept = [piece for piece in self.pieces if piece.name != path]
         if len(kept) == len(self.pieces):
             raise fault
-        return replace(self, pieces=kept, faults=[*self.faults, fault])
+        if isinstance(fault, InputError):
+            return replace(self, pieces=kept, faults=[*self.faults, fault])
+        [store] = (piece for piece in self.pieces if piece.name == path)
+        rest = _of_store(_less_damage(store, fault))
+        faults = [each for each in self.faults if each.path != path]
+        return replace(self, pieces=kept + rest.pieces, faults=faults + rest.faults)
 
 
 def collect(
@@ -79,8 +87,33 @@ def collect(
                 continue
             if piece.format == zonal_totals.FORMAT and not sensor:
                 whole.add(name)
-            pieces += _by_calendar_month(replace(piece, sensor=sensor or piece.sensor))
+            own = _of_store(replace(piece, sensor=sensor or piece.sensor))
+            pieces += (part for each in own.pieces for part in _by_calendar_month(each))
+            faults += own.faults
     return Collection(_told_apart(pieces, whole), faults)
+
+
+def _of_store(piece: Piece) -> Collection:
+    """The piece if any of it can be used, and a fault if any cannot."""
+    faults: list[InputError] = [LostPeriodsError(dict(piece.lost.values()), piece.name)]
+    return Collection([piece] * (len(piece.lost) < len(piece.times)), faults * bool(piece.lost))
+
+
+def _less_damage(piece: Piece, fault: DamageError) -> Piece:
+    """The store is read through, so that the work need not start again for each damaged period."""
+    from o3cdr.store.checked import CheckedStore
+
+    if not (piece.inventory and isinstance(piece.place, str)):
+        raise fault
+    store, (sound, lost, _) = CheckedStore(piece.place), piece.inventory
+    now = store.inventory().sound
+    if any(now.get(step) != checksums for step, checksums in sound.items()):
+        raise StoreError(f"{piece.name} changed while it was being read. Repeat the command.")
+    if not (damage := store.damage(sound)):
+        raise fault
+    lost = lost | {at: (p, damage[p]) for at, (p, _) in sound.items() if p in damage}
+    sound = {step: checksums for step, checksums in sound.items() if step not in lost}
+    return replace(piece, inventory=piece.inventory._replace(sound=sound, lost=lost))
 
 
 def _told_apart(pieces: list[Piece], whole: set[str]) -> list[Piece]:

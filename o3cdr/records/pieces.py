@@ -1,9 +1,9 @@
 """One file or store of a record: where its fields are, and how to read a part of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, Union
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from o3cdr.records.axes import VerticalCoordinate
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from o3cdr.store.checked import Inventory
 
 Place: TypeAlias = Union[Source, str, "xr.Dataset"]  # a file, a Zarr group's URL, or a dataset
 ROLES = ("time", "level", "latitude", "longitude")
@@ -72,6 +74,19 @@ class Piece:
     top: tuple[float, str] | None = None  # of a tropospheric column, in hPa or km
     effective_time: float = np.nan  # the mean of the days that were sampled, if they are listed
     stations: tuple[tuple[float, float], ...] = ()  # the places of those that corrected it
+    inventory: "Inventory | None" = field(default=None, repr=False)  # of one of our stores
+
+    def at(self, positions: Iterable[int]) -> Self:
+        """With the checksums of these steps alone: light enough to send."""
+        if not self.inventory:
+            return self
+        sound = {position: self.inventory.sound[position] for position in positions}
+        return replace(self, inventory=self.inventory._replace(sound=sound, lost={}))
+
+    @property
+    def lost(self) -> Mapping[int, tuple[str, str]]:
+        """The steps that cannot be used, each with its period and the cause."""
+        return self.inventory.lost if self.inventory else {}
 
     def read(
         self, file: Container, name: str, steps: Sequence[int], rows: slice, columns: slice
@@ -120,12 +135,13 @@ class Piece:
 
 
 @contextmanager
-def opened(place: Place, name: str) -> Iterator[Container]:
+def opened(place: Place, name: str, inventory: "Inventory | None" = None) -> Iterator[Container]:
     if isinstance(place, str):
         from o3cdr.files.zarr_group import ZarrGroup
+        from o3cdr.store.checked import CheckedStore
 
         with blamed_on(redact(place)):
-            yield ZarrGroup(place)
+            yield CheckedStore(place, inventory.sound) if inventory else ZarrGroup(place)
     elif isinstance(place, Source):
         with open_container(place, fallback=_as_text) as file:
             yield file

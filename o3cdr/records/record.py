@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -54,6 +54,7 @@ class Record:
             Step(_start(time, period), number, position)
             for number, piece in enumerate(pieces)
             for position, time in enumerate(piece.times)
+            if position not in piece.lost
         )
         for one, other_step in itertools.pairwise(steps):
             if one.time == other_step.time:
@@ -84,11 +85,17 @@ class Record:
         chosen = set(wanted)
         steps = [step for step in self.steps if step.time in chosen]
         numbers = {old: new for new, old in enumerate(sorted({s.piece for s in steps} or {0}))}
+        pieces = tuple(self.pieces[old] for old in numbers)
         return replace(
             self,
-            pieces=tuple(self.pieces[old] for old in numbers),
+            pieces=(pieces[0].at(step.position for step in steps), *pieces[1:]),  # a store is alone
             steps=tuple(step._replace(piece=numbers[step.piece]) for step in steps),
         )
+
+    def without(self, months: Collection[str]) -> Self:
+        if not months:
+            return self
+        return self.only(time for time in self.times if times.month_name(time) not in months)
 
     def in_batches(self, most_values: int) -> list[Self]:
         """Consecutive parts, each of which one task can read at once."""
@@ -104,7 +111,9 @@ class Record:
             files = {}
             for number in {step.piece for step in steps}:
                 piece = self.pieces[number]
-                files[number] = stack.enter_context(opened(piece.place, piece.name))
+                files[number] = stack.enter_context(
+                    opened(piece.place, piece.name, piece.inventory)
+                )
             yield Reader(self, files, steps, rows, columns)
 
 

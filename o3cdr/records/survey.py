@@ -5,9 +5,11 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
-from o3cdr.errors import InputError, UnknownFormatError
+from o3cdr.errors import InputError, StoreError, UnknownFormatError
 from o3cdr.files.containers import Container
+from o3cdr.files.opening import blamed_on
 from o3cdr.physics import times, units
 from o3cdr.physics.cells import ALL_LONGITUDES
 from o3cdr.records import names
@@ -15,8 +17,12 @@ from o3cdr.records.anomalies import ANOMALY, find_anomaly, is_anomaly, to_fracti
 from o3cdr.records.axes import SURFACE_PRESSURE, Coordinates
 from o3cdr.records.dates import mean_of_listed_days, read_times
 from o3cdr.records.pieces import FileVariable, Layout, Piece, Place, opened
+from o3cdr.store.folder import Folder
 from o3cdr.store.root import UNFINISHED, check_version
 from o3cdr.store.schema import FORMAT_KEY, QUANTITIES, STATIONS, TOPS
+
+if TYPE_CHECKING:
+    from o3cdr.store.checked import Inventory
 
 NOT_A_RECORD = "holds no ozone variable by a name or standard name that is known"
 _PRODUCT_NAMES = (
@@ -36,8 +42,10 @@ def survey_piece(
 
     With `anomalies`, a file that has nothing else gives those as its ozone, in fractions.
     """
+    with blamed_on(name):
+        inventory = _inventory(place) if isinstance(place, str) else None
     with opened(place, name) as file:
-        _check_store(file, name)
+        _check_store(file, name, inventory)
         chosen, found = _choose(file, variable, anomalies)
         coordinates = Coordinates(file, chosen.ozone)
         sizes = dict(
@@ -79,6 +87,7 @@ def survey_piece(
             tuple(
                 (lat, lon) for _, lat, lon in json.loads(file.text("", prefix + STATIONS) or "[]")
             ),
+            inventory,
         )
 
 
@@ -104,12 +113,28 @@ def _top(file: Container, chosen: names.Names) -> tuple[float, str] | None:
     return (6.0, "km") if "6km" in chosen.ozone else None
 
 
-def _check_store(file: Container, name: str) -> None:
+def _inventory(url: str) -> "Inventory | None":
+    """None unless it is one of our stores, and has been laid out."""
+    from o3cdr.store.checked import CheckedStore, check_metadata
+
+    check_metadata(Folder(url))
+    store = CheckedStore(url)
+    return (
+        store.inventory()
+        if store.text("", FORMAT_KEY) and store.has_provenance and store.shape("time")
+        else None
+    )
+
+
+def _check_store(file: Container, name: str, inventory: "Inventory | None") -> None:
     if (version := file.text("", FORMAT_KEY)) is None:
         return
     check_version(name, {FORMAT_KEY: int(version)})
-    if file.text("", UNFINISHED) or (file.shape("complete") and not file.read("complete").all()):
+    is_unchecked = not inventory and file.shape("complete")
+    if file.text("", UNFINISHED) or (is_unchecked and not file.read("complete").all()):
         raise InputError("has unfinished periods. Repeat the command that was writing it.")
+    if inventory and file.shape("time") != (len(inventory.sound) + len(inventory.lost),):
+        raise StoreError(f"{name} changed while it was being read. Repeat the command.")
 
 
 def _candidates(file: Container) -> Iterator[names.Names]:

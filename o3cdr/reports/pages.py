@@ -3,17 +3,20 @@
 import base64
 import io
 import math
+from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
-from matplotlib.figure import Figure
 
 from o3cdr import __version__
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def render_page(package: str, **values: Any) -> bytes:
-    """Fill in the package's `page.html`, which extends `frame.html`."""
+
+@cache
+def _template(package: str) -> jinja2.Template:
     templates = {
         name: files(owner).joinpath(name).read_text("utf-8")
         for owner, name in (("o3cdr.reports", "frame.html"), (package, "page.html"))
@@ -25,11 +28,16 @@ def render_page(package: str, **values: Any) -> bytes:
         trim_blocks=True,
     )
     environment.filters |= {"number": _number, "thousands": "{:,}".format}
-    page = environment.get_template("page.html").render(version=__version__, **values)
+    return environment.get_template("page.html")
+
+
+def render_page(package: str, **values: Any) -> bytes:
+    """Fill in the package's `page.html`, which extends `frame.html`."""
+    page = _template(package).render(version=__version__, **values)
     return page.encode(errors="backslashreplace")
 
 
-def png(figure: Figure) -> str:
+def png(figure: "Figure") -> str:
     """In base 64."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=130)

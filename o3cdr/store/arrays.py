@@ -63,9 +63,8 @@ def with_array(folder: Folder, name: str, action: Callable[[Any], _Result]) -> _
     return attempt(folder, name, partial(action, open_array(folder, name)))
 
 
-def step_writer(folder: Folder, name: str) -> Callable[[int, NDArray[Any]], None]:
+def step_writer(folder: Folder, array: Any) -> Callable[[int, NDArray[Any]], None]:
     """A function that writes one time step of an array, whatever the shape of its values."""
-    array = open_array(folder, name)
     if files := StepFiles.of(folder.url, array):
         return files.write
     return lambda step, values: array.set_basic_selection(step, values.reshape(array.shape[1:]))

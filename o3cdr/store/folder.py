@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from o3cdr.errors import StoreError, UsageError, redact
-from o3cdr.files.storage import absolute, filesystem, is_local, replace_file, with_retries
+from o3cdr.errors import DamageError, StoreError, UsageError, redact
+from o3cdr.files.storage import absolute, filesystem, has_code, is_local, replace_file, with_retries
 
 _Result = TypeVar("_Result")
 
@@ -45,6 +45,11 @@ class Folder:
 
         return self._unless_missing(within, listed) or []
 
+    def sizes(self, within: str) -> dict[str, int]:
+        """The files of a folder, each with its bytes."""
+        entries = self._unless_missing(within, lambda fs, path: fs.ls(path, detail=True)) or []
+        return {entry["name"].rsplit("/", 1)[-1]: entry["size"] for entry in entries}
+
     def is_file(self) -> bool:
         return self._unless_missing("", lambda fs, path: fs.info(path)["type"]) == "file"
 
@@ -59,13 +64,35 @@ class Folder:
         try:
             return None if content is None else json.loads(content)
         except ValueError as error:
-            raise StoreError(f"{self.url}/{name} is damaged: {error}") from error
+            raise DamageError(self.url, f"{name} is damaged ({error})") from error
 
     def write(self, name: str, content: bytes) -> None:
         if self.is_local:
             self._do(name, lambda _, path: replace_file(Path(path), content))
         else:
             self._do(name, lambda fs, path: fs.pipe_file(path, content))
+
+    def create(self, name: str, content: bytes) -> None:
+        """Write a file that must not be there with other bytes. However long such a write stalls,
+        it cannot land on a later one.
+        """
+
+        def attempt(fs: Any, path: str) -> None:
+            try:
+                if self.is_local:
+                    replace_file(Path(path), content, overwrite=False)
+                else:
+                    fs.pipe_file(path, content, mode="create")
+            except OSError as error:
+                if not (
+                    isinstance(error, FileExistsError) or has_code(error, "PreconditionFailed")
+                ):
+                    raise
+                if fs.cat_file(path) != content:  # or else a first try's reply was lost
+                    late = f"{self.url}/{name} was written by another run. Repeat this one."
+                    raise StoreError(late) from None
+
+        self._do(name, attempt)
 
     def update(self, name: str, content: bytes) -> None:
         """Leaves the file untouched if it holds this already."""

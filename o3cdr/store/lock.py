@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from o3cdr.errors import O3cdrError, StoreError
-from o3cdr.files.storage import filesystem, with_retries
+from o3cdr.files.storage import filesystem, has_code, with_retries
 from o3cdr.store.folder import Folder
 
 log = logging.getLogger(__name__)
@@ -151,11 +151,10 @@ class _Lease:
                     "put_object", Bucket=bucket, Key=key, Body=body, **condition
                 )
             except OSError as error:
-                if "NoSuchBucket" in str(error.__cause__):
+                if has_code(error, "NoSuchBucket"):
                     raise StoreError(f"{self._folder.url}: the bucket does not exist") from error
-                lost = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
-                if not any(code in str(error.__cause__) for code in lost):
-                    raise
+                if not has_code(error, "PreconditionFailed", "NoSuchKey"):
+                    raise  # to be tried again, which is what S3 asks for with its 409 too
                 # An earlier attempt may have arrived although its reply did not.
                 ours = _holder(self._folder.read(LOCK)).get("token") == self._holder["token"]
                 return self._current_tag() if ours else None

@@ -6,8 +6,9 @@ journal lets the next run finish such a move.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,19 +16,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from o3cdr.batches import batched
-from o3cdr.errors import UsageError
+from o3cdr.errors import DamageError, InputError, UsageError
+from o3cdr.files.zarr_group import ZarrGroup
 from o3cdr.physics import times
 from o3cdr.store import root
 from o3cdr.store.arrays import attempt, create_array, open_array, step_writer, with_array
-from o3cdr.store.folder import Folder
+from o3cdr.store.checked import CheckedStore
+from o3cdr.store.checksums import PeriodChecksums, of_bands
 from o3cdr.store.lock import Permit
+from o3cdr.store.provenance import (
+    CHECKSUMS,
+    DAMAGED,
+    NO_PROVENANCE,
+    PROVENANCE,
+    provenance_of,
+    read_provenance,
+    write_provenance,
+)
+from o3cdr.store.root import ROOT
 from o3cdr.store.schema import TIME, Variable, period_chunk
+from o3cdr.store.spares import ALIGNMENT, METADATA, SPARES, Spares
 
 _JOURNAL = "provenance/journal.json"
-PROVENANCE = "provenance/periods"
+_CHUNK = re.compile(r"c(\.\d+)+")
 _TIME_CHUNK = 1 << 14
-_REQUESTS_AT_ONCE = 32
+_COUNTS = ("observation_count", "sensor_count")
 _COMPLETE = {
     "long_name": "whether the period has been written whole",
     "flag_values": [0, 1],
@@ -41,6 +54,7 @@ class PeriodStore:
     length: times.PeriodLength
     constants: Mapping[str, Variable]  # the coordinates first, then whatever else has no time
     fields: Mapping[str, Variable]  # `ozone` and its companions
+    unaccounted: Set[str] = frozenset()  # periods that have lost their provenance
 
     def create(self, attributes: Mapping[str, Any], visible: bool = True) -> None:
         """Start a store with no periods. One that is not `visible` counts once it is published."""
@@ -84,12 +98,13 @@ class PeriodStore:
         """Delete the store, if there is one."""
         folder = self.permit.folder
         if attributes := root.read_attributes(folder):
+            folder.delete_tree(SPARES)
             root.hide(folder, attributes)
             folder.delete(_JOURNAL)
             arrays = [name for name in folder.names() if folder.is_array(name)]
-            for name in (*arrays, PROVENANCE, root.UNREADABLE):
+            for name in (*arrays, PROVENANCE, DAMAGED, root.UNREADABLE):
                 folder.delete_tree(name)
-            folder.delete(root.ROOT)
+            folder.delete(ROOT)
 
     def recover(self, attributes: Mapping[str, Any]) -> None:
         """Finish what a killed writer began."""
@@ -111,12 +126,42 @@ class PeriodStore:
         variables = {**self.constants, **self.fields}
         names = [name for name, each in variables.items() if sizes.keys() & set(each.dimensions)]
         names.sort(key=lambda name: (name == leader) == (before > sizes[leader]))
+        self._drop_spares(METADATA, ALIGNMENT)
         for name in names:
             self.permit.check()
             with_array(folder, name, partial(_resize, variables[name], sizes))
 
     def publish(self, attributes: Mapping[str, Any]) -> None:
-        root.publish(self.permit.folder, attributes, self._arrays)
+        """Switch readers to the arrays as they now are, in one write."""
+        folder = self.permit.folder
+        if (document := root.published(folder, attributes, self._arrays)) != folder.read(ROOT):
+            self._drop_spares(METADATA)
+            folder.write(ROOT, document)
+        self.keep_spares(afresh=False)
+
+    def keep_spares(self, afresh: bool) -> None:
+        """Copy the files that belong to no period, if they have no spares or if `afresh`."""
+        folder = self.permit.folder
+        fitted = [name for name, each in self.constants.items() if each.values is None]
+        axes = [*sorted(self.constants.keys() - fitted), "time", "time_bounds"]
+        documents = [ROOT, *(f"{name}/{ROOT}" for name in sorted(self._arrays))]
+        for name, arrays, more in ((ALIGNMENT, sorted(fitted), []), (METADATA, axes, documents)):
+            if arrays and (afresh or not Spares(folder, name).index()):
+                chunks = (f"{each}/{file}" for each in arrays for file in self._chunks(each))
+                Spares(folder, name).keep([*more, *chunks])
+
+    def _drop_spares(self, *names: str) -> None:
+        """Whatever has been damaged is put back first, or it would pass into the next spares."""
+        self.permit.check()
+        for name in names:
+            Spares(self.permit.folder, name).restore()
+            Spares(self.permit.folder, name).drop()
+
+    def _chunks(self, array: str) -> list[str]:
+        return [name for name in self.permit.folder.names(array) if _CHUNK.fullmatch(name)]
+
+    def steps_with_files(self, array: str) -> set[int]:
+        return {int(name.split(".")[1]) for name in self._chunks(array)}
 
     @property
     def _arrays(self) -> list[str]:
@@ -124,56 +169,83 @@ class PeriodStore:
 
     def periods(self) -> list[str]:
         ticks = with_array(self.permit.folder, "time", lambda array: array[...])
-        return [times.period_at(int(tick) * self._tick, self.length) for tick in ticks]
-
-    @property
-    def _tick(self) -> int:
-        return times.HOUR if self.length == "6h" else times.DAY
+        return [times.period_of_tick(tick, self.length) for tick in ticks.tolist()]
 
     def finished(self) -> set[str]:
-        flags = set(self.permit.folder.names("complete"))  # a flag of 0 has no file
-        return {period for index, period in enumerate(self.periods()) if f"c.{index}" in flags}
+        flags = self.steps_with_files("complete")  # a flag of 0 has no file
+        return {period for index, period in enumerate(self.periods()) if index in flags}
+
+    def mark_finished(self, index: int) -> None:
+        """Set a flag that is lost or damaged."""
+        folder = self.permit.folder
+        try:
+            is_set = ZarrGroup(folder.url).read("complete", ([index],))[0] == 1
+        except InputError:
+            is_set = False
+        if not is_set:
+            self.permit.check()
+            write = step_writer(folder, open_array(folder, "complete"))
+            attempt(folder, "complete", partial(write, index, np.ones(1)))
 
     def provenance(self) -> Iterator[tuple[str, Any]]:
         return read_provenance(self.permit.folder)
 
     def write_provenance(self, period: str, provenance: Any) -> None:
-        self.permit.folder.write_json(f"{PROVENANCE}/{period}.json", provenance)
+        write_provenance(self.permit.folder, period, provenance)
 
     def arrange(self, periods: Iterable[str], attributes: Mapping[str, Any]) -> list[str]:
         """Make these the store's periods, and return them in order. No write may be under way."""
         old, new = self.periods(), sorted(periods)
         if old != new:
-            self.permit.check()
+            self._drop_spares(METADATA)
             journal = {"old": old, "new": new, "moved": 0}
             self.permit.folder.write_json(_JOURNAL, journal)
             self._carry_out(journal, attributes)
         return new
 
-    def read(self, index: int, name: str) -> NDArray[Any]:
-        return with_array(self.permit.folder, name, lambda array: np.asarray(array[index]))
+    def reader(self, index: int, period: str) -> Callable[[str], NDArray[Any]]:
+        """A function that gives a variable of the period, checked against its checksum."""
+        folder = self.permit.folder
+        if (made := provenance_of(folder, period)) is None:
+            raise DamageError(folder.url, f"{period}: {NO_PROVENANCE}")
+        listed = {index: PeriodChecksums(period, made.get(CHECKSUMS, {}))}
+        return partial(CheckedStore(folder.url, listed).values, index)
 
     def writer(self) -> Callable[[int, str, Mapping[str, NDArray[Any]], Any], None]:
         """A function that replaces a period, given its index, name, values and provenance.
 
         Until it is done, a reader that ignores the flag finds no ozone.
         """
-        folder = self.permit.folder
-        names = [*sorted(self.fields, key=lambda name: name == "ozone"), "complete"]
-        writers = {name: step_writer(folder, name) for name in names}
+        folder, names = self.permit.folder, sorted(self.fields, key=lambda name: name == "ozone")
+        arrays = {name: open_array(folder, name) for name in (*names, "complete")}
+        writers = {name: step_writer(folder, array) for name, array in arrays.items()}
 
-        def write(
-            index: int, period: str, values: Mapping[str, NDArray[Any]], provenance: Any
-        ) -> None:
+        def write(index: int, period: str, given: Mapping[str, NDArray[Any]], made: Any) -> None:
+            values, sums = {}, {}
+            for name, array in ((name, arrays[name]) for name in names):
+                own = values[name] = np.asarray(given[name], array.dtype).reshape(array.shape[1:])
+                sums[name] = of_bands(period, own, self.fields[name].dimensions, array.chunks[-2])
+            if period in self.unaccounted:
+                self._refuse_fewer(index, period, values)
             self.permit.check()
             for name in ("complete", "ozone"):
                 folder.delete(self._file(name, index))
-            self.write_provenance(period, provenance)
-            for name, put in writers.items():
-                content = np.array(1) if name == "complete" else values[name]
-                attempt(folder, name, partial(put, index, content))
+            self.write_provenance(period, {**made, CHECKSUMS: sums})
+            # A task that has stalled so far stops here. One that stalls later writes no more
+            # provenance. Either way, what it leaves does not match the checksums.
+            self.permit.check()
+            for name, content in (values | {"complete": np.ones(1)}).items():
+                attempt(folder, name, partial(writers[name], index, content))
 
         return write
+
+    def _refuse_fewer(self, index: int, period: str, values: Mapping[str, NDArray[Any]]) -> None:
+        """Where nothing says what a period was made of, its counts tell whether all is given."""
+        [count], url = values.keys() & _COUNTS, self.permit.folder.url
+        with suppress(InputError):  # then there is nothing to lose
+            if values[count].sum() < np.nansum(ZarrGroup(url).read(count, ([index],))):
+                cause = f"{NO_PROVENANCE}, and it was made of more than is given now"
+                raise DamageError(url, f"{period}: {cause}")
 
     def _carry_out(self, journal: dict[str, Any], attributes: Mapping[str, Any]) -> None:
         folder, old, new = self.permit.folder, journal["old"], journal["new"]
@@ -197,10 +269,9 @@ class PeriodStore:
             folder.delete(f"{PROVENANCE}/{period}.json")
         for name in (*slotted, "time", "time_bounds"):
             with_array(folder, name, lambda array: array.resize((len(new), *array.shape[1:])))
-        ticks = np.array([times.period_time(period) for period in new], int) // self._tick
-        bounds = (
-            np.array([times.period_bounds(period) for period in new]).reshape(-1, 2) // self._tick
-        )
+        tick = times.tick_of(self.length)
+        ticks = np.array([times.period_time(period) for period in new], int) // tick
+        bounds = np.array([times.period_bounds(period) for period in new]).reshape(-1, 2) // tick
         with_array(folder, "time", lambda array: array.set_basic_selection(..., ticks))
         with_array(folder, "time_bounds", lambda array: array.set_basic_selection(..., bounds))
         self.publish(attributes)
@@ -216,18 +287,6 @@ class PeriodStore:
     def _file(self, name: str, index: int, part: int = 0) -> str:
         rank = len(self.fields[name].dimensions) if name in self.fields else 1
         return f"{name}/c." + ".".join(map(str, [index, part, *[0] * rank][:rank]))
-
-
-def read_provenance(
-    store: Folder, read: Callable[[Folder, str], Any] = Folder.read_json
-) -> Iterator[tuple[str, Any]]:
-    """Each period, with what the store remembers of how it was made."""
-    folder = store / PROVENANCE
-    names = [name for name in folder.names() if name.endswith(".json")]
-    with ThreadPoolExecutor(1 if folder.is_local else _REQUESTS_AT_ONCE) as pool:
-        for batch in batched(names, _REQUESTS_AT_ONCE):
-            for name, content in zip(batch, pool.map(partial(read, folder), batch), strict=True):
-                yield name.removesuffix(".json"), content
 
 
 def _resize(variable: Variable, sizes: Mapping[str, int], array: Any) -> None:

@@ -1,30 +1,81 @@
 """Open a store."""
 
 import os
+import uuid
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
 from o3cdr.errors import StoreError
 from o3cdr.files.storage import absolute
 from o3cdr.files.zarr_group import zarr_store
 from o3cdr.physics.times import UNITS
 from o3cdr.store import root
+from o3cdr.store.checked import CheckedStore, check_metadata
 from o3cdr.store.folder import Folder
 from o3cdr.store.schema import FORMAT_KEY
 
 
+@dataclass
+class _Field(BackendArray):
+    store: CheckedStore
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __getitem__(self, key: Any) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        """Only the wanted periods are read, so that a damaged one harms no other."""
+        wanted = [np.arange(size)[each] for size, each in zip(self.shape, key, strict=True)]
+        steps, *others = axes = [np.atleast_1d(each) for each in wanted]
+        shape = [len(each) for each in wanted if each.ndim]
+        if not all(map(len, axes)):
+            return np.empty(shape, self.dtype)
+        held, places = np.unique(steps, return_inverse=True)
+        boxes = (slice(int(each.min()), int(each.max()) + 1) for each in others)
+        values = self.store.stored(self.name, (held.tolist(), *boxes))
+        for axis, own in enumerate([places, *(each - each.min() for each in others)]):
+            if not np.array_equal(own, range(values.shape[axis])):
+                values = values.take(own, axis)
+        return values.reshape(shape)
+
+
 def open_store(location: str | os.PathLike[str], on_dask: bool = True) -> xr.Dataset:
-    """Open lazily, as `xarray.open_zarr` does, but refuse what is not a readable store of ours."""
+    """Open lazily, as `xarray.open_zarr` does, but check the store, and each value that is read."""
     folder = Folder(absolute(location).rstrip("/"))
+    check_metadata(folder)
     attributes = root.any_attributes(folder)
     if FORMAT_KEY not in attributes:
         raise StoreError(f"{folder.url} is not an o3cdr store")
     root.check_version(folder.url, attributes)
     if root.UNFINISHED in attributes:
         raise StoreError(f"{folder.url}: {attributes[root.UNFINISHED]}")
-    dataset: xr.Dataset = xr.open_zarr(
-        zarr_store(folder.url, read_only=True), consolidated=True, chunks={} if on_dask else None
+    checked = CheckedStore(folder.url)
+    raw = xr.open_zarr(
+        zarr_store(folder.url, read_only=True), consolidated=True, chunks=None, decode_cf=False
     )
+    for name in checked.fields:
+        own = raw.variables[name]
+        lazy = indexing.LazilyIndexedArray(_Field(checked, name, own.shape, own.dtype))
+        raw[name] = xr.Variable(own.dims, lazy, own.attrs, own.encoding)
+    if "complete" in raw:
+        flags = [at in checked.finished for at in range(len(checked.periods))]
+        raw["complete"] = raw.variables["complete"].copy(data=np.array(flags, np.int8))
+    dataset = xr.decode_cf(raw)
+    dataset.encoding["source"] = folder.url
+    for name in checked.fields if on_dask else ():
+        own = dataset.variables[name]
+        dataset[name] = own.chunk(
+            own.encoding["preferred_chunks"], name=f"{name}-{uuid.uuid4().hex}"
+        )
     return dataset
 
 

@@ -1,9 +1,14 @@
 """A store's root document, which says whose it is and which readers load in one request."""
 
+import json
+import re
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
-from o3cdr.errors import InputError, StoreError
+from o3cdr.errors import InputError, O3cdrError, StoreError
+from o3cdr.files.storage import is_local
+from o3cdr.store.checksums import unsealed
 from o3cdr.store.folder import Folder
 from o3cdr.store.schema import FORMAT_KEY, FORMAT_VERSION
 
@@ -47,31 +52,58 @@ def check_version(url: str, attributes: Mapping[str, Any]) -> None:
         )
 
 
-def publish(folder: Folder, attributes: Mapping[str, Any], arrays: Iterable[str]) -> None:
-    """Switch readers to the arrays as they now are, in one write."""
+def is_anothers(folder: Folder) -> bool:
+    """Whether Zarr or another release wrote the root. Earlier ones end without a line end."""
+    content = folder.read(ROOT) or b""
+    try:
+        version = json.loads(content)["attributes"].get(FORMAT_KEY, 0)
+        return not content.endswith(b"\n") or bool(version > FORMAT_VERSION)
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return False
+
+
+def published(folder: Folder, attributes: Mapping[str, Any], arrays: Iterable[str]) -> bytes:
+    """The root that shows readers the arrays as they now are."""
     metadata = {name: folder.read_json(f"{name}/{ROOT}") for name in sorted(arrays)}
-    _write(folder, {k: v for k, v in attributes.items() if k != UNFINISHED}, metadata)
+    return _root({k: v for k, v in attributes.items() if k != UNFINISHED}, metadata)
 
 
 def hide(folder: Folder, attributes: Mapping[str, Any]) -> None:
     """Show readers an empty dataset while the arrays do not agree with one another."""
     reason = "This store is being laid out. If its writer was killed, repeat that command."
-    _write(folder, {**attributes, UNFINISHED: reason}, {})
+    folder.update(ROOT, _root({**attributes, UNFINISHED: reason}, {}))
+
+
+def unreadable(folder: Folder) -> dict[str, str]:
+    """The inputs that could not be used, each with its cause. A damaged list counts as empty."""
+    return unsealed(folder.read(UNREADABLE)) or {}
 
 
 def remember_faults(folder: Folder, faults: Iterable[InputError], read: Collection[str]) -> None:
-    """List unreadable inputs in the provenance. A file stays there until a run has `read` it."""
-    before = folder.read_json(UNREADABLE) or {}
-    listed = {name: cause for name, cause in before.items() if name not in read}
+    """List unreadable inputs in the provenance. A file stays there until a run has `read` it,
+    or it has been deleted.
+    """
+    before = unreadable(folder)
+    listed = {name: cause for name, cause in before.items() if name not in read and _is_there(name)}
     listed |= {fault.path: fault.cause for fault in faults}
     if listed != before:
         folder.write_json(UNREADABLE, dict(sorted(listed.items())))
 
 
-def _write(folder: Folder, attributes: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+def _is_there(name: str) -> bool:
+    """Or the zip that it is in. An address that needed a password cannot be asked again."""
+    outer = re.sub(r"(?i)(\.zip)/.*", r"\1", name)
+    if not (is_local(name) or name.startswith("s3://")):
+        return True
+    with suppress(O3cdrError):
+        return Folder(outer).is_file() or bool(Folder(outer).names())
+    return True
+
+
+def _root(attributes: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
     consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
     root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-    folder.write_json(ROOT, root | {"consolidated_metadata": consolidated})
+    return json.dumps(root | {"consolidated_metadata": consolidated}, indent=1).encode() + b"\n"
 
 
 def _is_temporary(name: str) -> bool:

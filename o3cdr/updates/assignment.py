@@ -4,12 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
+from o3cdr.errors import UnavailableError
+from o3cdr.files.values import day_in_name
 from o3cdr.level2.granules import Granule
 from o3cdr.level2.repeats import find_repeats
-from o3cdr.physics.times import PeriodLength
+from o3cdr.physics.times import DAY, HOUR, PeriodLength, period_at
 from o3cdr.updates.product import Product
 from o3cdr.updates.provenance import Provenance
-from o3cdr.updates.survey import Survey
+from o3cdr.updates.survey import Survey, is_excluded
 
 _LONGEST_ORBIT_S = 3 * 3600
 
@@ -21,6 +23,7 @@ class Assignment:
     afresh: Set[str] = frozenset()  # periods that forget their recorded inputs, as --replace asks
     repeats: Mapping[str, Granule] = field(default_factory=dict)  # by name, the file used instead
     doubtful: Sequence[tuple[Granule, Granule]] = ()  # pairs that may be repeats
+    excluded: Set[str] = frozenset()  # periods that lose recorded inputs, as --exclude asks
 
 
 def assign(survey: Survey[Product], replace: bool) -> Assignment:
@@ -29,6 +32,14 @@ def assign(survey: Survey[Product], replace: bool) -> Assignment:
     replacing = (granule for name, granule in given.items() if replace and name in survey.given)
     afresh, missing = _own_periods(replacing, length), {*survey.gone, *survey.faults}
     kept = {period: each for period, each in survey.provenance.items() if period not in afresh}
+    excluded = {
+        period: names
+        for period, each in kept.items()
+        if (names := {name for name in each.names if is_excluded(name, survey.exclude)})
+    }
+    for period, names in excluded.items():
+        inputs = [granule for granule in kept[period].inputs if granule.name not in names]
+        kept[period] = Provenance(inputs, kept[period].repeats)
     recorded = {granule.name: granule for each in kept.values() for granule in each.inputs}
     pool = recorded | dict(given)
     overall = find_repeats(
@@ -49,7 +60,8 @@ def assign(survey: Survey[Product], replace: bool) -> Assignment:
         touched = (
             name in given or name in overall.replaced for name in names - overwritten[period]
         )
-        if survey.whole_store or period in members or any(touched):
+        is_asked = survey.whole_store or period in survey.damaged or period in excluded
+        if is_asked or period in members or any(touched):
             members[period] |= names
 
     wanted, gone, repeats = {}, {}, {}
@@ -66,8 +78,19 @@ def assign(survey: Survey[Product], replace: bool) -> Assignment:
         )
         if lost := overwritten[period] | {g.name for g in inputs if g.name in missing}:
             gone[period] = sorted(lost)
+    for fault in survey.faults.values():
+        if isinstance(fault, UnavailableError):
+            for period in _periods_by_name(fault.path, length) & wanted.keys():
+                gone[period] = sorted({*gone.get(period, ()), fault.path})
     doubtful = [pair for pair in overall.doubtful if any(g.name in given for g in pair)]
-    return Assignment(wanted, gone, afresh, repeats, doubtful)
+    return Assignment(wanted, gone, afresh, repeats, doubtful, excluded.keys())
+
+
+def _periods_by_name(name: str, length: PeriodLength) -> set[str]:
+    """Of the first day that a file's name gives: all that is known of one that cannot be opened."""
+    if not (day := day_in_name(name.rsplit("/", 1)[-1])):
+        return set()
+    return {period_at(second, length) for second in range(day, day + DAY, HOUR)}
 
 
 def _own_periods(granules: Iterable[Granule], length: PeriodLength) -> set[str]:

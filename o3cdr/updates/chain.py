@@ -46,7 +46,7 @@ def plan_chain(
     """`correction` says what is done to a sensor's values. `weather` gives a digest of the other
     files that a period needs, or None if they were not given: old winds need not be kept.
     """
-    assignment, wanted, stuck = assign(survey, options.replace), {}, []
+    assignment, wanted, stuck, lost = assign(survey, options.replace), {}, [], {}
     filled = {period: each for period, each in assignment.wanted.items() if each.inputs}
     stretches = list(_stretches(list(filled), options.longest_gap))
     for stretch in stretches:
@@ -60,11 +60,12 @@ def plan_chain(
             corrections = map(correction, sorted({g.origin.sensor for g in own.inputs}))
             if (winds := weather(period) if age else "") is None:
                 winds = stored.weather if stored else ""
+                lost[period] = ["its winds"]
             own = replace(own, basis=f"{age} {digest(before, *corrections)} {winds}")
             if gone and stored and period in survey.finished:
                 if (set(own.stamps), own.basis) != (set(stored.stamps), stored.basis):
                     stuck.append(period)
-                own = stored
+                own, lost[period] = stored, list(gone)
             before, wanted[period] = digest(own.basis, own.stamps), own
     notes = [
         f"nothing lies between {one[-1]} and {other[0]}: that is over --longest-gap"
@@ -72,7 +73,8 @@ def plan_chain(
     ]
     if stuck:
         notes.append(f"these periods stay as they are, since their orbits have gone: {some(stuck)}")
-    linked = replace(assignment, wanted=wanted, gone={})
+    for_good = {period: lost[period] for period in lost.keys() & survey.damaged & survey.finished}
+    linked = replace(assignment, wanted=wanted, gone=for_good)
     return decide(survey, linked, options, notes, keep_empty=True)
 
 

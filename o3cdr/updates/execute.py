@@ -10,6 +10,7 @@ from o3cdr.context import Context
 from o3cdr.errors import InputError, O3cdrError
 from o3cdr.level2.granules import Granule
 from o3cdr.store.periods import PeriodStore
+from o3cdr.store.provenance import remember_excluded
 from o3cdr.updates.options import UpdateOptions
 from o3cdr.updates.plan import Plan, on_replacing
 from o3cdr.updates.product import Product, Slot, Tally
@@ -29,7 +30,7 @@ class Execution(Generic[ProductT]):
     survey: Survey[ProductT]  # as things stand afterwards
     plan: Plan  # the last one
     tallies: Mapping[str, Tally]  # of the periods that were written
-    failed: Mapping[str, str]  # periods, each with its cause
+    failed: Mapping[str, O3cdrError]  # by period
     repeats: Mapping[str, Granule]  # by name, the file that was to be used instead
 
     @property
@@ -50,9 +51,10 @@ def execute(
     """
     store = survey.product.store(context.permit)
     tallies: dict[str, Tally] = {}
-    failed: dict[str, str] = {}
+    failed: dict[str, O3cdrError] = {}
     repeats: dict[str, Granule] = {}
     begun: set[str] = set()
+    remember_excluded(context.permit.folder, plan.assignment.excluded)
     if context.options.replace:
         context.note(*on_replacing(survey, plan.assignment))
     while True:
@@ -79,7 +81,9 @@ def execute(
         no_pixel = O3cdrError(f"No usable pixel, so nothing was written. Rejected: {counts}.")
         raise no_pixel if survey.usable else no_usable_input(survey.faults.values())
     if plan.dropped or begun:
-        survey = _drop(context, survey, plan.dropped | (begun - {*survey.provenance, *failed}))
+        survey = _drop(
+            context, survey, plan.dropped | (begun - {*survey.provenance, *survey.damaged, *failed})
+        )
     done = Execution(survey, plan, tallies, failed, repeats)
     _record_repeats(store, done)
     return done
@@ -98,9 +102,10 @@ def _write(
     due: Mapping[str, Provenance],
     compute: Compute[ProductT],
     is_first: bool,
-) -> tuple[dict[str, Tally], dict[str, str], list[InputError]]:
+) -> tuple[dict[str, Tally], dict[str, O3cdrError], list[InputError]]:
     """The periods that were written, those that failed, and the files that proved damaged."""
-    store = survey.product.store(context.permit)
+    unaccounted = set() if context.options.replace else survey.damaged.keys() - survey.provenance
+    store = replace(survey.product.store(context.permit), unaccounted=unaccounted)
     attributes = _attributes(context, survey, [*survey.provenance.values(), *due.values()])
     if is_first and not survey.attributes:
         store.create(attributes)
@@ -121,9 +126,9 @@ def _write(
         elif isinstance(outcome, Tally):
             written[period] = outcome
         elif isinstance(outcome, KilledWorker):
-            failed[period] = "its workers kept dying, perhaps for want of memory"
+            failed[period] = O3cdrError("its workers kept dying, perhaps for want of memory")
         else:
-            failed[period] = str(outcome)
+            failed[period] = outcome
     return written, failed, list(faults.values())
 
 

@@ -16,6 +16,8 @@ class UpdateOptions(OrbitOptions):
     """Start the inputs' periods afresh, instead of adding to them."""
     strict: bool = False
     """Stop at an unreadable input, instead of going on."""
+    verify: bool = False
+    """Read the whole store, and rebuild the periods that are damaged from their inputs."""
 
 
 class ChainOptions(UpdateOptions):

@@ -41,7 +41,9 @@ def decide(
     forced = wanted.keys() if options.replace and not survey.whole_store else assignment.afresh
     outdated = {}
     for period, provenance in wanted.items():
-        if reason := _difference(survey.provenance.get(period), provenance):
+        if period in survey.damaged and period not in survey.written:
+            outdated[period] = survey.damaged[period]
+        elif reason := _difference(survey.provenance.get(period), provenance):
             outdated[period] = reason
         elif period not in survey.finished:
             outdated[period] = "it is unfinished"

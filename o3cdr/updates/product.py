@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from o3cdr.errors import InputError
 from o3cdr.files.sources import Source
 from o3cdr.level2.contents import Contents, Selection
 from o3cdr.physics.grids import Grid
-from o3cdr.physics.times import PeriodLength
+from o3cdr.physics.times import PeriodLength, period_at, period_bounds
 from o3cdr.store.lock import Permit
 from o3cdr.store.periods import PeriodStore
 from o3cdr.store.schema import Variable, coordinates, described
@@ -96,6 +96,11 @@ class Slot:
     index: int
     period: str
     provenance: Provenance
+
+    def before(self) -> Callable[[str], NDArray[Any]]:
+        """A function that reads a variable of the period that leads up to this one."""
+        period = period_at(period_bounds(self.period)[0] - 1, self.store.length)
+        return self.store.reader(self.index - 1, period)
 
     def write(self, values: Mapping[str, NDArray[Any]], tally: Tally) -> None:
         outcome = tally.figures | {

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import TypeVar
 
 from o3cdr.context import Context
-from o3cdr.errors import InputError, PeriodsFailedError
+from o3cdr.errors import DamageError, InputError, PeriodsFailedError
 from o3cdr.results import some
 from o3cdr.store import root
+from o3cdr.store.verifying import report_damage
 from o3cdr.updates.execute import Execution
 from o3cdr.updates.options import UpdateOptions, UpdateResult
 from o3cdr.updates.product import Product, Tally
-from o3cdr.updates.survey import no_usable_input
+from o3cdr.updates.survey import is_excluded, no_usable_input
 
 _Result = TypeVar("_Result", bound=UpdateResult)
 
@@ -22,19 +23,27 @@ def report(
     survey, plan, total = done.survey, done.plan, sum(done.tallies.values(), Tally())
     context.note(*_notes(done))
     faults = {fault.path: fault for fault in _held_back_files(done)} | dict(survey.faults)
-    root.remember_faults(context.permit.folder, faults.values(), survey.usable)
+    folder = context.permit.folder
+    settled = {name for name in root.unreadable(folder) if is_excluded(name, survey.exclude)}
+    root.remember_faults(folder, faults.values(), settled | survey.usable.keys())
     periods = set(survey.product.store(context.permit).periods())
-    if unfinished := sorted(periods - survey.finished - done.failed.keys()):
+    damage = report_damage(
+        context, survey.damaged, survey.written | (survey.damaged.keys() - periods)
+    )
+    if unfinished := sorted(periods - {*survey.finished, *survey.damaged, *done.failed}):
         context.note(f"these periods of the store are still unfinished: {some(unfinished)}")
     if done.failed:
-        raise PeriodsFailedError(done.failed)
+        cause = next((each for each in done.failed.values() if isinstance(each, DamageError)), None)
+        raise PeriodsFailedError(
+            {period: str(why) for period, why in done.failed.items()}
+        ) from cause
     if not survey.usable:
         raise no_usable_input(survey.faults.values())
     return kind(
         store=context.url,
         written=sorted(done.tallies),
         unchanged=sorted(done.unchanged),
-        unreadable=[faults[name] for name in sorted(faults)],
+        unreadable=[faults[name] for name in sorted(faults)] + damage,
         notes=context.notes,
         held_back=sorted(plan.held_back),
         pixels=total.pixels,
@@ -63,8 +72,9 @@ def _notes(done: Execution[Product]) -> Iterator[str]:
 def _held_back_files(done: Execution[Product]) -> Iterator[InputError]:
     """The inputs that are waiting for others, and those others."""
     assignment = done.plan.assignment
-    for period in done.plan.held_back:
-        for name in assignment.wanted[period].names - done.survey.provenance[period].names:
+    for period in done.plan.held_back.keys() - done.survey.damaged:
+        stored = done.survey.provenance.get(period)
+        for name in assignment.wanted[period].names - (stored.names if stored else set()):
             yield InputError(f"is not in {period}, which was held back: give it again", name)
         for name in assignment.gone[period]:
             yield InputError("is a recorded input that has gone", name)

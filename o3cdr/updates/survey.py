@@ -1,7 +1,8 @@
 """What a run knows of its inputs and of its store: all that a plan is made from."""
 
-from collections.abc import Collection, Iterable, Mapping, Set
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from o3cdr.errors import InputError, O3cdrError
@@ -25,8 +26,10 @@ class Survey(Generic[ProductT]):
     provenance: Mapping[str, Provenance] = field(default_factory=dict)  # of the store's periods
     finished: Set[str] = frozenset()  # the periods that the store holds whole
     written: Set[str] = frozenset()  # those of them that this run has written already
+    damaged: Mapping[str, str] = field(default_factory=dict)  # periods, each with the cause
     faults: Mapping[str, InputError] = field(default_factory=dict)
     gone: Set[str] = frozenset()  # recorded files that are no longer there
+    exclude: Sequence[str] = ()  # globs of the files that the user has taken out
     whole_store: bool = False  # whether periods depend on more than their own orbits
     attributes: Mapping[str, Any] = field(default_factory=dict)  # the store's; none if it is new
     winds: "Weather | None" = None
@@ -38,6 +41,11 @@ class Survey(Generic[ProductT]):
             known.setdefault(fault.path, fault)
         usable = {name: granule for name, granule in self.usable.items() if name not in known}
         return replace(self, usable=usable, faults=known)
+
+
+def is_excluded(name: str, globs: Sequence[str]) -> bool:
+    """A glob may be of the whole path, or of its end."""
+    return any(fnmatchcase(name, glob) or fnmatchcase(name, f"*/{glob}") for glob in globs)
 
 
 def no_usable_input(faults: Collection[InputError]) -> O3cdrError:

@@ -16,11 +16,13 @@ from o3cdr.options import Quantity
 from o3cdr.results import some
 from o3cdr.store import root, schema
 from o3cdr.store.periods import PeriodStore
+from o3cdr.store.provenance import NO_PROVENANCE
+from o3cdr.store.verifying import damaged_periods
 from o3cdr.updates.assignment import assign
 from o3cdr.updates.options import UpdateOptions
 from o3cdr.updates.product import Product
 from o3cdr.updates.provenance import Provenance
-from o3cdr.updates.survey import ProductT, Survey, no_usable_input
+from o3cdr.updates.survey import ProductT, Survey, is_excluded, no_usable_input
 
 
 def survey_orbits(
@@ -31,9 +33,13 @@ def survey_orbits(
     new_product: Callable[[Mapping[Granule, Contents]], ProductT],
     stored_product: Callable[[Mapping[str, Any]], ProductT],
     whole_store: bool = False,
+    exclude: Sequence[str] = (),
 ) -> Survey[ProductT]:
     """The product is the store's if there is one, and else the inputs', which hold `variable`."""
-    context.reject(*listing.faults)
+    names = [*listing.files, *(fault.path for fault in listing.faults)]
+    files = {name: each for name, each in listing.files.items() if not is_excluded(name, exclude)}
+    listing = replace(listing, files=files)
+    context.reject(*(fault for fault in listing.faults if not is_excluded(fault.path, exclude)))
     if stored := PeriodStore.attributes(context.permit, kind):
         survey = _of_store(context, stored, stored_product)
         known = _unchanged(listing, survey.provenance)
@@ -48,11 +54,14 @@ def survey_orbits(
     survey = _admit(context, survey, opened)
 
     # A file that failed before may look sound until it is read through.
-    failed_before = context.permit.folder.read_json(root.UNREADABLE) or {}
+    failed_before = root.unreadable(context.permit.folder)
     suspects = [granule for name, granule in survey.usable.items() if name in failed_before]
     context.reject(*read_through(context, survey.product, suspects))
     survey = survey.without(context.unreadable)
-    survey = replace(survey, given=set(survey.usable), whole_store=whole_store)
+    survey = replace(survey, given=set(survey.usable), whole_store=whole_store, exclude=exclude)
+    names += (name for each in survey.provenance.values() for name in each.names)
+    if idle := [glob for glob in exclude if not any(is_excluded(name, [glob]) for name in names)]:
+        context.note(f"exclude: no input matches {some(idle)}")
     return _with_recorded(context, listing, survey)
 
 
@@ -76,9 +85,12 @@ def _of_store(
     store = product.store(context.permit)
     if context.permit.token:
         store.recover(stored)
+    damaged = damaged_periods(context, store)
     provenance = {period: Provenance.from_json(fields) for period, fields in store.provenance()}
-    finished = store.finished() & provenance.keys()
-    return Survey(product, {}, set(), provenance, finished, attributes=stored)
+    flagged = store.finished()
+    damaged |= dict.fromkeys(flagged - provenance.keys(), NO_PROVENANCE)
+    finished = flagged & provenance.keys()
+    return Survey(product, {}, set(), provenance, finished, damaged=damaged, attributes=stored)
 
 
 def _unchanged(listing: Listing, provenance: Mapping[str, Provenance]) -> dict[str, Granule]:

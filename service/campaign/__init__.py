@@ -1,5 +1,5 @@
 """A record described once, in TOML, and kept current."""
 
-from o3cdr.service.campaign.api import CampaignResult, StepStatus, run, status
+from o3cdr.service.campaign.api import CampaignResult, RunOptions, StepStatus, history, run, status
 
-__all__ = ["CampaignResult", "StepStatus", "run", "status"]
+__all__ = ["CampaignResult", "RunOptions", "StepStatus", "history", "run", "status"]

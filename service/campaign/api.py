@@ -8,6 +8,12 @@ from o3cdr.files.discovery import Location
 from o3cdr.gridder.api import WORKER_MODULES
 from o3cdr.options import ClusterOptions
 from o3cdr.service.campaign.file import load
+from o3cdr.service.campaign.runs import read_runs
+
+
+class RunOptions(ClusterOptions):
+    verify: bool = False
+    """Read all that is stored and delivered, and rebuild what is damaged from its inputs."""
 
 
 @dataclass
@@ -28,23 +34,25 @@ class CampaignResult:
     outcomes: dict[str, str] = field(default_factory=dict)  # by step, in a few words
     written: dict[str, list[str]] = field(default_factory=dict)  # by step, the periods
     verdict: str | None = None  # of the validation, if there is one
-    withheld: bool = False  # by the quality gate
+    withheld: bool = False  # the record, or some of its months
     unreadable: int = 0  # inputs
     report: str | None = None
     manifest: str | None = None
     trend_report: str | None = None
+    held_back: dict[str, str] = field(default_factory=dict)  # single months, each with the reason
+    status_page: str | None = None
 
 
 def run(campaign: Location, **options: Any) -> CampaignResult:
-    """Do whatever the campaign file needs done. `options` are `workers` or `scheduler`.
+    """Do whatever the campaign file needs done. `options` are the fields of `RunOptions`.
 
-    Raises an `O3cdrError` if a step fails. A record that the quality gate withholds is no error.
+    Raises an `O3cdrError` if a step fails. What is withheld is no error.
     """
-    cluster, loaded = ClusterOptions.checked(**options), load(campaign)
-    prepare_workers(cluster, *WORKER_MODULES)
+    checked, loaded = RunOptions.checked(**options), load(campaign)
+    prepare_workers(checked, *WORKER_MODULES)
     from o3cdr.service.campaign.runner import run_steps  # loads Dask while the workers start
 
-    return run_steps(loaded, cluster)
+    return run_steps(loaded, checked)
 
 
 def status(campaign: Location, **options: Any) -> list[StepStatus]:
@@ -53,3 +61,8 @@ def status(campaign: Location, **options: Any) -> list[StepStatus]:
     from o3cdr.service.campaign.plan import plan_steps
 
     return plan_steps(loaded, cluster)
+
+
+def history(campaign: Location) -> list[dict[str, Any]]:
+    """What each run of this version did and why, the latest last."""
+    return read_runs(load(campaign).folder)

@@ -12,8 +12,9 @@ from o3cdr.files.storage import filesystem, with_retries
 from o3cdr.options import NO_END
 from o3cdr.physics.times import DAY
 from o3cdr.service.campaign.file import Campaign, Section
+from o3cdr.store.checksums import unsealed
 from o3cdr.store.folder import Folder
-from o3cdr.store.periods import PROVENANCE
+from o3cdr.store.provenance import PROVENANCE
 from o3cdr.store.root import ROOT
 from o3cdr.updates.provenance import digest
 
@@ -37,22 +38,25 @@ def fingerprints(campaign: Campaign, step: str) -> dict[str, str]:
     """By what they are of, so that a change can be named."""
     if step == "merge":
         records, options = merge_options(campaign)
-        inputs = {sensor: _of_places([place]) for sensor, place in records.items()}
+        inputs = {sensor: of_places([place]) for sensor, place in records.items()}
         if "total_column" in options:
-            inputs["the total column"] = _of_places([options["total_column"]])
+            inputs["the total column"] = of_places([options["total_column"]])
         return inputs | {
             "the last settled month": options.pop("end"),
             "the settings": digest(options),
         }
     section: Section = getattr(campaign, step)
     found = {
-        "the record": _of_places([campaign.product]),
+        "the record": of_places([campaign.product]),
         "the settings": digest([section.options, section.places]),
     }
+    given = campaign.deliver.options if campaign.deliver else {}
+    if step != "deliver" and (undone := [given[k] for k in ("withdraw", "accept") if k in given]):
+        found["the withdrawn or accepted months"] = digest(undone)
     if step == "validate":
-        return found | {"the ground data": _of_places(section.places)}
+        return found | {"the ground data": of_places(section.places)}
     if step == "trend" and "predictors" in section.options:
-        found["the proxies"] = _of_places([section.options["predictors"]])
+        found["the proxies"] = of_places([section.options["predictors"]])
     return found | {"the last settled month": last_month(campaign, section)}
 
 
@@ -62,13 +66,15 @@ def why(before: dict[str, Any] | None, now: dict[str, str]) -> str:
         return "it has not been done"
     if "inputs" not in before:
         return "it did not finish"
+    if before.get("lost") or before.get("waiting"):
+        return "it had to leave periods out"
     changed = [
         name for name in {**before["inputs"], **now} if before["inputs"].get(name) != now.get(name)
     ]
     return f"{', '.join(changed)} changed" if changed else ""
 
 
-def _of_places(places: Iterable[str]) -> str:
+def of_places(places: Iterable[str]) -> str:
     found = discover(places)
     stamps = {name: source.stamp for name, source in found.files.items()}
     for url in found.stores:
@@ -76,6 +82,6 @@ def _of_places(places: Iterable[str]) -> str:
         own = f"{url}/{PROVENANCE}"
         fs, path = filesystem(own if Folder(url).names(PROVENANCE) else url)
         listing = with_retries(url, lambda: fs.find(path, detail=True))  # noqa: B023
-        stamps[url] = digest(Folder(url).read_json(ROOT))
+        stamps[url] = digest(unsealed(Folder(url).read(ROOT)))
         stamps |= {name: Source.from_listing(name, entry).stamp for name, entry in listing.items()}
     return digest(stamps)

@@ -17,7 +17,7 @@ from o3cdr.files.text import read_toml
 from o3cdr.gridder import GridOptions
 from o3cdr.merge import MergeOptions, TrendOptions
 from o3cdr.merge.anomaly.options import ALL_SENSORS
-from o3cdr.options import Options, did_you_mean
+from o3cdr.options import OF_THE_CLUSTER, Options, did_you_mean
 from o3cdr.service.campaign.stages import DERIVED, GRID, OrbitStep
 from o3cdr.service.delivery import DeliverOptions
 from o3cdr.store.folder import Folder
@@ -27,7 +27,7 @@ MERGED = "merged.zarr"
 LATER = ("merge", "validate", "deliver", "trend")  # the steps after those that read orbits
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,59}")
 _TOP = ("name", "version", "work", "settle_days", "grid", "sensors", *DERIVED, *LATER)
-_THE_RUNS_OWN = {"workers", "scheduler", "replace", "revise", "sensor", "version"}
+_THE_RUNS_OWN = {*OF_THE_CLUSTER, "replace", "revise", "sensor", "version", "verify", "hold"}
 
 
 class Section(NamedTuple):

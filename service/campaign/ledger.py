@@ -5,13 +5,16 @@ from typing import Any
 
 from o3cdr.errors import StoreError
 from o3cdr.service.campaign.file import MERGED, Campaign
+from o3cdr.service.campaign.runs import HISTORY
 from o3cdr.service.campaign.stages import DERIVED, GRID
+from o3cdr.store.checksums import sealed, unsealed
 
 log = logging.getLogger(__name__)
 
 LEDGER = "campaign.json"
 FROZEN = "frozen.txt"  # there from the first delivery on
-_FORMAT_KEY = "o3cdr_campaign_version"
+STATUS_PAGE, PICTURE = "status.html", "status.png"
+_FORMAT_KEY, _SEALED = "o3cdr_campaign_version", "has_checksum"
 
 
 class Ledger:
@@ -25,17 +28,18 @@ class Ledger:
         )
         if self._folder.is_file():
             raise foreign
-        try:
-            found = self._folder.read_json(LEDGER) or {}
-        except StoreError as error:
-            log.warning("%s. Every step is checked anew.", error)
-            found = {}
+        content = self._folder.read(LEDGER)
+        if not (found := unsealed(content, _SEALED) or {}) and content is not None:
+            log.warning("%s/%s is damaged. Every step is checked anew.", self._folder.url, LEDGER)
         ours = {MERGED, "validation", "trend", "provenance", "performance.html", FROZEN}
+        ours |= {HISTORY, STATUS_PAGE, PICTURE}
         ours |= {stage.store for stage in (GRID, *DERIVED.values())}
         strangers = [
             name
             for name in self._folder.names()
-            if name not in ours and not name.startswith((LEDGER, "."))
+            if name not in ours
+            and not name.startswith((LEDGER, "."))
+            and not name.endswith(".partial")
         ]
         if found.get("name", self._name) != self._name or (strangers and not found):
             raise foreign
@@ -43,4 +47,5 @@ class Ledger:
 
     def set(self, step: str, entry: dict[str, Any]) -> None:
         self.steps[step] = entry
-        self._folder.write_json(LEDGER, {_FORMAT_KEY: 1, "name": self._name, "steps": self.steps})
+        document = {_FORMAT_KEY: 1, "name": self._name, "steps": self.steps, _SEALED: True}
+        self._folder.write_json(LEDGER, sealed(document))

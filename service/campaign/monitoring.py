@@ -7,20 +7,29 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import distributed
 from prometheus_client import Gauge
 
+from o3cdr.errors import InputError
+from o3cdr.physics.times import parse_date
+from o3cdr.service.campaign import dashboard, runs
 from o3cdr.service.campaign.file import Campaign
+from o3cdr.service.campaign.ledger import Ledger
+from o3cdr.service.campaign.page import Overview
+from o3cdr.service.campaign.plan import step_names
 from o3cdr.store.folder import Folder
 
 log = logging.getLogger(__name__)
 
+_LAST_SUCCESS, _ANSWER_S = "last_success_timestamp_seconds", 5
 METRICS = {
     "steps": "Steps of the campaign",
     "steps_done": "Steps that the latest run has finished",
     "withheld": "1 if the quality gate withheld the record",
-    "last_success_timestamp_seconds": "When a run last ended without a failure",
+    "months_held_back": "Single months that the gate holds back, or that are damaged",
+    _LAST_SUCCESS: "When a run last ended without a failure",
     "step_running": "1 while the step runs",
     "step_failed": "1 if the step failed in its latest run",
     "step_duration_seconds": "How long the step's latest run took",
@@ -31,43 +40,79 @@ METRICS = {
 
 
 class Monitor:
-    """The metrics live on the scheduler, which outlasts a scheduled run and is scraped anyway."""
+    """Metrics and the page live on the scheduler, which outlasts a run and is scraped anyway.
 
-    def __init__(self, client: distributed.Client, campaign: Campaign, steps: list[str]) -> None:
-        self._client, self._steps, self._done = client, steps, 0
+    What a new scheduler does not know of earlier runs is put back from the history.
+    """
+
+    def __init__(
+        self, client: distributed.Client, campaign: Campaign, ledger: Ledger, run: runs.Run
+    ) -> None:
+        self._client, self._campaign, self._ledger, self._run = client, campaign, ledger, run
+        self._steps, self._running = step_names(campaign), ""
         self._labels = {"campaign": campaign.name, "version": str(campaign.version)}
-        self._publish({"steps": len(steps), "steps_done": 0})
+
+    def __enter__(self) -> None:
+        self._overview = Overview.of(self._campaign, self._ledger)
+        values = {"steps": len(self._steps), "steps_done": 0.0}
+        successes = (
+            run for run in self._overview.history[::-1] if run["outcome"] in runs.SUCCESSES
+        )
+        if last := next(successes, None):
+            with suppress(InputError):
+                values[_LAST_SUCCESS] = parse_date(str(last.get("end")))
+            values["months_held_back"] = len(last.get("held_back", ()))
+        self._publish(values)
+        for step in self._steps:  # of a run that was killed
+            self._publish({"step_running": 0}, step)
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if error is None:
+            self._publish({_LAST_SUCCESS: time.time()})
+            self._overview = Overview.of(self._campaign, self._ledger)
+        else:
+            self._run |= runs.ending(error)
+            if self._running:
+                self.fail(self._running, 0)
+        self._show()
 
     def begin(self, step: str) -> None:
         place = self._steps.index(step) + 1, len(self._steps)
         log.info("Step %d of %d: %s", *place, step, extra={"step": step})
+        self._running, self._run["steps"][step] = step, {"outcome": "running"}
         self._publish({"step_running": 1}, step)
+        self._show()
 
-    def end(self, step: str, written: int, unreadable: int, seconds: float) -> None:
-        self._done += 1
+    def end(self, step: str, facts: dict[str, Any]) -> None:
+        self._running, self._run["steps"][step] = "", facts
         values = {
-            "step_periods_written": written,
-            "step_unreadable_inputs": unreadable,
-            "step_duration_seconds": seconds,
+            "step_periods_written": len(facts["written"]),
+            "step_unreadable_inputs": facts["unreadable"],
+            "step_duration_seconds": facts["seconds"],
             "step_running": 0,
             "step_failed": 0,
             "step_periods_failed": 0,
-            "steps_done": self._done,
+            "steps_done": sum("seconds" in each for each in self._run["steps"].values()),
         }
         self._publish(values, step)
 
     def fail(self, step: str, periods: int) -> None:
+        self._running, self._run["steps"][step] = "", {"outcome": "did not finish"}
         self._publish({"step_running": 0, "step_failed": 1, "step_periods_failed": periods}, step)
 
-    def gate(self, withheld: bool) -> None:
-        self._publish({"withheld": withheld})
-
-    def finish(self) -> None:
-        self._publish({"last_success_timestamp_seconds": time.time()})
+    def gate(self, withheld: bool, months: int) -> None:
+        self._publish({"withheld": withheld, "months_held_back": months})
 
     def _publish(self, values: Mapping[str, float], step: str = "") -> None:
-        with suppress(OSError):  # a lost scheduler is reported by the work itself
-            self._client.run_on_scheduler(_set, self._labels, step, dict(values))
+        self._on_scheduler(_set, self._labels, step, dict(values))
+
+    def _show(self) -> None:
+        self._on_scheduler(dashboard.show, self._campaign.name, self._overview.page(self._run))
+
+    def _on_scheduler(self, function: Callable[..., None], *arguments: Any) -> None:
+        if self._client.status == "running":
+            with suppress(OSError):  # a lost scheduler is reported by the work itself
+                self._client.run_on_scheduler(function, *arguments, callback_timeout=_ANSWER_S)
 
 
 def _set(labels: dict[str, str], step: str, values: dict[str, float]) -> None:

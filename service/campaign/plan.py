@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from importlib import import_module
+from typing import Any
 
 from distributed import Client
 
 from o3cdr.cluster.connection import on_demand
 from o3cdr.context import Context
 from o3cdr.errors import O3cdrError, OtherSettingsError, StorageError, StoreError
+from o3cdr.files.manifests import MANIFEST, version_name
 from o3cdr.merge import MergeOptions
 from o3cdr.merge.anomaly.run import check_settings
 from o3cdr.options import ClusterOptions
@@ -16,7 +18,9 @@ from o3cdr.service.campaign.api import StepStatus
 from o3cdr.service.campaign.file import LATER, Campaign
 from o3cdr.service.campaign.ledger import FROZEN, Ledger
 from o3cdr.service.campaign.stages import OrbitStep
-from o3cdr.service.delivery.run import delivered_months
+from o3cdr.service.delivery import DeliverOptions
+from o3cdr.service.delivery.manifest import Manifest, is_published, lost_files, read_manifest
+from o3cdr.service.delivery.plan import kept_out
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit
 from o3cdr.store.reading import open_store, period_names, unfinished_periods
@@ -32,15 +36,49 @@ def step_names(campaign: Campaign) -> list[str]:
     return [*campaign.orbit_steps, *(name for name in LATER if getattr(campaign, name))]
 
 
-def published_months(campaign: Campaign) -> dict[str, bool]:
+def delivery_options(campaign: Campaign) -> dict[str, Any]:
+    assert campaign.deliver is not None
+    end = dependencies.last_month(campaign, campaign.deliver)
+    return campaign.deliver.options | {"end": end, "version": campaign.version, "revise": True}
+
+
+def delivery_folders(campaign: Campaign) -> tuple[Folder, Folder]:
+    """That of the catalogue, and that of this version."""
+    assert campaign.deliver is not None
+    top = Folder(campaign.deliver.places[0])
+    return top, top / version_name(campaign.version)
+
+
+def store_of(campaign: Campaign, step: str) -> str:
+    """The one that a step writes, or else reads."""
+    return campaign.orbit_steps[step].store if step in campaign.orbit_steps else campaign.product
+
+
+def manifest_of(campaign: Campaign) -> Manifest:
+    return read_manifest(delivery_folders(campaign)[1]) if campaign.deliver else Manifest()
+
+
+def withdrawn_months(campaign: Campaign) -> set[str]:
     if campaign.deliver is None:
-        return {}
-    return delivered_months(Folder(campaign.deliver.places[0]), campaign.version)
+        return set()
+    return kept_out(manifest_of(campaign), DeliverOptions.checked(**campaign.deliver.options))
+
+
+def held_months(campaign: Campaign, ledger: Ledger) -> dict[str, str]:
+    """Those that the gate holds back or that are damaged, unless withdrawn, each with why."""
+    entries = [ledger.steps.get(name, {}) for name in step_names(campaign)]
+    held: dict[str, str] = {}
+    for entry in reversed(entries):  # the earliest step knows the cause best
+        held |= entry.get("held", {})
+        for store, periods in entry.get("lost", {}).items():
+            held |= {p[:7]: f"{store.rsplit('/', 1)[-1]}: {why}" for p, why in periods.items()}
+    out = withdrawn_months(campaign) if held else set()
+    return {month: why for month, why in sorted(held.items()) if month not in out}
 
 
 def is_frozen(campaign: Campaign) -> bool:
     """Whether the version has ever been delivered, wherever to."""
-    return FROZEN in campaign.folder.names() or bool(published_months(campaign))
+    return FROZEN in campaign.folder.names() or bool(manifest_of(campaign).document)
 
 
 def reason_to_run(campaign: Campaign, step: str, ledger: Ledger, inputs: dict[str, str]) -> str:
@@ -56,7 +94,9 @@ def output_exists(campaign: Campaign, step: str) -> bool:
         return "report.html" in campaign.report.names()
     if step == "trend":
         return {"report.html", "trends.csv", "trends.nc"} <= set(campaign.trends.names())
-    return set(published_months(campaign).values()) == {True}
+    (top, folder), manifest = delivery_folders(campaign), manifest_of(campaign)
+    is_whole = manifest.document and not lost_files(folder, manifest)
+    return bool(is_whole) and is_published(top, folder, manifest)
 
 
 def explained(campaign: Campaign, error: O3cdrError) -> str:
@@ -87,6 +127,8 @@ def plan_steps(campaign: Campaign, cluster: ClusterOptions) -> list[StepStatus]:
             step.failed |= {
                 p: why for p, why in before.get("failed", {}).items() if p in step.pending
             }
+            step.failed |= before.get("held", {})
+            step.failed |= before.get("lost", {}).get(store_of(campaign, name), {})
             step.pending = {p: why for p, why in step.pending.items() if p not in step.failed}
             steps.append(step)
     return steps
@@ -149,11 +191,15 @@ def _look_at_merge(
 
 def _look_at_delivery(campaign: Campaign, step: StepStatus, coming: dict[str, str]) -> None:
     assert campaign.deliver is not None
-    delivered = [month for month, found in published_months(campaign).items() if found]
+    folder, manifest = delivery_folders(campaign)[1], manifest_of(campaign)
+    is_listed, out = MANIFEST in folder.names(), withdrawn_months(campaign)
+    delivered = sorted(manifest.files.keys() - lost_files(folder, manifest)) if is_listed else []
     end = dependencies.last_month(campaign, campaign.deliver)
     held = {period[:7] for period in _finished(campaign.product)} if step.reason else set()
     coming = dict.fromkeys(held - set(delivered), "not delivered yet") | coming
-    step.pending = {month: why for month, why in sorted(coming.items()) if month <= end}
+    step.pending = {
+        month: why for month, why in sorted(coming.items()) if month <= end and month not in out
+    }
     step.done = [month for month in delivered if month not in step.pending]
 
 

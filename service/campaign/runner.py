@@ -4,114 +4,170 @@ import logging
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from o3cdr.cluster.connection import connect
 from o3cdr.cluster.tasks import named
-from o3cdr.errors import O3cdrError, OtherSettingsError, PeriodsFailedError, UsageError
-from o3cdr.files.manifests import MANIFEST, version_name
-from o3cdr.merge import merge, trend
-from o3cdr.options import ClusterOptions
+from o3cdr.errors import ClusterError, DamageError, O3cdrError, PeriodsFailedError, UsageError
+from o3cdr.files.manifests import MANIFEST
 from o3cdr.results import note
-from o3cdr.service.campaign import dependencies, plan
-from o3cdr.service.campaign.api import CampaignResult
+from o3cdr.service.campaign import dependencies, plan, runs, steps
+from o3cdr.service.campaign.api import CampaignResult, RunOptions
 from o3cdr.service.campaign.file import Campaign
-from o3cdr.service.campaign.ledger import FROZEN, Ledger
+from o3cdr.service.campaign.ledger import STATUS_PAGE, Ledger
 from o3cdr.service.campaign.monitoring import Monitor, performance_report
-from o3cdr.service.campaign.stages import GRID, OrbitStep
-from o3cdr.service.delivery import deliver
+from o3cdr.service.campaign.page import draw_record, write_page
+from o3cdr.service.campaign.stages import GRID
+from o3cdr.service.campaign.steps import StepOutcome
 from o3cdr.store.lock import locked
-from o3cdr.validate import validate
 
 log = logging.getLogger(__name__)
 
-# `written` periods, `unreadable` inputs and perhaps a `verdict` and `message`.
-StepOutcome = dict[str, Any]
+_MOST_NOTES = 10  # of a step, in the history
 
 
-def run_steps(campaign: Campaign, cluster: ClusterOptions) -> CampaignResult:
+class _DamageFoundError(Exception):
+    """A step has met damage that was not known, so the run starts again, and verifies."""
+
+
+def run_steps(campaign: Campaign, options: RunOptions) -> CampaignResult:
     Ledger(campaign)  # refuses a foreign folder before a lock is put in it
-    with locked(campaign.folder), connect(cluster) as client:
-        runner = _Runner(campaign, Monitor(client, campaign, plan.step_names(campaign)))
-        with performance_report(campaign.folder, worth_keeping=lambda: runner.worked):
-            runner.run()
+    with locked(campaign.folder):
+        ledger = Ledger(campaign)
+        try:
+            with runs.recorded(campaign.folder, options.verify) as run, connect(options) as client:
+                monitor = Monitor(client, campaign, ledger, run)
+                runner = _Runner(campaign, ledger, monitor, run)
+                with monitor, performance_report(campaign.folder, lambda: runner.worked):
+                    runner.run()
+                    draw_record(campaign, ledger, options.verify)
+                    run["outcome"] = runs.WITHHELD if runner.result.withheld else runs.DONE
+        finally:
+            write_page(campaign, ledger)
+    runner.result.status_page = f"{campaign.folder.url}/{STATUS_PAGE}"
     return runner.result
 
 
 class _Runner:
-    def __init__(self, campaign: Campaign, monitor: Monitor) -> None:
-        self.campaign, self.monitor, self.ledger = campaign, monitor, Ledger(campaign)
+    def __init__(self, campaign: Campaign, ledger: Ledger, monitor: Monitor, run: runs.Run) -> None:
+        self.campaign, self.ledger, self.monitor, self.entry = campaign, ledger, monitor, run
         self.result, self.worked = CampaignResult(campaign.folder.url), False
 
     def run(self) -> None:
-        campaign, result = self.campaign, self.result
-        failures = []
-        for name, orbit_step in campaign.orbit_steps.items():
+        try:
+            self._all_steps()
+        except _DamageFoundError as damage:
+            note(self.entry.setdefault("notes", []), f"{damage}. So everything is verified.")
+            self.entry["verify"], self.result.unreadable = True, 0
+            self._all_steps()
+
+    def _all_steps(self) -> None:
+        campaign, result, verify = self.campaign, self.result, self.entry["verify"]
+        waiting = self._orbit_steps()
+        if campaign.merge:
+            self._step("merge", partial(steps.merge_sensors, campaign, verify, waiting))
+        if campaign.validate:
+            result.verdict = self._step("validate", partial(steps.validate_record, campaign))[
+                "verdict"
+            ]
+            result.report = f"{campaign.report.url}/report.html"
+        is_refused = result.verdict not in (None, *plan.PASSING)
+        if campaign.deliver and is_refused:
+            self._keep_delivered_true()
+            result.outcomes["deliver"] = "withheld by the quality gate"
+        elif campaign.deliver:
+            self._step("deliver", partial(steps.deliver_record, campaign, verify))
+            result.manifest = f"{plan.delivery_folders(campaign)[1].url}/{MANIFEST}"
+        result.held_back = plan.held_months(campaign, self.ledger)
+        result.withheld = is_refused or bool(result.held_back)
+        self.entry["held_back"] = result.held_back
+        self.monitor.gate(is_refused, len(result.held_back))
+        if campaign.trend:
+            self._trend_step()
+
+    def _orbit_steps(self) -> set[str]:
+        """Returns the periods that wait for an input."""
+        failures, waiting = [], set()
+        for name, step in self.campaign.orbit_steps.items():
             try:
-                self._step(name, partial(self._make, orbit_step))
+                outcome = self._step(name, partial(steps.from_orbits, step, self.entry["verify"]))
+                waiting |= set(outcome.get("waiting", ()))
             except O3cdrError as error:
                 failures.append(error)
-                if orbit_step.stage is not GRID:  # one sensor's failure does not hold up the others
+                # One sensor's failure does not hold up the others.
+                if step.stage is not GRID or isinstance(error.__cause__, ClusterError):
                     break
         if failures:
             is_usage = all(isinstance(error, UsageError) for error in failures)
             raise (UsageError if is_usage else O3cdrError)("\n".join(map(str, failures)))
-        if campaign.merge:
-            self._step("merge", self._merge)
-        if campaign.validate:
-            result.verdict = self._step("validate", self._validate)["verdict"]
-            result.report = f"{campaign.report.url}/report.html"
-            result.withheld = result.verdict not in plan.PASSING
-        if campaign.deliver and result.withheld:
-            result.outcomes["deliver"] = "withheld by the quality gate"
-        elif campaign.deliver:
-            self._step("deliver", self._deliver)
-            result.manifest = (
-                f"{campaign.deliver.places[0]}/{version_name(campaign.version)}/{MANIFEST}"
-            )
-        self.monitor.gate(result.withheld)
-        if campaign.trend:
-            self._trend_step()
-        self.monitor.finish()
+        return waiting
+
+    def _keep_delivered_true(self) -> None:
+        """A verdict stops new months, but neither a withdrawal nor the mending of a file."""
+        campaign, verify = self.campaign, self.entry["verify"]
+        manifest = plan.manifest_of(campaign)
+        to_withdraw = plan.withdrawn_months(campaign) - manifest.kept_out
+        if manifest.document and (
+            verify or to_withdraw or not plan.output_exists(campaign, "deliver")
+        ):
+            steps.deliver_record(campaign, verify, hold=True)
+            self.ledger.set("deliver", {})
 
     def _trend_step(self) -> None:
         """Last, so that its failure holds nothing up."""
+        campaign, result = self.campaign, self.result
+        if any(campaign.product in each.get("lost", {}) for each in self.ledger.steps.values()):
+            result.outcomes["trend"] = "not fitted, as the record lacks damaged months"
+            return
         try:
-            self._step("trend", self._trend)
+            self._step("trend", partial(steps.fit_trend, campaign, result.held_back))
         except O3cdrError as error:
-            delivery = self.result.outcomes.get("deliver")
+            delivery = result.outcomes.get("deliver")
             rest = "The other steps are done" + (f" (deliver: {delivery})." if delivery else ".")
             raise O3cdrError(f"{error}\n{rest}") from error
-        self.result.trend_report = f"{self.campaign.trends.url}/report.html"
+        result.trend_report = f"{campaign.trends.url}/report.html"
 
     def _step(self, name: str, action: Callable[[], StepOutcome]) -> StepOutcome:
-        """Steps of orbits know what is new. The others are passed over if nothing is."""
-        of_orbits = name in self.campaign.orbit_steps
         start = time.monotonic()
         self.monitor.begin(name)
         try:
-            inputs = {} if of_orbits else dependencies.fingerprints(self.campaign, name)
-            if not of_orbits and not plan.reason_to_run(self.campaign, name, self.ledger, inputs):
-                outcome: StepOutcome = {**self.ledger.steps[name], "written": []}
-            else:
-                if not of_orbits:
-                    self.ledger.set(name, {})
-                with named(name.removeprefix("grid:")):
-                    outcome = action()
-                self.worked |= not of_orbits or bool(outcome["written"])
-                self.ledger.set(
-                    name, {k: v for k, v in outcome.items() if k != "written"} | {"inputs": inputs}
-                )
+            outcome = self._unless_current(name, action)
         except O3cdrError as error:
+            damage = (each for each in (error, error.__cause__) if isinstance(each, DamageError))
+            if (found := next(damage, None)) and not self.entry["verify"]:
+                raise _DamageFoundError(f"{found.path}: {found.cause}") from error
             self._fail(name, error)
             kind = UsageError if isinstance(error, UsageError) else O3cdrError
             raise kind(f"{name}: {plan.explained(self.campaign, error)}") from error
-        written = self.result.written[name] = outcome["written"]
-        self.result.unreadable += outcome["unreadable"]
+        written = sorted({*self.result.written.get(name, ()), *outcome["written"]})
         count = f"{len(written):,} period{'s' * (len(written) != 1)} written"
-        self.result.outcomes[name] = outcome.get("message") or (count if written else "nothing new")
-        self.monitor.end(name, len(written), outcome["unreadable"], time.monotonic() - start)
+        text = outcome.get("message") or (count if written else "nothing new")
+        self.result.written[name], self.result.outcomes[name] = written, text
+        self.result.unreadable += outcome["unreadable"]
+        seconds = round(time.monotonic() - start, 1)
+        facts = {"outcome": text, "written": written, "unreadable": outcome["unreadable"]}
+        if reason := outcome.get("reason"):
+            facts |= {"reason": reason, "notes": outcome["notes"][:_MOST_NOTES]}
+        self.monitor.end(name, facts | {"seconds": seconds})
         return outcome
+
+    def _unless_current(self, name: str, action: Callable[[], StepOutcome]) -> StepOutcome:
+        """Steps of orbits know what is new. The others are passed over if nothing is."""
+        campaign, before = self.campaign, self.ledger.steps.get(name, {})
+        reason, inputs = "--verify" if self.entry["verify"] else "", {}
+        if name not in campaign.orbit_steps:
+            inputs = dependencies.fingerprints(campaign, name)
+            if not (reason := reason or plan.reason_to_run(campaign, name, self.ledger, inputs)):
+                return {**before, "written": []}
+            self.ledger.set(name, {})
+        with named(name.removeprefix("grid:")):
+            outcome = action()
+        for store, periods in ({} if self.entry["verify"] else outcome.get("lost", {})).items():
+            if new := sorted(periods.keys() - before.get("lost", {}).get(store, {})):
+                raise _DamageFoundError(f"{store}: {new[0]}: {periods[new[0]]}")
+        self.worked |= name not in campaign.orbit_steps or bool(outcome["written"])
+        lasting = {key: value for key, value in outcome.items() if key not in ("written", "notes")}
+        self.ledger.set(name, lasting | {"inputs": inputs})
+        return outcome | {"reason": reason or "its inputs are new" * bool(outcome["written"])}
 
     def _fail(self, name: str, error: O3cdrError) -> None:
         failed = error.periods if isinstance(error, PeriodsFailedError) else {}
@@ -120,61 +176,3 @@ class _Runner:
             self.ledger.set(name, {"error": plan.explained(self.campaign, error), "failed": failed})
         except O3cdrError:
             log.warning("the failure of %s could not be recorded", name)
-
-    def _make(self, orbit_step: OrbitStep) -> StepOutcome:
-        done = orbit_step.stage.run(orbit_step.inputs, orbit_step.store, **orbit_step.options)
-        return {"written": done.written, "unreadable": len(done.unreadable)}
-
-    def _merge(self) -> StepOutcome:
-        """The alignment is fitted afresh until the first delivery, and is then frozen."""
-        records, options = dependencies.merge_options(self.campaign)
-        frozen = plan.is_frozen(self.campaign)
-        if frozen and not plan.output_exists(self.campaign, "merge"):
-            raise OtherSettingsError("the merged store has gone, and with it the frozen alignment")
-        done = merge(records, self.campaign.product, replace=not frozen, revise=frozen, **options)
-        return {"written": done.written, "unreadable": len(done.unreadable)}
-
-    def _validate(self) -> StepOutcome:
-        campaign = self.campaign
-        assert campaign.validate is not None
-        product = {campaign.name: campaign.product}
-        done = validate(
-            product, campaign.validate.places, campaign.report.url, **campaign.validate.options
-        )
-        verdict = done.verdicts[campaign.name]
-        message = f"{verdict}. {done.summaries[campaign.name]}"
-        return {
-            "written": [],
-            "unreadable": len(done.unreadable),
-            "verdict": verdict,
-            "message": message,
-        }
-
-    def _trend(self) -> StepOutcome:
-        campaign = self.campaign
-        assert campaign.trend is not None
-        options = campaign.trend.options | {
-            "end": dependencies.last_month(campaign, campaign.trend)
-        }
-        done = trend({campaign.name: campaign.product}, campaign.trends.url, **options)
-        rows = done.near_global
-        message = f"{len({row.level for row in rows})} levels fitted"
-        if len({row.level for row in rows}) == 1:
-            message = "60S to 60N, 95 %: " + "; ".join(f"{row} from {row.start}" for row in rows)
-        message += "" if done.includes_record_error else ", without the record's own error"
-        return {"written": [], "unreadable": len(done.unreadable), "message": message}
-
-    def _deliver(self) -> StepOutcome:
-        campaign = self.campaign
-        assert campaign.deliver is not None
-        [place], end = campaign.deliver.places, dependencies.last_month(campaign, campaign.deliver)
-        options = campaign.deliver.options | {"end": end}
-        done = deliver(campaign.product, place, version=campaign.version, revise=True, **options)
-        campaign.folder.update(
-            FROZEN, b"This version has been delivered: its alignment is frozen.\n"
-        )
-        if done.revised:
-            note(
-                done.notes, f"delivered anew, beside their earlier files: {', '.join(done.revised)}"
-            )
-        return {"written": done.written, "unreadable": 0}

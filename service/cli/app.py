@@ -3,7 +3,10 @@
 import gc
 import io
 import logging
+import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 
 import click
@@ -15,8 +18,13 @@ from o3cdr.service.cli.console import logging_to_console
 
 log = logging.getLogger(__name__)
 
-FAILED, WRONG_USAGE = 1, 2
+FAILED, WRONG_USAGE, TERMINATED = 1, 2, 128 + signal.SIGTERM
+_UNWINDING_S = 15
 _ON_ANY_COMMAND = ("--debug", "--json-logs")
+
+
+class Terminated(SystemExit):
+    """Of a kind that libraries let pass."""
 
 
 class _Commands(click.Group):
@@ -28,8 +36,8 @@ class _Commands(click.Group):
 app = _Commands(
     commands=commands.ALL,
     help="Turn satellite ozone orbits into climate data records.",
-    epilog="Exit status: 0 done; 3 done, but some inputs were unreadable; 4 withheld by the "
-    "quality gate; 2 wrong usage; 1 failed. Any command takes --json-logs, and --debug for "
+    epilog="Exit status: 0 done; 3 done, but some inputs were unreadable; 4 something was "
+    "withheld; 2 wrong usage; 1 failed. Any command takes --json-logs, and --debug for "
     "tracebacks and Dask's logs.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
@@ -42,6 +50,9 @@ def run(arguments: Sequence[str]) -> int:
     with logging_to_console(debug, as_json):
         try:
             app(words, prog_name="o3cdr")
+        except Terminated:
+            log.error("stopped by SIGTERM. What is finished is kept: repeat the command.")
+            return TERMINATED
         except SystemExit as end:
             return int(end.code or 0)
         except Exception as error:
@@ -59,10 +70,20 @@ def run(arguments: Sequence[str]) -> int:
     return 0
 
 
+def _terminate(*_: object) -> None:
+    """Unwind, so that locks are released. If that hangs, end all the same."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    last_resort = threading.Timer(_UNWINDING_S, os._exit, [TERMINATED])
+    last_resort.daemon = True
+    last_resort.start()
+    raise Terminated
+
+
 def main() -> int:
     gc.set_threshold(200_000)  # the usual 700 spends a tenth of the start-up looking for garbage
     if isinstance(sys.stdout, io.TextIOWrapper):  # names may hold what the locale cannot print
         sys.stdout.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, _terminate)  # without a handler, process 1 would ignore it
     status = run(sys.argv[1:])
     gc.freeze()  # nor need the end wait for that
     return status

@@ -16,11 +16,12 @@ from o3cdr.level2.options import ReadingOptions
 from o3cdr.options import ClusterOptions, Options
 from o3cdr.service import campaign, delivery, plots
 from o3cdr.service.cli import summaries
-from o3cdr.service.cli.console import printable
+from o3cdr.service.cli.console import printable, show
 from o3cdr.service.cli.flags import PATHS, Command
 
 ALL: list[Command] = []
 SOME_UNREADABLE, WITHHELD = 3, 4
+_RUNS_SHOWN = 10
 
 _Result = TypeVar("_Result")
 _WHERE = "Files, folders, globs, zips or URLs."
@@ -44,8 +45,8 @@ def _output(metavar: str) -> Option:
 
 
 def _conclude(result: _Result, summary: Callable[[_Result], str]) -> None:
-    print(printable(summary(result)))
-    if getattr(result, "withheld", False):
+    show(summary(result))
+    if getattr(result, "withheld", False) or getattr(result, "damaged", False):
         raise SystemExit(WITHHELD)
     if getattr(result, "unreadable", False):
         raise SystemExit(SOME_UNREADABLE)
@@ -151,7 +152,7 @@ def deliver(**arguments: Any) -> None:
 
 
 @_command(
-    ClusterOptions,
+    campaign.RunOptions,
     _CAMPAIGN,
     Option(["--dry-run"], is_flag=True, help="Only show what would be done, and why."),
 )
@@ -162,6 +163,7 @@ def run(file: str, dry_run: bool = False, **options: Any) -> None:
     o3cdr run campaign.toml
     """
     if dry_run:
+        options.pop("verify", None)
         _conclude(campaign.status(file, **options), summaries.of_plan)
     else:
         _conclude(campaign.run(file, **options), summaries.of_campaign)
@@ -175,8 +177,11 @@ def status(file: str, as_json: bool = False, **options: Any) -> None:
     o3cdr status campaign.toml --json
     """
     steps = campaign.status(file, **options)
-    document = {"steps": [asdict(step) for step in steps]}
-    print(json.dumps(document) if as_json else printable(summaries.of_status(steps)))
+    runs = campaign.history(file)
+    if as_json:
+        print(json.dumps({"steps": [asdict(step) for step in steps], "runs": runs[-_RUNS_SHOWN:]}))
+    else:
+        show(summaries.of_status(steps, runs))
 
 
 @_command(
@@ -217,7 +222,7 @@ def plot(**arguments: Any) -> None:
     o3cdr plot record.zarr
     o3cdr plot record.zarr --kind sensors --level 25
     """
-    print(plots.plot(**arguments))
+    show(str(plots.plot(**arguments)))
 
 
 @_command(ClusterOptions, Argument(["out"], metavar="OUT", help="The folder to work in."))
@@ -230,4 +235,4 @@ def demo(out: str, **options: Any) -> None:
     from o3cdr.service.demo import run_demo
 
     for line in run_demo(Path(out), ClusterOptions.checked(**options)):
-        print(line, flush=True)
+        show(line)

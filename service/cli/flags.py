@@ -14,7 +14,7 @@ from o3cdr.options import ClusterOptions, Options
 _GROUPS = {
     "Reading the inputs": "mapping=FILE.toml illumination screen=NAME=LIMIT strict",
     "What is made": """preset variable resolution=DEG|LATxLON region=S,N,W,E levels=LEVEL,...
-        period start=YYYY-MM end=YYYY-MM sensor=NAME version=N""",
+        period start=YYYY-MM end=YYYY-MM leave_out=YYYY-MM sensor=NAME version=N""",
     "Method": """method weights alignment reference=SENSOR reference_period=YEARS
         min_overlap=MONTHS min_count=N min_years=N longest_gap=DAYS correlation_km=KM winds
         wind_level=HPA clear_fraction=FRACTION predictors=FILE.csv turn=YEAR members=N seed=N""",
@@ -29,9 +29,10 @@ _GROUPS = {
     "What the files say of themselves": """institution=NAME license=SPDX creator_name=NAME
         creator_email=ADDRESS creator_url=URL project=NAME references=TEXT summary=TEXT
         product=WORD platform=WORD created=YYYY-MM-DD""",
+    "Undoing": "withdraw=YYYY-MM accept=YYYY-MM hold",
     "What is drawn": "kind field=VARIABLE time=PERIOD level=LEVEL latitudes=SOUTH,NORTH",
-    "If the output exists": "replace revise",
-    "Cluster": "workers=N scheduler=ADDRESS",
+    "If the output exists": "replace revise verify",
+    "Cluster": "workers=N scheduler=ADDRESS patience=MINUTES",
 }
 _PLACES = {
     name: (heading, metavar)
@@ -54,6 +55,7 @@ class Command(click.Command):
         flags = [_flag(name, field) for name, field in fields]
         super().__init__(function.__name__, params=[*own, *flags], help=summary, short_help=summary)
         self.function, self.examples = function, examples.splitlines()
+        self._headings = {name: _place(name, field)[0] for name, field in fields}
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Let `--reference a b c` and its like take several paths, which click itself cannot."""
@@ -79,8 +81,7 @@ class Command(click.Command):
         rows: dict[str, list[tuple[str, str]]] = {heading: [] for heading in ("Options", *_GROUPS)}
         for each in self.get_params(ctx):
             if isinstance(each, click.Option) and (row := each.get_help_record(ctx)):
-                is_grouped = each.name in _PLACES and not each.required
-                rows[_PLACES[each.name][0] if is_grouped else "Options"].append(row)
+                rows[self._headings.get(each.name, "Options")].append(row)
         for heading in filter(rows.get, rows):
             with formatter.section(heading):
                 formatter.write_dl(rows[heading])
@@ -90,14 +91,20 @@ class Command(click.Command):
             formatter.write("".join(f"  {example}\n" for example in self.examples))
 
 
+def _place(name: str, field: FieldInfo) -> tuple[str, str]:
+    """The heading and the metavar. `exclude` is of orbits in one command, and else of stations."""
+    is_of_orbits = name == "exclude" and field.annotation == list[str]
+    return ("Undoing", "GLOB") if is_of_orbits else _PLACES[name]
+
+
 def _flag(name: str, field: FieldInfo) -> click.Option:
     """Values stay text: the model parses them, so that every interface gives the same errors."""
-    kind, metavar, text = field.annotation, _PLACES[name][1], field.description or ""
+    kind, metavar, text = field.annotation, _place(name, field)[1], field.description or ""
     members = (each for each in (kind, *get_args(kind)) if get_origin(each) is Literal)
     choices = "|".join(word for each in members for word in get_args(each))
     if type(field.default) in (str, int, float) and "Default" not in text:
         text += f" Default: {field.default}."
-    is_list, is_repeated = kind == list[str], get_origin(kind) in (dict, list)
+    is_list, is_repeated = kind == list[str] and not metavar, get_origin(kind) in (dict, list)
     return click.Option(
         [f"--{name.replace('_', '-')}"],
         metavar=PATHS if is_list else metavar or choices,

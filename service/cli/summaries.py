@@ -7,6 +7,7 @@ from typing import Any
 from o3cdr.merge import AnalysisResult, MergeResult, TrendResult, UpdateResult
 from o3cdr.results import StoreResult
 from o3cdr.service.campaign import CampaignResult, StepStatus
+from o3cdr.service.campaign.runs import SUCCESSES
 from o3cdr.service.delivery import DeliveryResult
 from o3cdr.validate import ValidationResult
 
@@ -63,13 +64,16 @@ def of_trend(result: TrendResult) -> str:
 
 def of_delivery(result: DeliveryResult) -> str:
     parts = {"written": result.written, "revised": result.revised, "unchanged": result.unchanged}
+    parts |= {"withdrawn": result.withdrawn, "held back": list(result.withheld)}
+    parts |= {"damaged": list(result.damaged)}
     lines = [f"{f'{name}:':<12}{_periods(months)}" for name, months in parts.items() if months]
     return "\n  ".join([result.manifest, *lines])
 
 
 def of_campaign(result: CampaignResult) -> str:
     rows = result.outcomes | {"report": result.report, "manifest": result.manifest}
-    rows["trend report"] = result.trend_report
+    rows |= {"trend report": result.trend_report, "status page": result.status_page}
+    rows |= {f"held {month}": why for month, why in result.held_back.items()}
     rows["unreadable"] = f"{result.unreadable:,} of the inputs" if result.unreadable else None
     return f"{result.folder}\n{_table([(name, text) for name, text in rows.items() if text])}"
 
@@ -84,13 +88,19 @@ def of_plan(steps: Sequence[StepStatus]) -> str:
     return _table(rows)
 
 
-def of_status(steps: Sequence[StepStatus]) -> str:
+def of_status(steps: Sequence[StepStatus], runs: Sequence[Mapping[str, Any]]) -> str:
     rows: list[tuple[str, str]] = []
     for step in steps:
         parts = {"done": step.done, "pending": list(step.pending), "failed": list(step.failed)}
         lines = [f"{name}: {_periods(periods)}" for name, periods in parts.items() if periods]
         lines += filter(None, [step.reason and f"to do: {step.reason}", step.message])
         rows += [("" if at else step.name, line) for at, line in enumerate(lines or ["done"])]
+        rows += [
+            ("", f"{period}: {why}") for period, why in list(step.failed.items())[:_PERIODS_SHOWN]
+        ]
+    successes = [run for run in runs if run["outcome"] in SUCCESSES]
+    for name, own in (("last run", runs), ("last success", successes)):
+        rows += [(name, f"{run['start']}: {run['outcome']}") for run in own[-1:]]
     return _table(rows)
 
 

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, StringConstraints
+from pydantic import Field, StringConstraints, model_validator
 
 from o3cdr.cluster.connection import prepare_workers
 from o3cdr.files.discovery import Location
-from o3cdr.options import MONTH, ClusterOptions
+from o3cdr.options import MONTH, ClusterOptions, Months
 from o3cdr.store.folder import Folder
 
 NOT_STATED = "not stated"
@@ -44,6 +44,20 @@ class DeliverOptions(ClusterOptions):
     """The last month to deliver, such as 2021-10."""
     revise: bool = False
     """Deliver anew the months that have changed. Their earlier files are kept."""
+    verify: bool = False
+    """Read the delivered files through, and deliver anew the months of damaged ones."""
+    withdraw: Months = Field(default_factory=list)
+    """Take a month out of the manifest, or keep it out, until it is accepted."""
+    accept: Months = Field(default_factory=list)
+    """Deliver a month although the gate holds it back, or it was withdrawn."""
+    hold: bool = False
+    """Deliver nothing new: only withdraw, and mend what was delivered."""
+
+    @model_validator(mode="after")
+    def _one_or_the_other(self) -> Self:
+        if both := set(self.withdraw) & set(self.accept):
+            raise ValueError(f"{min(both)} is both to be withdrawn and to be accepted")
+        return self
 
 
 @dataclass
@@ -55,6 +69,9 @@ class DeliveryResult:
     revised: list[str] = field(default_factory=list)  # of those, the ones delivered before
     unchanged: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    withheld: dict[str, str] = field(default_factory=dict)  # by the gate, each with the reason
+    damaged: dict[str, str] = field(default_factory=dict)  # in the store, each with the cause
+    withdrawn: list[str] = field(default_factory=list)  # all that are, now or from before
 
     @property
     def manifest(self) -> str:

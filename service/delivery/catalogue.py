@@ -11,8 +11,17 @@ from o3cdr.physics.times import period_bounds
 from o3cdr.service.delivery.api import NOT_STATED
 
 CATALOG, COLLECTION = "catalog.json", "collection.json"
+WITHDRAWN, SUPERSEDED = "withdrawn", "superseded"  # lists in a manifest
 _FILE_EXTENSION = "https://stac-extensions.github.io/file/v2.1.0/schema.json"
+_VERSION_EXTENSION = "https://stac-extensions.github.io/version/v1.2.0/schema.json"
+_TIMESTAMPS_EXTENSION = "https://stac-extensions.github.io/timestamps/v1.1.0/schema.json"
 _SHA256_MULTIHASH = "1220"
+_TO_FOLDERS = ("root", "parent", "child", "collection")  # other links lead to items
+_UPWARDS = [
+    ("collection", f"../{COLLECTION}"),
+    ("parent", f"../{COLLECTION}"),
+    ("root", f"../../{CATALOG}"),
+]
 ManifestEntry = Mapping[str, Any]
 
 
@@ -20,8 +29,35 @@ def item_path(entry: ManifestEntry) -> str:
     return str(entry["path"]).removesuffix(".nc") + ".json"
 
 
-def item(entry: ManifestEntry, about: Mapping[str, Any]) -> dict[str, Any]:
-    """For a file that lies two folders below the catalogue, beside this document."""
+def notice_name(entry: ManifestEntry) -> str:
+    """Of the item that marks a file as no longer current."""
+    batch, name = entry["path"].split("/")
+    return f"{name.removesuffix('.nc')}.{batch}.deprecated.json"
+
+
+def item(
+    entry: ManifestEntry, about: Mapping[str, Any], earlier: ManifestEntry | None = None
+) -> dict[str, Any]:
+    """For a file that lies beside this document, and may take the place of an `earlier` one."""
+    made, links = _item(entry, about, f"./{entry['path'].rsplit('/', 1)[-1]}"), list(_UPWARDS)
+    if earlier and "notice" in earlier:
+        made.properties["updated"] = earlier["at"]
+        made.stac_extensions.append(_VERSION_EXTENSION)
+        links.append(("predecessor-version", f"../{earlier['notice']}"))
+    return _document(made, links)
+
+
+def notice(entry: ManifestEntry, about: Mapping[str, Any]) -> dict[str, Any]:
+    """For a file of an earlier batch that has been withdrawn, or superseded `by` another."""
+    made, links = _item(entry, about, f"../{entry['path']}"), list(_UPWARDS)
+    made.properties |= {"deprecated": True, "updated": entry["at"], "unpublished": entry["at"]}
+    made.stac_extensions += [_VERSION_EXTENSION, _TIMESTAMPS_EXTENSION]
+    if "by" in entry:
+        links.append(("successor-version", f"../{item_path({'path': entry['by']})}"))
+    return _document(made, links)
+
+
+def _item(entry: ManifestEntry, about: Mapping[str, Any], href: str) -> pystac.Item:
     name, (start, end) = entry["path"].rsplit("/", 1)[-1], _span([entry])
     west, south, east, north = box = _box(about)
     pieces = [(west, east)] if west < east else [(west, 180), (-180, east)]
@@ -38,20 +74,17 @@ def item(entry: ManifestEntry, about: Mapping[str, Any]) -> dict[str, Any]:
         collection=_identifier(about),
     )
     facts = {"file:size": entry["bytes"], "file:checksum": _SHA256_MULTIHASH + entry["sha256"]}
-    made.add_asset(
-        "data", pystac.Asset(f"./{name}", None, None, pystac.MediaType.NETCDF, ["data"], facts)
-    )
-    links = [
-        ("collection", f"../{COLLECTION}"),
-        ("parent", f"../{COLLECTION}"),
-        ("root", f"../../{CATALOG}"),
-    ]
-    return _document(made, links)
+    made.add_asset("data", pystac.Asset(href, None, None, pystac.MediaType.NETCDF, ["data"], facts))
+    return made
 
 
-def collection(entries: Sequence[ManifestEntry], about: Mapping[str, Any]) -> dict[str, Any]:
+def collection(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """Its items are the current files alone. The notices of the others have links of their own."""
+    entries, about = manifest["files"], manifest["about"]
+    retired = {kind: manifest.get(kind, []) for kind in (WITHDRAWN, SUPERSEDED)}
     extent = pystac.Extent(
-        pystac.SpatialExtent([_box(about)]), pystac.TemporalExtent([list(_span(entries))])
+        pystac.SpatialExtent([_box(about)]),
+        pystac.TemporalExtent([list(_span(entries or retired[WITHDRAWN]))]),
     )
     licence = about["license"] if re.fullmatch(r"[\w.+-]+", about["license"], re.ASCII) else "other"
     producer = pystac.Provider(about["institution"], roles=[pystac.ProviderRole.PRODUCER])
@@ -65,7 +98,14 @@ def collection(entries: Sequence[ManifestEntry], about: Mapping[str, Any]) -> di
         providers=None if about["institution"] == NOT_STATED else [producer],
     )
     links = [("root", f"../{CATALOG}"), ("parent", f"../{CATALOG}")]
-    return _document(made, links + [("item", f"./{item_path(entry)}") for entry in entries])
+    links += [("item", f"./{item_path(entry)}") for entry in entries]
+    for kind, own in retired.items():
+        links += [(kind, f"./{entry['notice']}") for entry in own if "notice" in entry]
+        if own:
+            made.extra_fields[f"o3cdr:{kind}"] = [
+                {key: e[key] for key in ("month", "at")} for e in own
+            ]
+    return _document(made, links)
 
 
 def catalog(versions: Sequence[str]) -> dict[str, Any]:
@@ -77,7 +117,7 @@ def catalog(versions: Sequence[str]) -> dict[str, Any]:
 def _document(made: pystac.STACObject, links: Sequence[tuple[str, str]]) -> dict[str, Any]:
     made.clear_links()
     for relation, target in links:
-        kind = pystac.MediaType.GEOJSON if relation == "item" else pystac.MediaType.JSON
+        kind = pystac.MediaType.JSON if relation in _TO_FOLDERS else pystac.MediaType.GEOJSON
         made.links.append(pystac.Link(relation, target, kind))
     return made.to_dict(include_self_link=False, transform_hrefs=False)
 

@@ -4,29 +4,46 @@ import hashlib
 import json
 import uuid
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from o3cdr import __version__
-from o3cdr.errors import StoreError
+from o3cdr.errors import DamageError, StoreError
 from o3cdr.files.netcdf4 import netcdf_bytes
 from o3cdr.physics.times import iso, period_bounds
 from o3cdr.service.delivery import naming
 from o3cdr.service.delivery.api import DeliverOptions
+from o3cdr.service.delivery.gate.summary import MonthSummary, summarise
+from o3cdr.store.checked import UNFINISHED_PERIOD
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit
-from o3cdr.store.reading import open_store
+from o3cdr.store.reading import open_store, unfinished_periods
 
 _DAYS = {"units": "days since 1970-01-01", "calendar": "standard", "dtype": "f8"}
+_SUMMARISED = ("ozone", "ozone_uncertainty", "observation_count")
 _QUALITY, _AUXILIARY = "qualityInformation", "auxiliaryInformation"
 
 
-def digests(url: str, options: DeliverOptions, months: Sequence[str]) -> dict[str, str | None]:
-    """What each month holds, whenever and however it is encoded. None if it is empty."""
-    store = open_store(url, on_dask=False)
-    return {month: _digest(*_month(store, options, month)) for month in months}
+class StoredMonth(NamedTuple):
+    digest: str  # of what its file holds, whenever and however it is encoded
+    summary: MonthSummary
+
+
+def look_at(
+    url: str, options: DeliverOptions, delivered: Mapping[str, str], months: Sequence[str]
+) -> dict[str, StoredMonth | str]:
+    """Each month that has data, or the cause if it cannot be read. `delivered` has digests."""
+    store, found = open_store(url, on_dask=False), dict[str, StoredMonth | str]()
+    for month in months:
+        try:
+            part = _loaded(store, month)
+            if digest := _digest(*_as_file(part, options, month)):
+                found[month] = StoredMonth(digest, summarise(part, digest != delivered.get(month)))
+        except DamageError as error:
+            found[month] = error.cause.removeprefix(f"{month}: ")
+    return found
 
 
 def write_months(
@@ -40,7 +57,7 @@ def write_months(
     """Write months that still have the `expected` digests, and describe their files."""
     store, written = open_store(url, on_dask=False), {}
     for month in months:
-        part, name = _month(store, options, month)
+        part, name = _as_file(_loaded(store, month), options, month)
         if _digest(part, name) != (digest := expected[month]):
             raise StoreError(f"{url} changed while it was being delivered. Repeat the command.")
         created = f"{options.created}T00:00:00Z"
@@ -52,7 +69,7 @@ def write_months(
         }
         content = _encode(part)
         permit.check()
-        folder.write(name, content)
+        folder.create(name, content)
         checksum = hashlib.sha256(content).hexdigest()
         written[month] = {
             "path": name,
@@ -64,14 +81,17 @@ def write_months(
     return written
 
 
-def _month(store: xr.Dataset, options: DeliverOptions, month: str) -> tuple[xr.Dataset, str]:
-    """The file's contents, and its name."""
+def _loaded(store: xr.Dataset, month: str) -> xr.Dataset:
+    """The month's periods, with the attributes that it is published with."""
     store = naming.as_published(store, month)
     part = store.isel(time=store.time.values.astype("datetime64[M]") == np.datetime64(month))
-    if not part.complete.values.all():
-        raise StoreError(
-            f"{month} of the store is unfinished. Repeat the command that was writing it."
-        )
+    if unfinished := unfinished_periods(part):
+        raise DamageError(store.encoding["source"], f"{unfinished[0]}: {UNFINISHED_PERIOD}")
+    return part.assign({name: part[name].load() for name in _SUMMARISED if name in part})
+
+
+def _as_file(store: xr.Dataset, options: DeliverOptions, month: str) -> tuple[xr.Dataset, str]:
+    """The file's contents and its name, from the store's periods of that month."""
     ozone, standard = naming.ozone_name(store.attrs), store.ozone.attrs["standard_name"]
     companions = {
         "ozone_uncertainty": (f"{ozone}_uncertainty", f"{standard} standard_error", _QUALITY),
@@ -89,7 +109,7 @@ def _month(store: xr.Dataset, options: DeliverOptions, month: str) -> tuple[xr.D
     fields = {"ozone": (ozone, standard, "physicalMeasurement")}
     fields |= {name: entry for name, entry in companions.items() if name in store}
     bounds = [f"{name}_bounds" for name in store.ozone.dims if f"{name}_bounds" in store]
-    part = part[[*fields, *bounds]].drop_encoding().load().copy()
+    part = store[[*fields, *bounds]].drop_encoding().load().copy()
     for name, (_, standard_name, content) in fields.items():
         part[name].attrs |= {"standard_name": standard_name, "coverage_content_type": content}
     if "ozone_std" in part:

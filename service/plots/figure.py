@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from o3cdr.arrays import Floats
+from o3cdr.batches import slices
 from o3cdr.drawing.levels import level_edges
 from o3cdr.drawing.maps import as_map, degree, degree_axis
 from o3cdr.errors import UsageError
@@ -27,6 +28,7 @@ _BANDS = {
     "60°S–20°S": (-60, -20),
     "90°S–60°S": (-90, -60),
 }
+_PERIODS_AT_ONCE = 24
 _SMALL_SHARE = 0.02  # data in fewer of the cells than this gets a map of its own corner
 
 
@@ -49,6 +51,17 @@ def draw(dataset: xr.Dataset, options: PlotOptions) -> Figure:
     for name, axes in figure.subplot_mosaic(mosaic, height_ratios=heights).items():
         panels[name](axes, view)
     figure.suptitle(textwrap.fill(dataset.attrs["title"], 100), fontweight="bold", parse_math=False)
+    return figure
+
+
+def draw_latest(dataset: xr.Dataset, periods: list[int]) -> Figure:
+    """The newest of these periods that is well filled, beside their series."""
+    fields = ["ozone", "complete", *(name for name in dataset if str(name).endswith("_bounds"))]
+    view = View.of(dataset[fields].isel(time=periods), PlotOptions())
+    figure = Figure((12, 3.8), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    (_map if dataset.sizes["longitude"] > 1 else _section)(left, view)
+    _series(right, view)
     return figure
 
 
@@ -90,10 +103,9 @@ def _series(axes: Axes, view: View) -> None:
     names = period_names(view.dataset)
     held = np.array(names, "datetime64")
     every = np.array(periods_between(names[0], names[-1]), "datetime64[ns]")  # gaps stay gaps
-    by_latitude = (
-        view.at_level.sum("longitude").compute(),
-        view.at_level.count("longitude").compute(),
-    )
+    parts = (view.at_level[part].compute() for part in slices(0, len(names), _PERIODS_AT_ONCE))
+    sums = [(part.sum("longitude"), part.count("longitude")) for part in parts]
+    by_latitude = [xr.concat(each, "time") for each in zip(*sums, strict=True)]
     latitude = view.dataset.latitude
     for name, (south, north) in _BANDS.items():
         weight = np.cos(np.radians(latitude)) * ((latitude >= south) & (latitude < north))

@@ -22,7 +22,8 @@ def test_a_campaign_redoes_only_what_depends_on_a_change(cli, campaign, tmp_path
     assert "A_accumulate" in (tmp_path / "work/v0001/performance.html").read_text()
     first, before = whole_delivery(tmp_path / "delivery/v0001"), stores.stamps(tmp_path)
     assert cli("run", campaign)[0] == 0
-    assert stores.stamps(tmp_path) == before
+    changed = {path.name for path, _ in stores.stamps(tmp_path).items() ^ before.items()}
+    assert changed == {"history.jsonl", "status.html"}
     assert not any(step.reason or step.pending for step in status(campaign))
 
     add_orbit(tmp_path, "B", "2010-07", 2)

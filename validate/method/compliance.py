@@ -60,3 +60,10 @@ def overall(found: list[Check]) -> str:
     if not any(check.outcome == MET and check.indicator != "drift" for check in found):
         return NO_RESULT
     return INCONCLUSIVE if any(check.outcome == INCONCLUSIVE for check in found) else MET
+
+
+def with_parts(whole: str, is_missed_in_a_part: bool, visibly_drifts: bool) -> str:
+    """A record's verdict, from that on its pooled pairs, and from what `parts` finds."""
+    if is_missed_in_a_part and whole != NO_RESULT:
+        return NOT_MET
+    return INCONCLUSIVE if visibly_drifts and whole == MET else whole

@@ -27,8 +27,10 @@ def write_report(
         contents["pairs.csv"] = tables.pairs_csv(orbits, simulated)
     if columns := [found.columns for found in findings if found.columns]:
         contents["partial_columns.csv"] = tables.statistics_csv(columns, simulated)
+    if any(found.misses for found in findings):
+        contents["misses.csv"] = tables.misses_csv(findings)
     contents["report.html"] = page.render(findings, measurements, result, options, simulated)
-    for name in ("report.html", "pairs.csv", "partial_columns.csv"):
+    for name in ("report.html", "pairs.csv", "partial_columns.csv", "misses.csv"):
         folder.delete(name)  # so that nothing old stands beside the new tables
     for name, content in contents.items():
         folder.write(name, content)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from o3cdr.arrays import Floats
 from o3cdr.ground.measurements import Measurement
+from o3cdr.options import OF_THE_CLUSTER
 from o3cdr.physics.times import iso
 from o3cdr.reports.pages import png, render_page
 from o3cdr.validate.findings import Findings
@@ -50,7 +51,7 @@ def render(
     options: ValidateOptions,
     simulated: bool,
 ) -> bytes:
-    settings = options.model_dump(exclude={"workers", "scheduler", "strict", "exclude", "require"})
+    settings = options.model_dump(exclude={*OF_THE_CLUSTER, "strict", "exclude", "require"})
     settings["screen"] = ", ".join(f"{name}={limit}" for name, limit in options.screen.items())
     settings["mapping"] = (
         options.mapping.model_dump_json(exclude_defaults=True) if options.mapping else ""

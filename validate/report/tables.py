@@ -12,11 +12,13 @@ from o3cdr import __version__
 from o3cdr.errors import InputError
 from o3cdr.files.netcdf4 import netcdf_bytes
 from o3cdr.ground.measurements import Measurement
+from o3cdr.options import OF_THE_CLUSTER
 from o3cdr.physics.times import iso
 from o3cdr.reports.tables import csv_bytes
 from o3cdr.store.schema import QUANTITIES
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.method.compliance import overall
+from o3cdr.validate.method.parts import EVERYWHERE
 from o3cdr.validate.method.series import means_by
 from o3cdr.validate.method.statistics import Statistics
 from o3cdr.validate.options import ValidateOptions
@@ -46,6 +48,22 @@ def screening_csv(
     return csv_bytes(
         ("path", "kind", "station", "time", "status", "reason", "product", "note"), rows
     )
+
+
+def misses_csv(findings: Sequence[Findings]) -> bytes:
+    names = "product", "group", "pressure_hpa", "altitude_km", "start", "end", "indicator"
+    rows = (
+        (
+            found.product.name,
+            miss.where if miss.where == EVERYWHERE else f"band:{miss.where}",
+            *found.heights(miss.level),
+            *(str(np.datetime64(month, "M")) for month in miss.months),
+            *(miss.indicator, miss.value, miss.sigma, miss.limit, len(miss.stations)),
+        )
+        for found in findings
+        for miss in found.misses
+    )
+    return csv_bytes([*names, "value", "sigma", "limit", "stations"], rows)
 
 
 def statistics_csv(findings: Sequence[Findings], simulated: bool) -> bytes:
@@ -132,6 +150,6 @@ def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated
         "unit": ("product", [QUANTITIES[f.product.variable].units for f in findings]),
         "verdict": ("product", [found.verdict for found in findings]),
     }
-    settings = options.model_dump_json(exclude={"workers", "scheduler"})
+    settings = options.model_dump_json(exclude=OF_THE_CLUSTER)
     about = {"software_version": __version__, "simulated": int(simulated), "settings": settings}
     return netcdf_bytes(xr.Dataset(variables, coordinates, about), None if groups else {})

@@ -21,6 +21,7 @@ from o3cdr.store import root
 from o3cdr.store.arrays import read_cells
 from o3cdr.store.folder import Folder
 from o3cdr.store.reading import open_store, unfinished_periods
+from o3cdr.store.spares import ALIGNMENT, Spares
 
 _BINS_A_CHUNK = 3000
 _VALUES_A_CHUNK = 1 << 25
@@ -40,6 +41,7 @@ class Ensemble:
         if (stored.get("kind"), stored.get("alignment")) != (KIND, "joint"):
             return None
         dataset = open_store(url, on_dask=False)
+        Spares(folder, ALIGNMENT).check()
         if unfinished := unfinished_periods(dataset):
             raise StoreError(
                 f"{url}: {unfinished[0]} is unfinished. Repeat the command that was writing it."

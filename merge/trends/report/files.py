@@ -9,6 +9,7 @@ from o3cdr.files.netcdf4 import netcdf_bytes
 from o3cdr.merge.trends.options import TrendOptions
 from o3cdr.merge.trends.report.dataset import SOFTWARE
 from o3cdr.merge.trends.result import BandTrend, TrendResult
+from o3cdr.options import OF_THE_CLUSTER
 from o3cdr.records.pieces import Layout
 from o3cdr.reports.tables import csv_bytes
 from o3cdr.store.folder import Folder
@@ -31,7 +32,7 @@ def write_report(
         update={"predictors": options.predictors and redact(options.predictors)}
     )
     about = {
-        "settings": shown.model_dump_json(exclude={"workers", "scheduler"}),
+        "settings": shown.model_dump_json(exclude=OF_THE_CLUSTER),
         "notes": "\n".join(result.notes),
         "unreadable_inputs": "\n".join(map(str, result.unreadable)),
     }

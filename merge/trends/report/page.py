@@ -10,6 +10,7 @@ from o3cdr.merge.trends.method.regression import LEAST_MONTHS
 from o3cdr.merge.trends.options import TrendOptions
 from o3cdr.merge.trends.report import figures
 from o3cdr.merge.trends.result import SIGMAS_95, TrendResult
+from o3cdr.options import OF_THE_CLUSTER
 from o3cdr.physics.grids import Axis
 from o3cdr.records.pieces import Layout
 from o3cdr.reports.pages import png, render_page
@@ -43,7 +44,7 @@ def render(
         sources=sources.source.values.tolist(),
         proxies=dataset.proxy.values.tolist() if "proxy" in dataset else [],
         figures=[(caption, png(figure)) for caption, figure in _figures(dataset, layout, levels)],
-        settings=options.model_dump(exclude={"workers", "scheduler", "strict"}),
+        settings=options.model_dump(exclude={*OF_THE_CLUSTER, "strict"}),
         sigmas=SIGMAS_95,
         least_months=LEAST_MONTHS,
     )
