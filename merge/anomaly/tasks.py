@@ -21,6 +21,7 @@ from o3cdr.merge.anomaly.published import months as published
 from o3cdr.merge.anomaly.stored import StoredRows
 from o3cdr.physics.times import month_name
 from o3cdr.store.periods import PeriodStore
+from o3cdr.store.provenance import IMPOSSIBLE_SHARES
 
 UNADJUSTED, IMPOSSIBLE = "unadjusted", "impossible in "
 Values = dict[str, NDArray[Any]]
@@ -34,6 +35,7 @@ class Month:
     time: float
     fields: Floats  # (value, error and perhaps count; sensor; level; latitude; longitude)
     total: Floats  # (value and error; latitude; longitude)
+    impossible: dict[str, float]  # the share of a sensor's values, if we gridded it ourselves
 
     def checksums(self, product: MergedProduct) -> dict[str, int]:
         """Of each input that has data, to notice later that it has changed."""
@@ -58,6 +60,7 @@ def write_months(
             "checksums": month.checksums(product),
             "inputs": _names(inputs, month.time),
         }
+        provenance |= {IMPOSSIBLE_SHARES: month.impossible} if month.impossible else {}
         write(indices[month.time], month_name(month.time), values, provenance)
     return lost
 
@@ -127,16 +130,18 @@ def _read(
     for batch in batched_steps(times, (len(product.sensors), *shape), _VALUES_A_BATCH):
         fields = np.full((len(batch), kinds, len(product.sensors), *shape), np.nan, np.float32)
         total = np.full((len(batch), 2, 1, *shape[1:]), np.nan, np.float32)
-        for k, sensor in enumerate(product.sensors):
-            if sensor in inputs.sensors:
-                lost[IMPOSSIBLE + sensor] += inputs.sensors[sensor].read(
-                    batch, rows, list(fields[:, :, k].swapaxes(0, 1))
-                )
-        if inputs.total:
-            lost[IMPOSSIBLE + inputs.total.record.sensor] += inputs.total.read(
-                batch, rows, list(total.swapaxes(0, 1))
-            )
-        yield list(map(Month, batch, fields, total[:, :, 0]))
+        places = {name: fields[:, :, k] for k, name in enumerate(product.sensors)}
+        sources = [(inputs.sensors.get(name), into) for name, into in places.items()]
+        shares: list[dict[str, float]] = [{} for _ in batch]
+        for source, into in (*sources, (inputs.total, total)):
+            if source is None:
+                continue
+            counts, record = source.read(batch, rows, list(into.swapaxes(0, 1))), source.record
+            lost[IMPOSSIBLE + record.sensor] += int(counts[:, 0].sum())
+            # In others' records they may be fill values. In ours, the orbits were wrong.
+            for at in np.flatnonzero(counts[:, 0]) if record.pieces[0].inventory else ():
+                shares[at][record.sensor] = float(counts[at, 0] / counts[at, 1])
+        yield list(map(Month, batch, fields, total[:, :, 0], shares))
 
 
 def _names(inputs: MergeInputs, time: float) -> list[str]:

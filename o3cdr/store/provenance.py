@@ -10,6 +10,7 @@ from o3cdr.store.folder import Folder
 
 PROVENANCE = "provenance/periods"
 CHECKSUMS = "stored_checksums"  # a key of a period's provenance
+IMPOSSIBLE_SHARES = "impossible"  # one of a merged month's: by sensor, what could not be ozone
 DAMAGED = "provenance/damaged.json"
 EXCLUDED = "provenance/excluded.json"
 NO_PROVENANCE = "its provenance is lost or damaged"

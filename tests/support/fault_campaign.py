@@ -3,8 +3,8 @@
     python -m tests.support.fault_campaign --draws 200 [--s3]
 
 After the night's run, no month may have been published with other bytes than the undisturbed
-campaign's. A rerun with --verify must then complete the record. Waits for retries and for a dead
-run's locks are shortened, and nothing else.
+campaign's. A rerun with --verify must then complete the record. To save time, the waits for
+retries and for a dead run's locks are shortened, and the run's pictures are not drawn.
 """
 
 import argparse
@@ -19,7 +19,7 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 import fsspec
@@ -28,7 +28,7 @@ from o3cdr import O3cdrError
 from o3cdr.cluster.connection import connect
 from o3cdr.files import storage
 from o3cdr.options import ClusterOptions
-from o3cdr.service.campaign import run
+from o3cdr.service.campaign import run, runner
 from o3cdr.store import lock
 from tests.support.columns_campaign import MONTHS, add_month, delivered, write_campaign
 from tests.support.servers import Relay, running, seaweedfs, wait_for
@@ -48,6 +48,7 @@ def impatient(outage):
         return write_bytes(path, content)
 
     Path.write_bytes = failing
+    runner.draw_record, runner.performance_report = lambda *_: None, lambda *_: nullcontext()
 
 
 class Disturbed:
@@ -88,7 +89,7 @@ class Disturbed:
         return self._with(path, content[: self.random.randrange(len(content))])
 
     def stale_write(self):
-        """An object's earlier state lands now, or a month's values land on its neighbour's place."""
+        """An object's earlier state lands now, or a month's values land on its neighbour's."""
         now = self._mutable()
         stale = sorted(path for path in self.earlier if now.get(path) != self.earlier[path])
         if stale and self.random.random() < 0.5:
@@ -137,7 +138,9 @@ class Disturbed:
             self.random.choice([0.1, 0.85, 1.15, 4]),
         )
         add_month(self.folder, month, sensors, factor)
-        assert list(run(self.campaign).held_back) == [month], (month, sensors, factor)
+        result = run(self.campaign)  # a delivered month that loses a whole sensor just stays
+        assert list(result.held_back) == [month] or result.unreadable, (month, sensors, factor)
+        self._check()
         add_month(self.folder, month)
         return f"{month} of {sensors} times {factor}"
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from o3cdr.arrays import Floats, positive
+from o3cdr.arrays import Floats, Integers, positive
 from o3cdr.batches import batched_steps
 from o3cdr.merge.anomaly.product import MergedProduct
 from o3cdr.physics.regridding import Coarsening, to_axis
@@ -30,32 +30,36 @@ class Regridded:
     def only(self, months: Sequence[float]) -> Self:
         return replace(self, record=self.record.only(months))
 
-    def read(self, months: Sequence[float], rows: slice, into: Sequence[Floats]) -> int:
+    def read(self, months: Sequence[float], rows: slice, into: Sequence[Floats]) -> Integers:
         """Fill the value, the error and, if `into` has room, the count, for the months it has.
 
         Each is (month, level, row, longitude). The error is the standard error of the mean where
-        there is one, and else the propagated uncertainty. Returns how many values were impossible.
+        there is one, and else the propagated uncertainty. Returns, for each month, how many values
+        were impossible, and if any, of how many.
         """
         own, wanted = self.record.layout, self.target.latitude.part(rows)
         [needed] = np.nonzero(wanted.overlaps(own.latitude, circular=False).any(axis=0))
+        counts = np.zeros((len(months), 2), int)
         if not needed.size:
-            return 0
+            return counts
         own_rows = slice(int(needed[0]), int(needed[-1]) + 1)
         cells = own.latitude.part(own_rows), own.longitude
         same = cells[0].same_as(wanted) and cells[1].same_as(self.target.longitude)
         coarsening = None if same else Coarsening.between(cells, (wanted, self.target.longitude))
         place = {month: at for at, month in enumerate(months)}
         steps = [step for step in self.record.steps if step.time in place]
-        shape, impossible = (own.shape[0], len(needed), own.shape[2]), 0
+        shape = own.shape[0], len(needed), own.shape[2]
         for batch in batched_steps(steps, shape, _VALUES_A_READ, _MOST_FILES_OPEN):
             with self.record.reader(batch, own_rows) as reader:
-                value, count = without_impossible(reader["ozone"], own.variable)
+                value, impossible = without_impossible(given := reader["ozone"], own.variable)
                 fields = self._on_cells(reader, value, coarsening, len(into))
-            impossible += count
             at = [place[step.time] for step in batch]
+            if impossible:
+                there, kept = ((~np.isnan(each)).sum(axis=(1, 2, 3)) for each in (given, value))
+                counts[at] = np.column_stack([there - kept, there])
             for array, field in zip(into, self._on_axis(fields), strict=False):
                 array[at] = field
-        return impossible
+        return counts
 
     def _on_cells(
         self, reader: Reader, value: Floats, coarsening: Coarsening | None, wanted: int
