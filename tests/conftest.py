@@ -64,6 +64,11 @@ def harp():
 
 
 @pytest.fixture(scope="session")
+def chromium():
+    return shutil.which("chromium") or _absent("needs a browser: apt-get install chromium")
+
+
+@pytest.fixture(scope="session")
 def cluster():
     """Two worker processes, which every stage then uses as the current client."""
     with connect(ClusterOptions(workers=2)) as client:

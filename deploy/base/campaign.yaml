@@ -13,6 +13,8 @@ spec:
       backoffLimit: 2  # a rerun resumes
       podFailurePolicy:  # but it cannot mend a wrong file, unreadable inputs or a failed gate
         rules:
+          - action: Ignore  # an eviction is not one of the tries
+            onPodConditions: [{type: DisruptionTarget, status: "True"}]
           - action: FailJob
             onExitCodes: {operator: In, values: [2, 3, 4]}
       template:
@@ -20,6 +22,7 @@ spec:
           labels: {app.kubernetes.io/name: o3cdr, app.kubernetes.io/component: campaign}
         spec:
           restartPolicy: Never
+          serviceAccountName: o3cdr
           automountServiceAccountToken: false
           enableServiceLinks: false
           securityContext:
@@ -27,7 +30,7 @@ spec:
             runAsUser: 10001
             seccompProfile: {type: RuntimeDefault}
           volumes:
-            - {name: tmp, emptyDir: {}}
+            - {name: tmp, emptyDir: {sizeLimit: 10Gi}}
             - {name: campaign, configMap: {name: o3cdr-campaign}}
           containers:
             - name: campaign
@@ -36,7 +39,7 @@ spec:
                 - {name: CAMPAIGN, value: /etc/o3cdr/campaign.toml}
                 - {name: SCHEDULER, value: "tcp://o3cdr-scheduler:8786"}
               envFrom:
-                - secretRef: {name: o3cdr-s3}
+                - secretRef: {name: o3cdr-s3, optional: true}
               resources:
                 requests: {cpu: 500m, memory: 3Gi}
                 limits: {memory: 3Gi}

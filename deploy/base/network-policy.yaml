@@ -16,3 +16,4 @@ spec:
             matchLabels: {kubernetes.io/metadata.name: monitoring}
       ports:
         - {port: 8787, protocol: TCP}
+        - {port: 8788, protocol: TCP}

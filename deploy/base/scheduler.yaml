@@ -12,6 +12,7 @@ spec:
       labels: {app.kubernetes.io/name: o3cdr, app.kubernetes.io/component: scheduler}
       annotations: {prometheus.io/scrape: "true", prometheus.io/port: "8787"}
     spec:
+      serviceAccountName: o3cdr
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -19,7 +20,7 @@ spec:
         runAsUser: 10001
         seccompProfile: {type: RuntimeDefault}
       volumes:
-        - {name: tmp, emptyDir: {}}
+        - {name: tmp, emptyDir: {sizeLimit: 10Gi}}
       containers:
         - name: scheduler
           args: [dask, scheduler, --host, $(BIND), --port, $(PORT), --dashboard-address, "$(BIND):$(HTTP_PORT)"]

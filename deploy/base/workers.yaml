@@ -9,7 +9,9 @@ spec:
   template:
     metadata:
       labels: {app.kubernetes.io/name: o3cdr, app.kubernetes.io/component: worker}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "8788"}
     spec:
+      serviceAccountName: o3cdr
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -17,7 +19,7 @@ spec:
         runAsUser: 10001
         seccompProfile: {type: RuntimeDefault}
       volumes:
-        - {name: tmp, emptyDir: {}}
+        - {name: tmp, emptyDir: {sizeLimit: 10Gi}}
       containers:
         - name: worker
           args:
@@ -36,7 +38,7 @@ spec:
             - name: MEMORY_LIMIT  # so Dask's limit is always the container's
               valueFrom: {resourceFieldRef: {resource: limits.memory}}
           envFrom:
-            - secretRef: {name: o3cdr-s3}
+            - secretRef: {name: o3cdr-s3, optional: true}
           ports:
             - {name: http, containerPort: 8788, protocol: TCP}
           resources:

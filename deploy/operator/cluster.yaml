@@ -8,6 +8,7 @@ spec:
       labels: {app.kubernetes.io/name: o3cdr, app.kubernetes.io/component: scheduler}
       annotations: {prometheus.io/scrape: "true", prometheus.io/port: "8787"}
     spec:
+      serviceAccountName: o3cdr
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -15,7 +16,7 @@ spec:
         runAsUser: 10001
         seccompProfile: {type: RuntimeDefault}
       volumes:
-        - {name: tmp, emptyDir: {}}
+        - {name: tmp, emptyDir: {sizeLimit: 10Gi}}
       containers:
         - name: scheduler
           args: [dask, scheduler, --host, $(BIND), --port, $(PORT), --dashboard-address, "$(BIND):$(HTTP_PORT)"]
@@ -55,7 +56,9 @@ spec:
     replicas: 1
     metadata:
       labels: {app.kubernetes.io/name: o3cdr, app.kubernetes.io/component: worker}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "8788"}
     spec:
+      serviceAccountName: o3cdr
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -63,7 +66,7 @@ spec:
         runAsUser: 10001
         seccompProfile: {type: RuntimeDefault}
       volumes:
-        - {name: tmp, emptyDir: {}}
+        - {name: tmp, emptyDir: {sizeLimit: 10Gi}}
       containers:
         - name: worker
           args:
@@ -83,7 +86,7 @@ spec:
             - name: MEMORY_LIMIT  # so Dask's limit is always the container's
               valueFrom: {resourceFieldRef: {resource: limits.memory}}
           envFrom:
-            - secretRef: {name: o3cdr-s3}
+            - secretRef: {name: o3cdr-s3, optional: true}
           ports:
             - {name: http, containerPort: 8788, protocol: TCP}
           resources:

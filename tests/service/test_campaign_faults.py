@@ -6,7 +6,6 @@ import random
 import signal
 import subprocess
 import time
-import urllib.request
 import uuid
 from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
@@ -18,15 +17,9 @@ from distributed import Client
 from o3cdr.service.campaign import run
 from tests.support.campaigns import output, whole_delivery, write_campaign
 from tests.support.manifests import command, containers
-from tests.support.servers import LOOPBACK, Relay, free_ports, running, seaweedfs, wait_for
+from tests.support.servers import LOOPBACK, Relay, free_ports, get, running, seaweedfs, wait_for
 
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-
-
-def get(port, path):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(f"http://{LOOPBACK}:{port}{path}", timeout=20) as reply:
-        return reply.read().decode()
 
 
 @pytest.fixture(scope="module")

@@ -127,6 +127,7 @@ def one_orbit(get):
 
 
 STAND_INS = {"limb-and-troposphere": limb, "formats": formats, "store": one_orbit, "api": one_orbit}
+STAND_INS |= {"operations": campaigns}
 STAND_INS |= {
     each.__name__: each
     for each in (gridding, merging, analysis, validation, retrievals, trends, campaigns, delivery)

@@ -1,3 +1,4 @@
+import re
 from importlib.metadata import distribution
 
 import jsonschema
@@ -5,7 +6,8 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from tests.support.manifests import containers, pods, rendered
+from o3cdr.service.campaign.monitoring import METRICS
+from tests.support.manifests import DEPLOY, containers, pods, rendered
 
 OVERLAYS = pytest.mark.parametrize("name", ["base", "operator"])
 
@@ -64,3 +66,24 @@ def test_pods_are_confined_and_nothing_is_exposed(name):
 def test_the_operator_runs_the_same_scheduler_and_job():
     for container in ("scheduler", "campaign"):
         assert containers("operator")[container] == containers("base")[container]
+
+
+@OVERLAYS
+def test_pods_survive_evictions_need_no_key_and_can_be_scraped(name):
+    by_kind = {document["kind"]: document for document in rendered(name)}
+    [first, *_] = by_kind["CronJob"]["spec"]["jobTemplate"]["spec"]["podFailurePolicy"]["rules"]
+    assert (first["action"], first["onPodConditions"][0]["type"]) == ("Ignore", "DisruptionTarget")
+    for pod in pods(rendered(name)):
+        assert pod["serviceAccountName"] == by_kind["ServiceAccount"]["metadata"]["name"]
+        assert all(v["emptyDir"]["sizeLimit"] for v in pod["volumes"] if "emptyDir" in v)
+        assert all(
+            each["secretRef"]["optional"] for each in pod["containers"][0].get("envFrom", ())
+        )
+    scraped = {port["port"] for port in by_kind["NetworkPolicy"]["spec"]["ingress"][1]["ports"]}
+    assert containers(name)["worker"]["ports"][0]["containerPort"] in scraped
+
+
+def test_the_alerts_are_on_metrics_that_exist():
+    [group] = yaml.safe_load((DEPLOY / "alerts.yaml").read_text())["groups"]
+    for rule in group["rules"]:
+        assert re.search(r"o3cdr_campaign_(\w+)", rule["expr"])[1] in METRICS

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import urllib.request
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -20,6 +21,12 @@ def free_ports(count):
     for probe in probes:
         probe.close()
     return ports
+
+
+def get(port, path):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(f"http://{LOOPBACK}:{port}{path}", timeout=20) as reply:
+        return reply.read().decode()
 
 
 def wait_for(condition, seconds=120):

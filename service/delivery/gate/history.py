@@ -69,7 +69,7 @@ class _Scores:
 
     value: Floats
     limit: Floats
-    is_spike: Mask  # (month,): unlike the nearest month on either side
+    is_spike: Mask  # (month,): unlike the nearest months on both sides
     apart: Floats  # (month,): how far it is from its neighbours as a whole
 
     @property
@@ -103,7 +103,9 @@ def departures(
         failing = reference & np.where(published, scores.is_spike, by_test.max(axis=0) > 1)
         if not failing.any():
             return {month: scores.worst(month) for month in out if by_test[:, month].max() > 1}
-        out.append(int(np.argmax(failing * (by_test.max(axis=0) + 2 * scores.apart))))
+        # Of two years that differ, the bad month is unlike its neighbours, or beside a bad one.
+        beside = np.isin(np.arange(len(failing)), np.add.outer(out, (-1, 1)))
+        out.append(int(np.argmax(failing * (by_test.max(axis=0) + 2 * scores.apart + beside))))
         reference[out[-1]] = False
 
 
@@ -122,9 +124,12 @@ def _scores(years: _Pairs, near: _Pairs, reference: Mask, slack: float) -> _Scor
     value = np.array([anomaly, turn, np.where(np.isnan(turn), step, np.nan)])
     shares = np.array([share, share, np.nanmedian(near_share, axis=0)])
     samples = np.array([anomaly, turn, before])[:, reference]
-    limit = np.fmax(floors(shares, _FLOORS[:, None, None] * slack), _SIGMAS * _scatter(samples))
+    scatter = _scatter(samples)
+    # A fault that lasts widens the scatter between years, but hardly that of the turns.
+    scatter[YEARS] = np.minimum(scatter[YEARS], 2 * scatter[TURN])
+    limit = np.fmax(floors(shares, _FLOORS[:, None, None] * slack), _SIGMAS * scatter)
     apart = np.nanmean(abs(steps[abs(_NEAR) <= 3]) / limit[NEIGHBOURS], axis=0)
-    is_spike = (abs(step) > limit[NEIGHBOURS]).any(axis=(1, 2))
+    is_spike = ((abs(step) > limit[NEIGHBOURS]) & np.isfinite(before + after)).any(axis=(1, 2))
     return _Scores(value, limit, is_spike, np.nan_to_num(apart).max(axis=(1, 2)))
 
 

@@ -16,7 +16,7 @@ _COMPARED_WITH = {
     history.NEIGHBOURS: "the months beside it",
 }
 # Each with the least share of the usual that a month needs.
-_COVERAGES = {"area with values": 0.5, "share of values with an error": 0.5, "observations": 0.1}
+_COVERAGES = {"area with values": 0.5, "share of values with an error": 0.5, "observations": 0.05}
 _MONTHS_AROUND, _LEAST_AROUND = 24, 2
 
 
@@ -52,14 +52,14 @@ def objections(
 
 
 def _thin_months(summaries: Sequence[MonthSummary | None]) -> Iterator[tuple[int, str]]:
-    """The usual is the lower quartile of the months around, or the season's if that is less."""
+    """The usual is what nine in ten months around reach, or the season's if that is less."""
     table = np.array([_coverages(each) for each in summaries])
     for at in np.flatnonzero(np.isfinite(table[:, 0])):
         apart = abs(np.arange(len(table)) - at)
         around = (apart > 0) & (apart <= _MONTHS_AROUND) & np.isfinite(table[:, 0])
         if around.sum() < _LEAST_AROUND:
             continue
-        usual = np.quantile(table[around], 0.25, axis=0, method="lower")
+        usual = np.quantile(table[around], 0.1, axis=0, method="lower")
         if (season := around & (apart % 12 == 0)).any():
             usual = np.minimum(usual, np.median(table[season], axis=0))
         for (name, least), own, norm in zip(_COVERAGES.items(), table[at], usual, strict=True):

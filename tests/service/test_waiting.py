@@ -1,0 +1,165 @@
+"""A run neither waits in silence, nor lets one input that it cannot get stop the rest."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pytest
+from botocore.exceptions import ClientError
+from distributed import Client, LocalCluster
+from s3fs.errors import translate_boto_error
+
+from o3cdr import O3cdrError
+from o3cdr.cluster import watching
+from o3cdr.cluster.connection import connect
+from o3cdr.cluster.tasks import in_order
+from o3cdr.files import storage
+from o3cdr.gridder import grid
+from o3cdr.options import ClusterOptions
+from o3cdr.service.campaign import history, run
+from o3cdr.store.folder import Folder
+from o3cdr.store.lock import locked
+from tests.support.campaigns import edit
+from tests.support.columns_campaign import MONTHS, add_month, delivered, write_campaign
+from tests.support.servers import LOOPBACK, get, running, wait_for
+
+
+@pytest.fixture
+def small(cluster):
+    """A cluster in this process, which a test may harm."""
+    where = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "protocol": "tcp"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **where) as own:
+        yield own
+
+
+def pause(dask_worker):
+    from distributed.core import Status
+
+    dask_worker.memory_manager.memory_pause_fraction = False
+    dask_worker.status = Status.paused
+
+
+@pytest.mark.parametrize(
+    ("harm", "cause"),
+    [
+        (lambda small, client: client.run(pause), "every worker is paused"),
+        (lambda small, client: small.sync(small.workers[0].close), "the cluster has no worker"),
+        (lambda small, client: None, "these tasks are still running: sleep"),
+    ],
+    ids=["paused", "dead", "stuck"],
+)
+def test_a_run_without_progress_says_why_and_fails(small, caplog, harm, cause):
+    def work():
+        with connect(ClusterOptions(scheduler=small.scheduler_address, patience=0.02)) as client:
+            harm(small, client)
+            in_order(client, [partial(time.sleep, 4)], "Sleep")
+
+    with pytest.raises(O3cdrError, match=f"no progress for 1 s.*{cause}"):
+        work()
+    assert re.search(f"{cause}.*The run fails after 1 s", caplog.text)
+
+
+def test_a_lost_scheduler_is_named(small):
+    small.scheduler_comm.timeout = 0.5  # so that closing does not wait for it
+
+    def work():
+        with connect(ClusterOptions(scheduler=small.scheduler_address)) as client:
+            client._timeout = 0.5  # of its tries to connect again
+            pool.submit(lambda: (time.sleep(0.5), small.sync(small.scheduler.close)))
+            in_order(client, [partial(time.sleep, 2)], "Sleep")
+
+    with (
+        ThreadPoolExecutor() as pool,
+        pytest.raises(O3cdrError, match=r"scheduler at tcp.* has gone"),
+    ):
+        work()
+
+
+def test_workers_with_other_code_are_refused_before_any_work(cluster, tmp_path, store, monkeypatch):
+    monkeypatch.setattr(watching, "_WATCHES", {})
+    theirs = {"tcp://127.0.0.1:1": "0.0.1 (0)", "tcp://127.0.0.1:2": ModuleNotFoundError("o3cdr")}
+    orbit = add_month(tmp_path, MONTHS[0], "A")
+    for (worker, answer), shown in zip(theirs.items(), ("o3cdr 0.0.1", "no o3cdr"), strict=True):
+        monkeypatch.setattr(Client, "run", lambda *_, own={worker: answer}, **__: own)
+        with pytest.raises(O3cdrError, match=f"the worker {worker} has {shown}"):
+            grid(orbit, store)
+    assert not store.exists()
+    monkeypatch.undo()
+    assert set(cluster.run(watching.source_version).values()) == {watching.source_version()}
+
+
+def test_sigterm_ends_a_run_and_leaves_nothing_behind(small, tmp_path):
+    campaign, port = write_campaign(tmp_path, MONTHS[:1]), small.scheduler.http_server.port
+    with Client(small, set_as_default=False) as client:
+        client.run(pause)
+    words = ["o3cdr", "run", campaign, "--scheduler", small.scheduler_address]
+    gauge = 'o3cdr_campaign_step_running{campaign="columns",step="grid:A",version="1"} %d.0'
+    with running(words, stderr=subprocess.PIPE, text=True) as process:
+        wait_for(lambda: small.scheduler.tasks and gauge % 1 in get(port, "/metrics"))
+        assert ">running<" in get(port, "/o3cdr-columns")
+        os.kill(process.pid, signal.SIGTERM)
+        assert "stopped by SIGTERM" in process.communicate(timeout=60)[1]
+    assert process.returncode == 143
+    assert gauge % 0 in get(port, "/metrics")
+    assert list(tmp_path.rglob("lock")) == []
+    assert history(campaign)[-1]["outcome"] == "stopped"
+
+
+def test_an_archived_orbit_holds_back_its_month_alone(cli, tmp_path, bucket, s3):
+    campaign = write_campaign(tmp_path, MONTHS[:8])
+    edit(campaign, '"orbits/B"', f'"{bucket}/B"')
+    s3.put(f"{tmp_path}/orbits/B/", f"{bucket}/B", recursive=True)
+    run(campaign)
+    for month, day in ((MONTHS[8], 10), (MONTHS[8], 20), (MONTHS[9], 10)):
+        path = add_month(tmp_path, month, day=day)
+        where = {"StorageClass": "GLACIER"} if day == 20 else {}
+        s3.pipe_file(f"{bucket}/B/{path.name}", path.read_bytes(), **where)
+    code, _, err = cli("run", campaign)
+    assert (code, "B_20100920.nc: is archived" in err) == (3, True)
+    assert list(delivered(tmp_path)) == [*MONTHS[:8], MONTHS[9]]
+    s3.pipe_file(f"{bucket}/B/B_20100920.nc", (tmp_path / "orbits/B/B_20100920.nc").read_bytes())
+    assert (cli("run", campaign)[0], list(delivered(tmp_path))) == (0, MONTHS[:10])
+    listed = tmp_path / "work/v0001/gridded/B.zarr/provenance/unreadable.json"
+    assert json.loads(listed.read_text()) == {}
+
+
+def refusing(code):
+    def action(*_, **__):
+        raise translate_boto_error(ClientError({"Error": {"Code": code}}, "Request"))
+
+    return action
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [("AccessDenied", "Permission denied"), ("400", "credentials may have expired")],
+)
+def test_what_s3_refuses_is_told_apart(monkeypatch, code, cause):
+    monkeypatch.setattr(storage, "RETRY_WAITS_S", ())
+    with pytest.raises(O3cdrError, match=cause):
+        storage.from_input("s3://bucket/a.nc", refusing(code))
+
+
+def test_a_conflict_in_taking_a_lock_is_tried_again(bucket, monkeypatch):
+    fs = storage.filesystem(bucket)[0]
+    answers, call = [refusing("ConditionalRequestConflict")], fs.call_s3
+    monkeypatch.setattr(
+        fs, "call_s3", lambda *a, **k: (answers.pop() if answers else call)(*a, **k)
+    )
+    with locked(Folder(bucket)) as permit:
+        permit.check()
+    assert answers == []
+
+
+def test_a_deleted_input_leaves_the_list_of_unreadable_ones(cluster, tmp_path, store):
+    orbits = add_month(tmp_path, MONTHS[0], "A").parent
+    (orbits / "bad.nc").write_text("<html>")
+    grid(orbits, store, resolution=30)
+    (orbits / "bad.nc").unlink()
+    grid(orbits, store, resolution=30)
+    assert json.loads((store / "provenance/unreadable.json").read_text()) == {}
