@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-_MEND = "To mend it, repeat the command that wrote the store, with --verify."
+_MEND = "With its inputs at hand, --verify on the command that wrote the store mends that."
 _PERIODS_SHOWN = 10
 _USER_AND_PASSWORD = re.compile(r"(?<=://)(?:[^/\s:@]*:[^\s@]*|[^/\s@]*)@")
 _QUERY = re.compile(r"(https?://[^\s?]*)\?[^\s'\"]*(?<![:,])")

@@ -112,7 +112,7 @@ class Findings:
         return compliance.with_parts(whole, bool(self.misses), bool(self.visible_drifts))
 
     @cached_property
-    def misses(self) -> list[parts.Estimate]:
+    def misses(self) -> list[parts.PartEstimate]:
         """Of the requirements in bands and stretches of time, the worst first."""
         found = []
         for level, checks in self.global_checks.items():
@@ -138,7 +138,7 @@ class Findings:
     def _on(self, level: int) -> list[PairedSeries]:
         return with_pairs([series.on_level(level) for series in self.stations])
 
-    def where_and_when(self, miss: parts.Estimate) -> tuple[str, str]:
+    def where_and_when(self, miss: parts.PartEstimate) -> tuple[str, str]:
         place = "everywhere" if miss.where == parts.EVERYWHERE else f"in {miss.where}"
         level = f" at {self.label(miss.level)}" if self.product.axis else ""
         months = (str(np.datetime64(month, "M")) for month in dict.fromkeys(miss.months))

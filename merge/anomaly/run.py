@@ -16,6 +16,7 @@ from o3cdr.store.arrays import read_cells
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit
 from o3cdr.store.periods import PeriodStore
+from o3cdr.store.provenance import remember_excluded
 from o3cdr.store.verifying import report_damage
 
 
@@ -41,6 +42,8 @@ def _merge(context: Context[MergeOptions], survey: MergeSurvey) -> MergeResult:
     store = open_merged(context.permit, product)
     months = survey_months(context, survey, product, store, inputs)
     plan = make_plan(months, context.options)
+    excluded = {month for own in months.excluded.values() for month in own}
+    remember_excluded(context.permit.folder, excluded & set(plan.due))
     if plan.due:
         store = replace(store, unaccounted=months.damaged.keys() - months.before.keys())
         store.arrange(plan.axis, product.attributes())

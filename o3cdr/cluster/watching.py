@@ -27,7 +27,7 @@ _RESUME = "What is finished is kept: repeat the command."
 _WATCHES: dict[str, "_Watch"] = {}  # by client
 
 
-class _State(NamedTuple):
+class _SchedulerState(NamedTuple):
     transitions: int  # of tasks from one state to another, so far
     workers: dict[str, str]  # each with its status
     running: list[str]  # groups of tasks
@@ -79,7 +79,7 @@ class _Watch:
         first_word_s = min(_FIRST_WORD_S, self._patience_s / 3)
         while not self.failure and not self.stop.wait(min(_POLL_S, self._patience_s / 10)):
             state = self._on_scheduler(_state) if self._pending() else None
-            if isinstance(state, _State) and not self._is_ours:
+            if isinstance(state, _SchedulerState) and not self._is_ours:
                 self._check_workers([name for name in state.workers if name not in self._checked])
             now = getattr(state, "transitions", None), Progress.advances
             if state is None or now != seen:
@@ -145,14 +145,14 @@ def source_version() -> str:
     return f"{o3cdr.__version__} ({code.hexdigest()[:8]})"
 
 
-def _state(dask_scheduler: Any) -> _State:
+def _state(dask_scheduler: Any) -> _SchedulerState:
     workers = dask_scheduler.workers
     running = {task.group_key for worker in workers.values() for task in worker.processing}
     statuses = {name: worker.status.name for name, worker in workers.items()}
-    return _State(dask_scheduler.transition_counter, statuses, sorted(running))
+    return _SchedulerState(dask_scheduler.transition_counter, statuses, sorted(running))
 
 
-def _waiting_for(state: _State | Exception) -> str:
+def _waiting_for(state: _SchedulerState | Exception) -> str:
     if isinstance(state, Exception):
         return "the scheduler does not answer"
     statuses = Counter(state.workers.values())

@@ -22,7 +22,7 @@ from o3cdr.store.schema import FORMAT_KEY
 
 
 @dataclass
-class _Field(BackendArray):
+class _LazyVariable(BackendArray):
     store: CheckedStore
     name: str
     shape: tuple[int, ...]
@@ -64,7 +64,7 @@ def open_store(location: str | os.PathLike[str], on_dask: bool = True) -> xr.Dat
     )
     for name in checked.fields:
         own = raw.variables[name]
-        lazy = indexing.LazilyIndexedArray(_Field(checked, name, own.shape, own.dtype))
+        lazy = indexing.LazilyIndexedArray(_LazyVariable(checked, name, own.shape, own.dtype))
         raw[name] = xr.Variable(own.dims, lazy, own.attrs, own.encoding)
     if "complete" in raw:
         flags = [at in checked.finished for at in range(len(checked.periods))]

@@ -69,7 +69,9 @@ def report_damage(
         remember_damage(context.permit.folder, left)
     if not left:
         return []
-    fault = LostPeriodsError(left, context.url, "They cannot be rebuilt without their inputs.")
+    fault = LostPeriodsError(
+        left, context.url, "Bring back their inputs, or withdraw their months."
+    )
     log.warning("%s", fault)
     return [fault]
 

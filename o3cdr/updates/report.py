@@ -65,7 +65,7 @@ def _notes(done: Execution[Product]) -> Iterator[str]:
         yield (
             f"{period} stays as it is, because recorded inputs have gone, been overwritten or "
             f"become unreadable: {some(assignment.gone[period])}. Bring them back and repeat this "
-            "command, or use --replace."
+            "command, or use --replace; in a campaign, `exclude` them."
         )
 
 

@@ -54,6 +54,25 @@ class _Runner:
 
     def run(self) -> None:
         try:
+            self._despite_damage()
+        except O3cdrError as error:
+            if not isinstance(error.__cause__, ClusterError):
+                self._withdraw_anyway()
+            raise
+
+    def _withdraw_anyway(self) -> None:
+        """A step's failure must not leave a month published that is known to be bad."""
+        campaign = self.campaign
+        if not campaign.deliver or "withdraw" not in campaign.deliver.options:
+            return
+        try:
+            if plan.withdrawn_months(campaign) & plan.manifest_of(campaign).files.keys():
+                steps.deliver_record(campaign, verify=False, hold=True)
+        except O3cdrError as error:
+            log.warning("the months could not be withdrawn: %s", error)
+
+    def _despite_damage(self) -> None:
+        try:
             self._all_steps()
         except _DamageFoundError as damage:
             note(self.entry.setdefault("notes", []), f"{damage}. So everything is verified.")
@@ -119,7 +138,8 @@ class _Runner:
             result.outcomes["trend"] = "not fitted, as the record lacks damaged months"
             return
         try:
-            self._step("trend", partial(steps.fit_trend, campaign, result.held_back))
+            held = self.ledger.steps.get("deliver", {}).get("held", {})
+            self._step("trend", partial(steps.fit_trend, campaign, held))
         except O3cdrError as error:
             delivery = result.outcomes.get("deliver")
             rest = "The other steps are done" + (f" (deliver: {delivery})." if delivery else ".")

@@ -13,12 +13,12 @@ import click
 
 from o3cdr import __version__
 from o3cdr.errors import O3cdrError, UsageError
-from o3cdr.service.cli import commands
+from o3cdr.service.cli import TERMINATED, commands
 from o3cdr.service.cli.console import logging_to_console
 
 log = logging.getLogger(__name__)
 
-FAILED, WRONG_USAGE, TERMINATED = 1, 2, 128 + signal.SIGTERM
+FAILED, WRONG_USAGE = 1, 2
 _UNWINDING_S = 15
 _ON_ANY_COMMAND = ("--debug", "--json-logs")
 
@@ -83,7 +83,7 @@ def main() -> int:
     gc.set_threshold(200_000)  # the usual 700 spends a tenth of the start-up looking for garbage
     if isinstance(sys.stdout, io.TextIOWrapper):  # names may hold what the locale cannot print
         sys.stdout.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, _terminate)  # without a handler, process 1 would ignore it
+    signal.signal(signal.SIGTERM, _terminate)
     status = run(sys.argv[1:])
     gc.freeze()  # nor need the end wait for that
     return status

@@ -19,7 +19,7 @@ from o3cdr.store.checksums import sealed, unsealed
 from o3cdr.store.folder import Folder
 from o3cdr.store.root import ROOT
 
-ASKED = "withdrawn by the producer"  # the cause that lasts; the other is a damaged file
+ASKED = "withdrawn by the producer"  # the one cause that lasts when the month is there again
 _SUMS = "SHA256SUMS"
 _VERSION = re.compile(r"v\d{4}")
 

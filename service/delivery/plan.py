@@ -1,6 +1,6 @@
 """Decide which months are delivered, held back and withdrawn. Nothing here opens a file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
 from o3cdr.errors import listed
@@ -19,6 +19,7 @@ class DeliverySurvey:
     bad_files: Mapping[str, str] = field(default_factory=dict)  # delivered, and lost or damaged
     damaged: Mapping[str, str] = field(default_factory=dict)  # in the store
     objections: Mapping[str, str] = field(default_factory=dict)  # of the gate
+    excluded: Set[str] = frozenset()  # those that orbits were taken out of
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,19 @@ def make_plan(survey: DeliverySurvey, options: DeliverOptions) -> DeliveryPlan:
     to_withdraw |= dict.fromkeys(out - survey.manifest.kept_out, ASKED)
 
     end, known = options.end or NO_END, {*survey.digests, *survey.damaged, *out}
-    lost = sorted(month for month in delivered if month <= end and month not in known)
+    gone = {month for month in delivered if month <= end and month not in known}
+    emptied = sorted(gone & survey.excluded) if options.revise else []
+    to_withdraw |= dict.fromkeys(emptied, "all its orbits were excluded")
     accepted = {month: why for month, why in objections.items() if month not in withheld}
     unlisted = sorted(out - set(options.withdraw)) if options.withdraw or due else []
     told = {
         "these delivered files are lost or damaged": listed(survey.bad_files, "; "),
         "delivered against the gate, since they are accepted": listed(accepted, "; "),
         "these months stay withdrawn until they are accepted": some(unlisted),
-        "the store no longer has these months, which stay as delivered": some(lost),
+        "withdrawn, as all their orbits are excluded": some(emptied),
+        "the store no longer has these months, which stay as delivered": some(
+            sorted(gone - set(emptied))
+        ),
     }
     notes = [f"{text}: {months}" for text, months in told.items() if months]
     revised = sorted((due.keys() & delivered.keys()) - same)

@@ -34,6 +34,7 @@ from o3cdr.service.delivery.plan import DeliveryPlan, DeliverySurvey, kept_out, 
 from o3cdr.store import schema
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit, locked
+from o3cdr.store.provenance import excluded_periods
 from o3cdr.store.reading import open_store, period_names
 
 log = logging.getLogger(__name__)
@@ -107,7 +108,8 @@ def make_survey(
     axis = schema.stored_axis(store.attrs)
     levels = [axis.label(level) for level in range(len(axis))] if axis else []
     failing = objections(summaries, published, blocks_of(store), store.attrs["variable"], levels)
-    return DeliverySurvey(digests, manifest, bad_files, damaged, failing)
+    excluded = {period[:7] for period in excluded_periods(Folder(store.encoding["source"]))}
+    return DeliverySurvey(digests, manifest, bad_files, damaged, failing, excluded)
 
 
 def _check_same_record(folder: Folder, before: Mapping[str, Any], now: Mapping[str, Any]) -> None:

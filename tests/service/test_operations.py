@@ -115,6 +115,20 @@ def test_a_sensors_whole_month_can_be_excluded(cli, campaign, tmp_path):
     assert notice.get_single_link("successor-version").absolute_href == new.self_href
 
 
+def test_a_month_of_which_all_is_excluded_is_withdrawn_until_it_is_back(cli, campaign, tmp_path):
+    before = delivered(tmp_path)
+    edit(campaign, "[grid]", excluded := '[grid]\nexclude = "*_201003*"')
+    assert (cli("run", campaign)[0], "2010-03" in delivered(tmp_path)) == (0, False)
+    edit(campaign, excluded, "[grid]")
+    assert (cli("run", campaign)[0], delivered(tmp_path)) == (0, before)
+
+
+def test_a_month_is_withdrawn_even_by_a_run_that_fails(cli, campaign, tmp_path):
+    shutil.rmtree(tmp_path / "orbits/A")
+    edit(campaign, "[deliver]", '[deliver]\nwithdraw = "2010-03"')
+    assert (cli("run", campaign)[0], "2010-03" in delivered(tmp_path)) == (1, False)
+
+
 def test_a_withdrawal_lasts_until_the_month_is_accepted(cli, campaign, tmp_path):
     before = delivered(tmp_path)
     edit(campaign, "[deliver]", asked := '[deliver]\nwithdraw = ["2010-03"]')

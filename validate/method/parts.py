@@ -26,7 +26,7 @@ _LEAST_STATIONS, _LEAST_MONTHS = 5, 6  # to measure a scatter
 _LEAST_FOR_A_SLOPE = 18  # months
 
 
-class Estimate(NamedTuple):
+class PartEstimate(NamedTuple):
     """Of one indicator in one part. Percent, or percent a decade."""
 
     level: int
@@ -47,7 +47,7 @@ def sigmas_for(tests: int) -> float:
     return -NormalDist().inv_cdf(_FALSE_ALARMS / 2 / max(1, tests))
 
 
-def misses(estimates: Sequence[Estimate]) -> list[Estimate]:
+def misses(estimates: Sequence[PartEstimate]) -> list[PartEstimate]:
     sigmas = sigmas_for(len(estimates))
     return [each for each in estimates if each.is_missed(sigmas)]
 
@@ -57,7 +57,7 @@ def estimates(
     series: Sequence[PairedSeries],
     rows: Sequence[Statistics],
     limits: Mapping[str, float],
-) -> list[Estimate]:
+) -> list[PartEstimate]:
     """For `series` of one level. `limits` are by indicator, and `rows` have the bands' drifts."""
     months, table = _by_month(series, "difference")
     bands = np.array([band_of(each.latitude) for each in series])
@@ -84,7 +84,7 @@ def estimates(
                     values["drift"] = _drift(drifts[where], len(own), limits.get("drift", 0))
                 names = tuple(series[k].name for k in own)
                 found += [
-                    Estimate(level, where, span, name, *values[name], limit, names)
+                    PartEstimate(level, where, span, name, *values[name], limit, names)
                     for name, limit in limits.items()
                     if name in values and math.isfinite(sum(values[name]))
                 ]

@@ -39,7 +39,7 @@ class Departure(NamedTuple):
     limit: float  # as a ratio too
 
 
-class _Pairs(NamedTuple):
+class _MonthPairs(NamedTuple):
     """Each month against those at some offsets from it, as (offset, month, level, region)."""
 
     other: Integers  # (offset, month); the month itself where the other is beyond the axis
@@ -94,7 +94,7 @@ def departures(
     `published` month is taken out only if it is also unlike its neighbours: that way, a fault that
     lasts does not come to outvote the record. `slack` widens the floors.
     """
-    years, near = (_Pairs.of(blocks, means, offsets) for offsets in (_OTHER_YEARS, _NEAR))
+    years, near = (_MonthPairs.of(blocks, means, offsets) for offsets in (_OTHER_YEARS, _NEAR))
     reference, out = reference.copy(), list[int]()
     while True:
         with ignoring_gaps():
@@ -109,7 +109,7 @@ def departures(
         reference[out[-1]] = False
 
 
-def _scores(years: _Pairs, near: _Pairs, reference: Mask, slack: float) -> _Scores:
+def _scores(years: _MonthPairs, near: _MonthPairs, reference: Mask, slack: float) -> _Scores:
     anomaly, share = (np.nanmedian(each, axis=0) for each in years.among(reference))
     change, near_share = near.among(reference)
     around = np.where(np.isnan(change), np.nan, anomaly[near.other])[abs(_NEAR) <= 3]
