@@ -16,9 +16,9 @@ from o3cdr.results import some
 from o3cdr.store import root, schema
 from o3cdr.store.lock import locked
 from o3cdr.store.periods import PeriodStore
-from o3cdr.store.verifying import damaged_periods, report_damage
 from o3cdr.updates.provenance import digest
 from o3cdr.updates.survey import Survey
+from o3cdr.verifying import damaged_periods, report_damage
 
 _STEPS_A_DAY, _MOST_DAYS = 4, 25
 

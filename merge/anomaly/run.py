@@ -17,7 +17,7 @@ from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit
 from o3cdr.store.periods import PeriodStore
 from o3cdr.store.provenance import remember_excluded
-from o3cdr.store.verifying import report_damage
+from o3cdr.verifying import report_damage
 
 
 def run(records: RecordInputs, folder: Folder, options: MergeOptions) -> MergeResult:

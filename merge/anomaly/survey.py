@@ -19,7 +19,7 @@ from o3cdr.records.collection import Collection, RecordInputs, collect
 from o3cdr.records.record import Record
 from o3cdr.store.periods import PeriodStore
 from o3cdr.store.provenance import NO_PROVENANCE
-from o3cdr.store.verifying import damaged_periods
+from o3cdr.verifying import damaged_periods
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from o3cdr.context import Context
 from o3cdr.errors import DamageError, InputError, PeriodsFailedError
 from o3cdr.results import some
 from o3cdr.store import root
-from o3cdr.store.verifying import report_damage
 from o3cdr.updates.execute import Execution
 from o3cdr.updates.options import UpdateOptions, UpdateResult
 from o3cdr.updates.product import Product, Tally
 from o3cdr.updates.survey import is_excluded, no_usable_input
+from o3cdr.verifying import report_damage
 
 _Result = TypeVar("_Result", bound=UpdateResult)
 

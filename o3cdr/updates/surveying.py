@@ -17,12 +17,12 @@ from o3cdr.results import some
 from o3cdr.store import root, schema
 from o3cdr.store.periods import PeriodStore
 from o3cdr.store.provenance import NO_PROVENANCE
-from o3cdr.store.verifying import damaged_periods
 from o3cdr.updates.assignment import assign
 from o3cdr.updates.options import UpdateOptions
 from o3cdr.updates.product import Product
 from o3cdr.updates.provenance import Provenance
 from o3cdr.updates.survey import ProductT, Survey, is_excluded, no_usable_input
+from o3cdr.verifying import damaged_periods
 
 
 def survey_orbits(

@@ -22,6 +22,11 @@ def test_real_extremes_pass_and_scaled_months_do_not(real_data, name):
     assert list(replay.missed([*EXTREMES, "2011-01"], years=2)) == []
 
 
+def test_a_scaled_month_does_not_widen_its_own_limits(real_data):
+    [path] = (real_data / "gridded_more/zonal_totals").glob("GTO-ECV*")
+    assert list(Replay.of(path).missed(["2020-07"], years=2)) == []
+
+
 def test_hardly_a_month_of_gozcards_is_held(real_data):
     replay = Replay.of(real_data / "gridded/gozcards")
     assert len(replay.held_as_it_is(years=2)) < 0.01 * len(replay.summaries)

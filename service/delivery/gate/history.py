@@ -8,7 +8,7 @@ first: the median of the others, which shows a fault of the whole profile most c
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,6 +24,8 @@ YEARS, TURN, NEIGHBOURS = range(3)
 _FLOORS = np.array([[0.07, 0.14, 0.14], [0.05, 0.10, 0.10], [0.06, 0.14, 0.14]])
 _SIGMAS = 6  # of the record's own scatter, where that is more than the floor
 _LEAST_SAMPLES = 6  # to know that scatter
+_SETTLED = 18  # published months, from which alone it is then taken
+_MOST_FOR_COLUMNS = 1.5  # times the floor
 _ONE_LEVEL = 5  # times the floor
 _WIDEST = np.log(2)  # of the floors, however little of a region is covered
 _ENOUGH_SHARE = 0.7
@@ -68,9 +70,17 @@ class _Scores:
     """Each is (test, month, level, region)."""
 
     value: Floats
-    limit: Floats
+    floor: Floats
+    scatter: Floats  # one month for all
     is_spike: Mask  # (month,): unlike the nearest months on both sides
     apart: Floats  # (month,): how far it is from its neighbours as a whole
+
+    @property
+    def limit(self) -> Floats:
+        limit = np.fmax(self.floor, _SIGMAS * self.scatter)
+        if limit.shape[-2] == 1:  # a column's global mean is steady, however wild its poles were
+            limit[..., 0] = np.fmin(limit, _MOST_FOR_COLUMNS * self.floor)[..., 0]
+        return limit
 
     @property
     def score(self) -> Floats:
@@ -96,9 +106,16 @@ def departures(
     """
     years, near = (_MonthPairs.of(blocks, means, offsets) for offsets in (_OTHER_YEARS, _NEAR))
     reference, out = reference.copy(), list[int]()
+    with ignoring_gaps():  # in a short record, a new month's fault would widen its own limits
+        known = (
+            _scores(years, near, published, slack).scatter
+            if published.sum() >= _SETTLED
+            else np.inf
+        )
     while True:
         with ignoring_gaps():
             scores = _scores(years, near, reference, slack)
+        scores = replace(scores, scatter=np.minimum(scores.scatter, known))
         by_test = scores.score.max(axis=(2, 3))
         failing = reference & np.where(published, scores.is_spike, by_test.max(axis=0) > 1)
         if not failing.any():
@@ -127,10 +144,11 @@ def _scores(years: _MonthPairs, near: _MonthPairs, reference: Mask, slack: float
     scatter = _scatter(samples)
     # A fault that lasts widens the scatter between years, but hardly that of the turns.
     scatter[YEARS] = np.minimum(scatter[YEARS], 2 * scatter[TURN])
-    limit = np.fmax(floors(shares, _FLOORS[:, None, None] * slack), _SIGMAS * scatter)
+    floor = floors(shares, _FLOORS[:, None, None] * slack)
+    limit = np.fmax(floor, _SIGMAS * scatter)
     apart = np.nanmean(abs(steps[abs(_NEAR) <= 3]) / limit[NEIGHBOURS], axis=0)
     is_spike = ((abs(step) > limit[NEIGHBOURS]) & np.isfinite(before + after)).any(axis=(1, 2))
-    return _Scores(value, limit, is_spike, np.nan_to_num(apart).max(axis=(1, 2)))
+    return _Scores(value, floor, scatter, is_spike, np.nan_to_num(apart).max(axis=(1, 2)))
 
 
 def floors(share: Floats, whole: Floats) -> Floats:
