@@ -208,10 +208,11 @@ class Site:
         self.scratch, self.relay = Path(stack.enter_context(tempfile.TemporaryDirectory())), None
         if on_s3:
             (self.scratch / "s3").mkdir()
+            # The server takes its keys from the environment that it starts in.
+            os.environ.update(AWS_ACCESS_KEY_ID="testing", AWS_SECRET_ACCESS_KEY="testing")
             self.relay = Relay(stack.enter_context(seaweedfs(self.scratch / "s3")))
             stack.callback(self.relay.close)
             os.environ.update(AWS_ENDPOINT_URL=self.relay.url, AWS_MAX_ATTEMPTS="1")
-            os.environ.update(AWS_ACCESS_KEY_ID="testing", AWS_SECRET_ACCESS_KEY="testing")
             s3 = fsspec.filesystem("s3", use_listings_cache=False)
             wait_for(lambda: s3.exists("ozone") or s3.mkdir("ozone"))
         self.client = stack.enter_context(connect(ClusterOptions(workers=1)))

@@ -30,13 +30,15 @@ def get(port, path):
 
 
 def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
+    deadline, last = time.monotonic() + seconds, None
     while time.monotonic() < deadline:
-        with suppress(OSError):
+        try:
             if found := condition():
                 return found
+        except OSError as error:
+            last = error
         time.sleep(0.05)
-    raise TimeoutError(condition)
+    raise TimeoutError(condition) from last
 
 
 @contextmanager
