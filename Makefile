@@ -23,6 +23,7 @@ benchmark: $(VENV)/.tools build/lotus/.installed
 	$(BIN)/python -m benchmarks.validation
 	$(BIN)/python -m benchmarks.colocation
 	$(BIN)/python -m benchmarks.analysis
+	$(BIN)/python -m benchmarks.iasi
 	$(BIN)/python -m benchmarks.floor build/orbits/s5p
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.planning

@@ -30,8 +30,7 @@ class GridOptions(UpdateOptions):
     region: tuple[float, float, float, float] = GLOBE
     """A box in degrees: SOUTH,NORTH,WEST,EAST. It may cross the date line."""
     levels: Levels | None = None
-    """Levels, or layer edges, such as 100,50,10: in hPa, or km for inputs on altitudes. Default:
-    those of most inputs."""
+    """Levels, or layer edges, such as 100,50,10hPa or 0,6km. Default: those of most inputs."""
     exclude: Paths = Field(default_factory=list)
     """Take out the orbits whose names match, such as '*_20200310T*', even if the store has them."""
 

@@ -10,7 +10,7 @@ from o3cdr.files.sources import Source
 from o3cdr.gridder.options import GridOptions, Method, Weights
 from o3cdr.level2.contents import Contents, usual_axis
 from o3cdr.level2.granules import Granule, common_variable
-from o3cdr.physics.grids import Axis
+from o3cdr.physics.grids import Axis, on_assumed_unit
 from o3cdr.physics.times import period_bounds
 from o3cdr.store import schema
 from o3cdr.updates.product import Tally
@@ -29,7 +29,7 @@ class GriddedProduct(SummedProduct):
 
     @classmethod
     def for_inputs(
-        cls, options: GridOptions, inputs: Mapping[Granule, Contents], note: Callable[[str], None]
+        cls, options: GridOptions, inputs: Mapping[Granule, Contents], note: Callable[..., None]
     ) -> Self:
         """Fill in the options that were left open from what the inputs hold."""
         variable = common_variable(inputs)
@@ -45,7 +45,10 @@ class GriddedProduct(SummedProduct):
             )
             weights = "equal"
         axis = usual_axis(inputs.values())
-        axis = Axis.chosen(axis, options.levels) if options.levels else axis
+        if options.levels:
+            axis = Axis.chosen(axis, options.levels)
+            if any(len(each.axes) > 1 for each in found):
+                note(*on_assumed_unit(axis, options.levels))
         options.grid.check_size(len(axis) if axis else 1)
         method = options.method or ("subpixel" if corners else "centre")
         return cls(options.grid, options.period, options.selection(variable, axis), method, weights)

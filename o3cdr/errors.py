@@ -72,6 +72,10 @@ class UnknownFormatError(InputError):
     """No reader of the kind that was tried knows the file. Another kind may."""
 
 
+class CompanionError(UnknownFormatError):
+    """The file is no input by itself, but is read with another."""
+
+
 class UnavailableError(InputError):
     """The input is archived, or access to it is denied. It may be sound, so its periods wait."""
 

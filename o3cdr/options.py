@@ -3,17 +3,39 @@
 import difflib
 import os
 import re
-from collections.abc import Iterable
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
 
 from o3cdr.errors import UsageError
 
 Quantity = Literal["column", "partial-column", "vmr", "number-density"]
 OF_THE_CLUSTER = {"workers", "scheduler", "patience"}  # options that no result depends on
 NO_END = "9999-12"
+_LEVEL = re.compile(r"(.*?)\s*(hpa|km)", re.IGNORECASE)
+_AXES = {"hpa": "pressure", "km": "altitude"}
 MONTH = r"^\d{4}-(0[1-9]|1[0-2])$"
+
+
+class PlacedLevels(tuple[float, ...]):
+    """Levels that were given with their unit."""
+
+    axis: Literal["pressure", "altitude"]
+
+    @classmethod
+    def on(cls, axis: Any, numbers: Iterable[float]) -> Self:
+        levels = cls(numbers)
+        levels.axis = axis
+        return levels
 
 
 class Options(BaseModel):
@@ -21,6 +43,18 @@ class Options(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
     model_config["use_attribute_docstrings"] = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, values: Any) -> Any:
+        """Choices may be typed in any letter case."""
+        if not isinstance(values, dict):
+            return values
+        fields = cls.model_fields
+        return {
+            name: _as_chosen(value, choices(fields[name].annotation)) if name in fields else value
+            for name, value in values.items()
+        }
 
     @classmethod
     def checked(cls, **values: Any) -> Self:
@@ -34,6 +68,23 @@ class Options(BaseModel):
             )
             message = "; ".join(dict.fromkeys(faults)).replace("Value error, ", "")
             raise UsageError(message) from None
+
+
+def choices(annotation: Any) -> list[str]:
+    """The words that an option of this type, its items or its keys can be."""
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [word for each in get_args(annotation) for word in choices(each)]
+
+
+def _as_chosen(value: Any, words: list[str]) -> Any:
+    if isinstance(value, str):
+        return next((word for word in words if word.lower() == value.strip().lower()), value)
+    if words and isinstance(value, dict):
+        return {_as_chosen(key, words): _as_chosen(each, words) for key, each in value.items()}
+    if words and isinstance(value, list):
+        return [_as_chosen(each, words) for each in value]
+    return value
 
 
 def _key(place: tuple[int | str, ...]) -> str:
@@ -88,13 +139,13 @@ def pairs(value: Any) -> Any:
     """A mapping that was typed as `NAME=VALUE` items."""
     if not isinstance(value, str | list | tuple):
         return value
-    items = [split(item, "=") for item in split(value)]
-    if any(not isinstance(item, list | tuple) or len(item) != 2 for item in items):
+    parts = [split(item, "=") for item in split(value)]
+    if any(not isinstance(item, list | tuple) or len(item) != 2 for item in parts):
         raise ValueError("write NAME=LIMIT")
-    return dict(items)
+    return dict(parts)
 
 
-def _items(value: Any) -> Any:
+def items(value: Any) -> Any:
     """Of one text or several, each of which may list some with commas."""
     texts = [value] if isinstance(value, str) else value
     if isinstance(texts, list | tuple | set) and all(isinstance(text, str) for text in texts):
@@ -107,13 +158,29 @@ def _path_as_text(value: Any) -> Any:
 
 
 def _paths(value: Any) -> Any:
-    items = [value] if isinstance(value, str | os.PathLike) else value
-    return list(map(_path_as_text, items)) if isinstance(items, list | tuple) else items
+    paths = [value] if isinstance(value, str | os.PathLike) else value
+    return list(map(_path_as_text, paths)) if isinstance(paths, list | tuple) else paths
+
+
+def _with_unit(value: Any, validate: Callable[[Any], tuple[float, ...]]) -> tuple[float, ...]:
+    """Any of the levels may end in hPa or km."""
+    if isinstance(value, PlacedLevels):
+        return value
+    if not isinstance(parts := split(value), list | tuple):
+        return validate(value)
+    matches = [_LEVEL.fullmatch(part) if isinstance(part, str) else None for part in parts]
+    numbers = validate([m[1] if m else part for m, part in zip(matches, parts, strict=True)])
+    names = {_AXES[match[2].lower()] for match in matches if match}
+    if len(names) > 1:
+        raise ValueError("give either hPa or km, not both")
+    return PlacedLevels.on(names.pop(), numbers) if names else numbers
 
 
 OptionalPath = Annotated[str | None, BeforeValidator(_path_as_text)]
 Paths = Annotated[list[str], BeforeValidator(_paths)]
-Months = Annotated[list[Annotated[str, Field(pattern=MONTH)]], BeforeValidator(_items)]
+Months = Annotated[list[Annotated[str, Field(pattern=MONTH)]], BeforeValidator(items)]
 Years = Annotated[tuple[int, int], BeforeValidator(parse_years)]
 Resolution = Annotated[tuple[float, float], BeforeValidator(_two_steps)]
-Levels = Annotated[tuple[float, ...], BeforeValidator(split), Field(min_length=1, max_length=1000)]
+Levels = Annotated[
+    tuple[float, ...], Field(min_length=1, max_length=1000), WrapValidator(_with_unit)
+]

@@ -15,8 +15,10 @@ from o3cdr.physics.grids import Axis
 from o3cdr.records import open_record
 from o3cdr.service import delivery, plots
 from o3cdr.service.campaign.file import load
+from o3cdr.service.inspection.findings import inspect
+from tests.support import ground_texts
 from tests.support.files import source
-from tests.support.mutations import mutants
+from tests.support.mutations import binary_mutants, mutants
 
 ROOT = Path(__file__).parents[1]
 LAYERS = Axis.upwards("pressure", np.array([1000.0, 300, 100, 30, 10]), layered=True)
@@ -82,6 +84,30 @@ def test_ground_files(real_data, tmp_path, pattern):
     fuzz(tmp_path / path.name, "".join(thinned), lambda p: measure(TARGETS, False, source(p)))
 
 
+@pytest.mark.parametrize("text", [ground_texts.L100, ground_texts.SEARCH], ids=["l100", "search"])
+def test_simulated_ground_files(tmp_path, text):
+    fuzz(tmp_path / "ground.dat", text, lambda p: measure(TARGETS, False, source(p)))
+
+
+@pytest.mark.parametrize("kind", ["INDEX", "SPEC"])
+def test_sage_2_files(real_data, tmp_path, kind):
+    """Cut to ten profiles, so that the damage is where it is read."""
+    sound = {
+        name: (real_data / f"l2_sage2/SAGE_II_{name}_198410.7.00").read_bytes()
+        for name in ("INDEX", "SPEC")
+    }
+    sound = {"INDEX": b"\x0a" + sound["INDEX"][1:], "SPEC": sound["SPEC"][: 10 * 8548]}
+    starts = [0, 200, *range(1344, 40_000, 3720)] if kind == "INDEX" else range(0, 6400, 40)
+    statuses = set()
+    for mutant in (sound[kind], *binary_mutants(sound[kind], starts)):
+        for name, content in (sound | {kind: mutant}).items():
+            (tmp_path / f"SAGE_II_{name}_198410.7.00").write_bytes(content)
+        for found in inspect(tmp_path):
+            assert "malformed (" not in (found["reason"] or "")
+            statuses.add(found["status"])
+    assert statuses >= {"ok", "unreadable"}
+
+
 def test_sbuv_files(real_data, tmp_path):
     path = real_data / "gridded/sbuv_noaa/ni7_v8_mn1988_vmr.dat"
     fuzz(tmp_path / path.name, path.read_text(), lambda p: open_record(p).load(scheduler="sync"))
@@ -99,7 +125,7 @@ def test_proxy_files(tmp_path):
     fuzz(tmp_path / "proxies.csv", text, lambda p: read_proxies(str(p), lambda _: None))
 
 
-@pytest.mark.parametrize("name", ["gop-ecv", "limb", None])
+@pytest.mark.parametrize("name", ["gop-ecv", "limb", "iasi", None])
 def test_campaign_files(tmp_path, name):
     text = (ROOT / f"deploy/campaigns/{name}.toml").read_text() if name else DERIVED
     fuzz(tmp_path / "campaign.toml", text, load)

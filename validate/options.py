@@ -35,6 +35,8 @@ class ValidateOptions(OrbitOptions):
     """Use the closest of the pixels within the radius and the window, or their mean."""
     smoothing: Literal["none", "coarse", "fine"] | None = None
     """How a pixel's kernel is applied. Default: coarse, if there are kernels."""
+    geometry: Literal["nadir", "limb"] | None = None
+    """Whose method validates gridded mixing ratios or concentrations. Default: the sensor's."""
     reference_period: Years | None = None
     """Years of the limb method's seasonal cycles. Default: 2004-2011."""
     min_years: int | None = Field(None, ge=1)

@@ -13,6 +13,7 @@ from o3cdr.context import Context
 from o3cdr.errors import InputError, UnknownFormatError, UsageError
 from o3cdr.files.named import NamedInput
 from o3cdr.ground.measurements import GroundQuantity
+from o3cdr.level2.checks.running import refuted
 from o3cdr.level2.contents import Contents, usual_axis
 from o3cdr.level2.granules import Granule, survey_orbit
 from o3cdr.level2.repeats import find_repeats
@@ -46,6 +47,8 @@ def find_orbits(
     sources = {name: source for each in inputs for name, source in each.listing.files.items()}
     look = partial(survey_orbit, context.options.variable, context.options.mapping)
     seen = map_files(context.client, look, list(sources.values()), "survey")
+    surveyed = dict(each for each in seen.values() if isinstance(each, tuple))
+    seen |= {fault.path: fault for fault in refuted(context, surveyed)}
     groups: dict[str, _Files] = {}
     others: list[NamedInput] = []
     faults: dict[str, InputError] = {}
@@ -58,8 +61,8 @@ def find_orbits(
             faults |= {f.path: f for f in bad if not isinstance(f, UnknownFormatError)}
             continue
         context.reject(*(f for f in (*listing.faults, *bad) if not listing.is_companion(f)))
-        if listing.stores:
-            context.note(f"passed over, as stores among orbits: {some(listing.stores)}")
+        companions = [fault.path for fault in bad if listing.is_companion(fault)]
+        context.note(*listing.passed_over([*listing.stores, *companions], "Level-2 data"))
         folder = "" if listing.named.issuperset(listing.files) else str(one.given)
         _join(groups, files, one.name, folder)
     return [_product(context, name, groups[name]) for name in sorted(groups)], others, faults

@@ -1,5 +1,7 @@
 """A gridded product to validate, and the method that follows from its kind."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Self, TypeAlias
 
@@ -15,6 +17,9 @@ PairingMethod: TypeAlias = Literal[
     "total column", "tropospheric column", "nadir profile", "limb profile", "analysis"
 ]
 
+# SCIAMACHY looked both ways. Its limb records are zonal means.
+_NADIR = re.compile(r"GOME|OMI|TROPOMI|IASI|S?BUV|OMPS[-_]?N[MP]|MERGED_NP|GOP", re.IGNORECASE)
+
 # Where the tropopause varies, a sonde is kept as columns from the ground to each of these.
 TROPOPAUSES = Axis("pressure", (SURFACE_HPA, *np.geomspace(550, 60, 90).tolist()), layered=True)
 
@@ -26,9 +31,11 @@ class ValidatedRecord:
     target: GroundQuantity | None  # none for a total column
 
     @classmethod
-    def of(cls, record: Record, options: ValidateOptions, alone: bool) -> Self:
+    def of(
+        cls, record: Record, options: ValidateOptions, alone: bool, note: Callable[[str], None]
+    ) -> Self:
         """A plain column that is validated `alone` is tropospheric if a top is given."""
-        variable, axis, piece = record.layout.variable, record.layout.axis, record.pieces[0]
+        variable, axis = record.layout.variable, record.layout.axis
         if options.top and axis is None and alone:
             variable = "tropospheric-column"
         if variable == "column":
@@ -43,7 +50,7 @@ class ValidatedRecord:
             raise UsageError(
                 f"{record.sensor} has partial columns without the bounds of their layers"
             )
-        nadir = variable == "partial-column" or piece.nadir
+        nadir = variable == "partial-column" or _looks_down(record, options, note)
         monthly: PairingMethod = "nadir profile" if nadir else "limb profile"
         target = GroundQuantity(variable, axis, limb=not nadir)
         return cls(record, monthly if record.period == "month" else "analysis", target)
@@ -55,6 +62,22 @@ class ValidatedRecord:
     @property
     def follows_tropopause(self) -> bool:
         return self.target is not None and self.target.axis == TROPOPAUSES
+
+
+def _looks_down(record: Record, options: ValidateOptions, note: Callable[[str], None]) -> bool:
+    """Our own files say so. Of other people's, the sensor's name must."""
+    piece = record.pieces[0]
+    if options.geometry or piece.nadir:
+        return options.geometry != "limb"
+    is_zonal = len(record.layout.longitude) == 1
+    nadir = all(
+        _NADIR.match(name) or (name.upper().startswith("SCIA") and not is_zonal)
+        for name in record.sensor.split("+")
+    )
+    if nadir or not piece.inventory:
+        chosen, other = ("nadir", "limb") if nadir else ("limb", "nadir")
+        note(f"{record.sensor} is validated as a {chosen} record. Else use --geometry {other}")
+    return nadir
 
 
 def _troposphere(record: Record, options: ValidateOptions) -> Axis:

@@ -54,7 +54,9 @@ def _against_ground(
 ) -> tuple[list[Measurement], list[Findings]]:
     """Each ground file is read once, for all products."""
     options, alone = context.options, len(survey.records) == 1
-    records = [ValidatedRecord.of(record, options, alone) for record in survey.records]
+    records = [
+        ValidatedRecord.of(record, options, alone, context.note) for record in survey.records
+    ]
     targets = [each.target for each in survey.orbits] + [each.target for each in records]
     measurements = read_measurements(context, ground, targets, options.any_sky)
     found = stations(measurements, options.exclude, context.note)

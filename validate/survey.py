@@ -53,11 +53,8 @@ def _records(
 ) -> list[Record]:
     """A fault is told by the reader that knew the file, which may be a Level-2 one."""
     collection = collect(inputs, context.options.variable)
+    context.note(*collection.notes)
     context.reject(*(level2_faults.get(fault.path, fault) for fault in collection.faults))
-    told = {piece.name for piece in collection.pieces} | {each.path for each in collection.faults}
-    for each in inputs:
-        if not each.listing.faults and told.isdisjoint(each.listing.places):
-            context.note(f"passed over, as neither orbits nor a gridded record: {each.given}")
     return collection.records()
 
 

@@ -32,14 +32,14 @@ class Transport(NamedTuple):
 def transport(product: Analysis, winds: Weather, period: str) -> Transport:
     end = period_time(period)
     moments = [
-        [_wind(product, winds, name, end - STEP_S * back) for name in ("east", "north")]
+        [wind_on_grid(product, winds, name, end - STEP_S * back) for name in ("east", "north")]
         for back in (1, 0.5, 0)
     ]
     flows = [[Flow.of(product.grid, u[z], v[z]) for u, v in moments] for z in range(product.levels)]
     return Transport([origins(each, STEP_S) for each in flows], flows[0][-1])
 
 
-def _wind(product: Analysis, winds: Weather, name: str, time: float) -> Floats:
+def wind_on_grid(product: Analysis, winds: Weather, name: str, time: float) -> Floats:
     """On the product's grid and layers. Beyond the winds' levels, the nearest one's."""
     layout, km = winds.records[name].layout, product.layers_km
     wind = sampling.regridded(winds.at(name, time), layout.cells, product.grid)

@@ -6,7 +6,7 @@ from o3cdr.context import Context
 from o3cdr.errors import UsageError
 from o3cdr.merge.analysis.options import AnalyseOptions
 from o3cdr.merge.analysis.product import Analysis
-from o3cdr.merge.analysis.step import STEP_S
+from o3cdr.merge.analysis.step import STEP_S, wind_on_grid
 from o3cdr.physics.times import period_time
 from o3cdr.records.weather import WINDS, Weather
 from o3cdr.updates.plan import Plan
@@ -20,6 +20,7 @@ def open_winds(context: Context[AnalyseOptions], product: Analysis) -> Weather |
     if not context.options.winds:
         return None
     winds = Weather.open("winds", context.options.winds, WINDS)
+    context.note(*winds.notes)
     for record in winds.records.values():
         latitude, longitude = record.layout.cells
         if (
@@ -61,7 +62,15 @@ def fingerprint(survey: Survey[Analysis], period: str) -> str | None:
 
 
 def require(survey: Survey[Analysis], plan: Plan) -> None:
-    """Refuse a plan with a step that the winds do not cover."""
-    for period, provenance in plan.due.items():
-        if survey.winds and provenance.count:
-            survey.winds.require(*span(period))
+    """Refuse a plan with a step that the winds do not cover.
+
+    A new store's first winds are read too, so that unfit ones do not leave its settings behind.
+    """
+    if not (winds := survey.winds):
+        return
+    moved = [period for period, provenance in plan.due.items() if provenance.count]
+    for period in moved:
+        winds.require(*span(period))
+    if moved and not survey.attributes:
+        for name in WINDS:
+            wind_on_grid(survey.product, winds, name, period_time(moved[0]))

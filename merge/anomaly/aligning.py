@@ -25,7 +25,7 @@ _GROWING = ("sensor", "term", "term_pair")
 
 def align(context: Context[MergeOptions], survey: MergeSurvey) -> tuple[MergedProduct, MergeInputs]:
     """Fit a new store's alignment, or keep an old one's. Returns what its months are made of."""
-    records, total = records_of(survey, context.options)
+    records, total = records_of(survey, context.options, context.note)
     if not survey.attributes:
         product = MergedProduct.for_records(_options_for_new(context), records, total, context.note)
         inputs = _regridded(context, product, records, total)

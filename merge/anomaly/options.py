@@ -70,7 +70,7 @@ class MergeOptions(ClusterOptions):
     variable: Quantity | None = None
     """The quantity to merge. Default: the reference's."""
     levels: Levels | None = None
-    """Levels, or layer edges, such as 100,50,10. Default: the reference's."""
+    """Levels, or layer edges, such as 100,50,10hPa or 20,30km. Default: the reference's."""
     total_column: OptionalPath = None
     """A total-column record that the merged layers are adjusted to sum to."""
     column_adjustment: Literal["regression", "scaling"] | None = None

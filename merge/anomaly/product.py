@@ -175,7 +175,8 @@ class MergedProduct:
         if options.reference:
             asked["reference"] = sensors.find(options.reference, self.sensors, "reference")
         if options.levels:
-            asked["levels"] = list(Axis.chosen(layout.axis, options.levels).points)
+            axis = Axis.chosen(layout.axis, options.levels)
+            asked |= {"levels": list(axis.points), "vertical_axis": axis.name}
         if options.resolution and not np.allclose(options.resolution, stored["resolution"]):
             asked["resolution"] = options.resolution
         if self.joint:

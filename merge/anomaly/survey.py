@@ -1,6 +1,6 @@
 """Look at the records that a merge is given, and at the months that its store has."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,13 +9,13 @@ from o3cdr.errors import DamageError, InputError, LostPeriodsError, O3cdrError, 
 from o3cdr.files.named import list_inputs
 from o3cdr.merge.anomaly import graph
 from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
-from o3cdr.merge.anomaly.inputs.sensors import check_monthly
 from o3cdr.merge.anomaly.options import MergeOptions
 from o3cdr.merge.anomaly.plan import MonthSurvey
 from o3cdr.merge.anomaly.product import KIND, MergedProduct
 from o3cdr.options import NO_END
 from o3cdr.physics.times import month_name
 from o3cdr.records.collection import Collection, RecordInputs, collect
+from o3cdr.records.monthly import as_monthly
 from o3cdr.records.record import Record
 from o3cdr.store.periods import PeriodStore
 from o3cdr.store.provenance import NO_PROVENANCE
@@ -40,7 +40,7 @@ class MergeSurvey:
     def lost(self) -> dict[str, str]:
         """The months that an input store has but cannot give, each with that store."""
         faults = (fault for fault in self.faults if isinstance(fault, LostPeriodsError))
-        return {month: fault.path for fault in faults for month in fault.periods}
+        return {period[:7]: fault.path for fault in faults for period in fault.periods}
 
     def without(self, fault: InputError | DamageError) -> Self:
         if any(piece.name == fault.path for piece in self.sensors.pieces):
@@ -60,11 +60,14 @@ def make_survey(context: Context[MergeOptions], records: RecordInputs) -> MergeS
         others = (collect(inputs, each) for each in sensors.variables)
         sensors = next((each for each in others if len(each.variables) == 1), sensors)
     total = collect(list_inputs(options.total_column or [], context.url), "column")
+    context.note(*sensors.notes, *total.notes)
     context.reject(*sensors.faults, *total.faults)
     return MergeSurvey(stored, sensors, total)
 
 
-def records_of(survey: MergeSurvey, options: MergeOptions) -> tuple[list[Record], Record | None]:
+def records_of(
+    survey: MergeSurvey, options: MergeOptions, note: Callable[[str], None]
+) -> tuple[list[Record], Record | None]:
     """The sensors' records, and the total-column record if there is one."""
     pieces, columns = survey.sensors.pieces, survey.total.pieces
     profiles = [piece for piece in pieces if piece.layout.variable != "column"]
@@ -78,8 +81,7 @@ def records_of(survey: MergeSurvey, options: MergeOptions) -> tuple[list[Record]
     if len(totals) > 1 or (options.total_column and not totals):
         found = ", ".join(record.sensor for record in totals) or "none that can be read"
         raise UsageError(f"total_column: one total-column record is needed; found {found}")
-    for record in records + totals:
-        check_monthly(record)
+    records, totals = ([as_monthly(each, note) for each in own] for own in (records, totals))
     end = options.end or NO_END
     cut = (r.only(time for time in r.times if month_name(time) <= end) for r in records)
     cut = (record.without(options.leave_out) for record in cut)
@@ -110,5 +112,9 @@ def survey_months(
         damaged=damaged | dict.fromkeys(finished - begun.keys(), NO_PROVENANCE),
         blank={month for month in store.periods() if not begun.get(month, {}).get("has_data")},
         waiting=survey.lost,
-        excluded={p.sensor: p.inventory.excluded for p in survey.sensors.pieces if p.inventory},
+        excluded={
+            piece.sensor: {period[:7] for period in piece.inventory.excluded}
+            for piece in survey.sensors.pieces
+            if piece.inventory
+        },
     )

@@ -146,4 +146,4 @@ def _read(
 
 def _names(inputs: MergeInputs, time: float) -> list[str]:
     records = (each.record for each in (*inputs.sensors.values(), inputs.total) if each)
-    return [r.pieces[step.piece].name for r in records for step in r.steps if step.time == time]
+    return [name for record in records for name in record.files_of(time)]

@@ -15,7 +15,7 @@ from o3cdr.level2.granules import Granule
 from o3cdr.merge.gapfree.method import Profiles
 from o3cdr.merge.gapfree.options import InterpolateOptions
 from o3cdr.physics.grids import GLOBE, Axis, Grid
-from o3cdr.records.plausibility import without_impossible
+from o3cdr.physics.plausibility import without_impossible
 from o3cdr.store import schema
 from o3cdr.updates.product import Product, Tally
 

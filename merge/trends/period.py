@@ -21,12 +21,6 @@ _FEW_MONTHS = 120
 
 
 def within_period(record: Record, options: TrendOptions) -> Record:
-    if record.period != "month":
-        often = "daily" if record.period == "day" else "sub-daily"
-        raise O3cdrError(
-            f"{record.pieces[0].name} is {often}, and a trend needs monthly means. Grid with "
-            "--period month, or give an analysis's STORE/monthly."
-        )
     months, start, end = month_of(record.times), options.start or "", options.end or NO_END
     steps = zip(record.times, map(month_text, months), strict=True)
     chosen = record.only(time for time, month in steps if start <= month <= end)

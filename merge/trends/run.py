@@ -19,6 +19,7 @@ from o3cdr.merge.trends.report.files import MARKS, write_report
 from o3cdr.merge.trends.result import TrendResult
 from o3cdr.merge.trends.tasks import Draws
 from o3cdr.records.collection import Collection, RecordInputs, collect
+from o3cdr.records.monthly import as_monthly
 from o3cdr.records.record import Record
 from o3cdr.reports.folder import refuse_foreign
 from o3cdr.results import some
@@ -32,12 +33,14 @@ def run(given: RecordInputs, folder: Folder, options: TrendOptions) -> TrendResu
     with writing_report(folder, options) as context:
         proxies = read_proxies(options.predictors, context.note) if options.predictors else None
         files = collect(list_inputs(given, folder.url), options.variable, anomalies=True)
+        context.note(*files.notes)
         faults = files.faults
         while True:
             if faults and not files.pieces:
                 raise faults[0]
             context.reject(*faults)
-            record = within_period(_only_record(files, options).without(options.leave_out), options)
+            record = as_monthly(_only_record(files, options), context.note)
+            record = within_period(record.without(options.leave_out), options)
             terms = settle_terms(record, proxies, options.turn, context.note)
             draws = _draws(record, options)
             try:

@@ -13,8 +13,8 @@ from o3cdr.merge.trends.method.bands import BandSums, area_shares, calendar_mean
 from o3cdr.merge.trends.method.budget import NOISE, RecordError
 from o3cdr.merge.trends.method.regression import Regression, estimator, regress
 from o3cdr.merge.trends.method.terms import Terms
+from o3cdr.physics.plausibility import without_impossible
 from o3cdr.records.anomalies import ANOMALY
-from o3cdr.records.plausibility import without_impossible
 from o3cdr.records.record import Record
 
 _STEPS_AT_ONCE = 24

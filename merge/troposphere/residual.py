@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from hashlib import sha256
 from typing import TYPE_CHECKING, Any, Self
@@ -50,8 +50,9 @@ def stratosphere(hpa: Floats, vmr: Floats, sigma: Floats, bottom: Floats) -> tup
     return operators.profile(weights, vmr)[:, 0], np.einsum("pi,pi->p", parts @ correlation, parts)
 
 
-def open_limb(paths: list[str]) -> Record:
+def open_limb(paths: list[str], note: Callable[..., None]) -> Record:
     collection = collect(NamedInput(None, path, discover(path)) for path in paths)
+    note(*collection.notes)
     for fault in collection.faults:
         if not (isinstance(fault, LostPeriodsError) and collection.pieces):  # those days then wait
             raise UsageError(f"limb: {fault}")

@@ -38,7 +38,7 @@ def run(inputs: Locations, folder: Folder, options: TroposphereOptions) -> Updat
 
 def make_survey(context: Context[TroposphereOptions], inputs: Locations) -> Survey[Troposphere]:
     def product(_: object) -> Troposphere:
-        return _product(context.options)
+        return _product(context)
 
     listing = discover(inputs, context.url)
     return survey_orbits(context, listing, KIND, "column", product, product, whole_store=True)
@@ -82,12 +82,14 @@ def _noons(product: Residual, period: str, provenance: Provenance) -> list[float
     return [day + DAY / 2 for day in range(*period_bounds(period), DAY) if day in days]
 
 
-def _product(options: TroposphereOptions) -> Troposphere:
+def _product(context: Context[TroposphereOptions]) -> Troposphere:
+    options = context.options
     grid = Grid.over(GLOBE if options.limb else TROPICS, options.resolution)
     shared = grid, options.period, options.selection("column", None), options.clear_fraction
     if not options.limb:
         clouds = options.top_hpa, options.cloud_ppbv, options.min_clouds, not options.no_ghost
         return CloudDifferential(*shared, *clouds)
     tropopause = Weather.open("tropopause", options.tropopause, TROPOPAUSE)
-    limb = open_limb(options.limb)
+    context.note(*tropopause.notes)
+    limb = open_limb(options.limb, context.note)
     return Residual(*shared, options.below_km, limb, day_stamps(limb), tropopause)

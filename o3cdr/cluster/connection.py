@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 PRELOAD = "O3CDR_PRELOAD"
-FILE_READERS = ("o3cdr.files.hdf5", "o3cdr.files.netcdf3")  # otherwise imported at the first file
+FILE_READERS = ("o3cdr.files.hdf5", "o3cdr.files.netcdf3", "cf_units")  # else imported when needed
 
 _LOOPBACK = "127.0.0.1"
 _DASHBOARD_PORT = 8787

@@ -28,6 +28,13 @@ class Container(ABC):
     def variables(self, group: str = "") -> list[str]:
         """The paths of the variables in a group."""
 
+    def groups(self, group: str = "") -> list[str]:
+        """The paths of the groups in a group."""
+        return []
+
+    def attribute_names(self, path: str) -> list[str]:
+        return []
+
     def close(self) -> None:  # noqa: B027
         """Release the file, if one is held open."""
 
@@ -48,6 +55,14 @@ class Container(ABC):
             value = value.decode(errors="replace")
         return None if value is None else str(value).strip("\0 ")
 
+    def numbers(self, path: str, name: str) -> list[Any]:
+        """An attribute's values; none if it is absent."""
+        value = self._attribute(path, name)
+        return [] if value is None else np.ravel(value).tolist()
+
+    def dtype(self, path: str) -> np.dtype[Any]:
+        return self._stored(path, (slice(0, 1),) * len(self.shape(path) or ())).dtype
+
     def stored(self, path: str, index: Index = ()) -> NDArray[Any]:
         """A variable as it is stored, even if it is no plain array of numbers."""
         return self._stored(path, index)
@@ -55,7 +70,10 @@ class Container(ABC):
     def strings(self, path: str) -> list[str]:
         if self.shape(path) is None:
             raise InputError(f"lacks the variable {path}")
-        texts = self.stored(path).ravel().tolist()
+        stored = self.stored(path)
+        if stored.dtype == "S1" and stored.ndim > 1:  # netCDF-3 has arrays of letters alone
+            stored = np.ascontiguousarray(stored).view(f"S{stored.shape[-1]}")
+        texts = stored.ravel().tolist()
         return [(t.decode() if isinstance(t, bytes) else str(t)).strip("\0 ") for t in texts]
 
     def read(self, path: str, index: Index = (), in_range: bool = False) -> Floats:
@@ -76,23 +94,30 @@ class Container(ABC):
         # Through text, so that a single-precision 0.01 is 0.01 and limits fall where they should.
         scale = float(self.text(path, "scale_factor") or self.text(path, "ScaleFactor") or 1)
         offset = float(self.text(path, "add_offset") or self.text(path, "Offset") or 0)
-        if in_range:
-            stored = self._within_range(path, stored)
+        limits = self._valid_range(path) if in_range else []
+        if stored.dtype.kind == "i" and (self.text(path, "_Unsigned") or "").lower() == "true":
+            stored, span = stored.view(stored.dtype.str.replace("i", "u")), 256**stored.itemsize
+            fills = [fill % span for fill in fills]
+            limits = [(limit % span if isinstance(limit, int) else limit, f) for limit, f in limits]
+        blanked = None
+        for limit, beyond in limits:
+            # CF wants the limits packed like the values. Fractions beside integers are not.
+            is_unpacked = stored.dtype.kind != "f" and isinstance(limit, float)
+            if (outside := beyond(stored * scale + offset if is_unpacked else stored, limit)).any():
+                blanked = outside if blanked is None else blanked | outside
         if stored.dtype == np.uint8:
-            return _unpack(np.arange(256, dtype=np.uint8), fills, scale, offset).take(stored)
-        return _unpack(stored, fills, scale, offset)
+            values = _unpack(np.arange(256, dtype=np.uint8), fills, scale, offset).take(stored)
+        else:
+            values = _unpack(stored, fills, scale, offset)
+        return values if blanked is None else np.where(blanked, np.float32(np.nan), values)
 
-    def _within_range(self, path: str, stored: NDArray[Any]) -> NDArray[Any]:
-        both = self._attribute(path, "valid_range")
-        limits = [self._attribute(path, name) for name in ("valid_min", "valid_max")]
-        low, high = limits if both is None else np.ravel(both)
-        for limit, beyond in ((low, np.less), (high, np.greater)):
-            if (
-                limit is not None
-                and (outside := beyond(stored, np.ravel(limit).astype(float)[0])).any()
-            ):
-                stored = np.where(outside, np.float32(np.nan), stored)
-        return stored
+    def _valid_range(self, path: str) -> list[tuple[Any, np.ufunc]]:
+        """The limits that are stated, each with the test for values beyond it."""
+        both = self.numbers(path, "valid_range") or self.numbers(path, "ValidRange")
+        low = both[:1] or self.numbers(path, "valid_min")[:1]
+        high = both[1:2] or self.numbers(path, "valid_max")[:1]
+        limits = [(each, np.less) for each in low] + [(each, np.greater) for each in high]
+        return [(each if isinstance(each, int) else float(each), test) for each, test in limits]
 
 
 def _unpack(stored: NDArray[Any], fills: list[float], scale: float, offset: float) -> Floats:

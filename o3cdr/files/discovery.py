@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any, TypeAlias
 
-from o3cdr.errors import InputError, UnknownFormatError, UsageError, redact
+from o3cdr.errors import CompanionError, InputError, UnknownFormatError, UsageError, redact
 from o3cdr.files.manifests import BATCH, CONTENTS, MANIFEST, listed_files
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import absolute, filesystem, from_input, is_local, with_retries
+from o3cdr.results import some
 
 Location: TypeAlias = str | os.PathLike[str]
 Locations: TypeAlias = Location | Iterable[Location]
@@ -32,6 +33,7 @@ class Listing:
     faults: list[InputError] = field(default_factory=list)
     named: set[str] = field(default_factory=set)  # typed in full, not found by a search
     sensors: dict[str, str] = field(default_factory=dict)  # of files, where the user named them
+    hidden: list[str] = field(default_factory=list)  # files and folders, which are passed over
     searched: dict[str, int] = field(default_factory=dict)  # folders, with what each gave
 
     @property
@@ -47,9 +49,21 @@ class Listing:
                     f"recorded: {each.name}"
                 )
 
+    def admits(self, url: str, path: str) -> bool:
+        """Unless `path`, the end of the URL that a search has found, is hidden."""
+        if is_hidden := _is_hidden(path):
+            self.hidden.append(redact(url))
+        return not is_hidden
+
     def is_companion(self, fault: InputError) -> bool:
         """Whether this is just a read-me, checksum or the like that a search came across."""
-        return isinstance(fault, UnknownFormatError) and self.may_be_companion(fault.path)
+        unknown = isinstance(fault, UnknownFormatError) and self.may_be_companion(fault.path)
+        return unknown or isinstance(fault, CompanionError)
+
+    def passed_over(self, names: Iterable[str], wanted: str) -> list[str]:
+        """The notes that name these files, which are not what is `wanted`, and the hidden ones."""
+        groups = {f"not {wanted}": list(names), "hidden": sorted(set(self.hidden))}
+        return [f"passed over, as {why}: {some(own)}" for why, own in groups.items() if own]
 
     def may_be_companion(self, name: str) -> bool:
         return name not in self.named and bool(_COMPANIONS.search(name))
@@ -81,8 +95,12 @@ def _search(url: str, inputs: Listing, named: bool = False) -> int:
             matches = with_retries(url, lambda: fs.glob(path))
             if not matches:
                 raise InputError("matches no file") from None
-            visible = (match for match in matches if not _is_hidden(PurePosixPath(match).name))
-            return sum(_search(_url(fs, url, match), inputs) for match in visible)
+            urls = (_url(fs, url, match) for match in matches)
+            return sum(
+                _search(each, inputs)
+                for each in urls
+                if inputs.admits(each, PurePosixPath(each).name)
+            )
         if entry["type"] == "directory" or (url.startswith("http") and url.endswith("/")):
             return _walk(url, inputs)
         source = Source.from_listing(url, entry)
@@ -125,9 +143,8 @@ def _entries(url: str, inputs: Listing) -> Iterator[int]:
         inputs.faults.append(InputError("is part of a delivery that was not finished", url))
         return
     for name, entry in zip(names, entries, strict=True):
-        if _is_hidden(name):
+        if not inputs.admits(child := _url(fs, url, entry["name"]), name):
             continue
-        child = _url(fs, url, entry["name"])
         if entry["type"] == "directory":
             yield _walk(child, inputs)
         elif entry.get("islink") or entry.get("size") is None:
@@ -140,7 +157,7 @@ def _add(source: Source, inputs: Listing) -> int:
     found = [source]
     if source.name.lower().endswith(".zip"):
         try:
-            found = [each for each in source.members() if not _is_hidden(each.member)]
+            found = [each for each in source.members() if inputs.admits(each.name, each.member)]
         except InputError as error:
             inputs.faults.append(error)
             return 1

@@ -16,6 +16,7 @@ from o3cdr.files.containers import Container, Index
 
 MAX_VARIABLE_BYTES = 4 << 30
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+_NO_COORDINATE = "_nc4_non_coord_"  # before a variable that only shares a dimension's name
 _SHUFFLE_AND_DEFLATE = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
 
 
@@ -41,15 +42,30 @@ class Hdf5(Container):
 
     def variables(self, group: str = "") -> list[str]:
         paths = (f"{group}/{name}".lstrip("/") for name in self._object(group))
-        return [path for path in paths if self.shape(path) is not None]
+        return [p for p in paths if _NO_COORDINATE not in p and self.shape(p) is not None]
+
+    def groups(self, group: str = "") -> list[str]:
+        paths = (f"{group}/{name}".lstrip("/") for name in self._object(group))
+        return [path for path in paths if isinstance(self._object(path), h5py.Group)]
+
+    def attribute_names(self, path: str) -> list[str]:
+        return list(self._object(path).attrs)
+
+    def dtype(self, path: str) -> np.dtype[Any]:
+        dtype: np.dtype[Any] = self._object(path).dtype
+        return dtype
 
     def close(self) -> None:
         self._file.close()
 
     def _object(self, path: str) -> Any:
         if path not in self._objects:
+            group, slash, name = path.rpartition("/")
             # Not `get`, which would take a damaged object for an absent one.
-            self._objects[path] = self._file[path] if path in self._file else None  # noqa: SIM401
+            found = self._file[path] if path in self._file else None  # noqa: SIM401
+            if found is not None and (own := f"{group}{slash}{_NO_COORDINATE}{name}") in self._file:
+                found = self._file[own]
+            self._objects[path] = found
         return self._objects[path]
 
     def _attribute(self, path: str, name: str) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr.files.containers import Container, Index
+from o3cdr.physics.times import seconds_of_dates
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,8 +39,7 @@ class InMemory(Container):
         part = self._dataset.variables[path].to_base_variable()[index]
         values = np.array(part.compute(scheduler="synchronous"))  # this may be inside a task
         if values.dtype.kind == "O":  # cftime's dates, of which some calendars have 30 February
-            dates = [f"{d.year:04d}-{d.month:02d}-{min(d.day, 28):02d}" for d in values.flat]
-            values = np.array(dates, "datetime64[s]").reshape(values.shape)
+            values = seconds_of_dates(values.ravel()).reshape(values.shape)
         if values.dtype.kind == "M":
             return np.asarray((values - np.datetime64("1970-01-01")) / np.timedelta64(1, "s"))
         return values

@@ -43,6 +43,7 @@ def all_files(inputs: Iterable[NamedInput]) -> Listing:
         whole.faults += [
             fault for fault in listing.faults if str(fault) not in map(str, whole.faults)
         ]
+        whole.hidden += listing.hidden
         whole.named |= listing.named
         whole.sensors |= dict.fromkeys(listing.files, name) if name else {}
     whole.files = dict(sorted(whole.files.items()))

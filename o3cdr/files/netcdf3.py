@@ -84,6 +84,10 @@ class Netcdf3(Container):
     def variables(self, group: str = "") -> list[str]:
         return list(self._variables)
 
+    def attribute_names(self, path: str) -> list[str]:
+        with LIBRARY:
+            return list((self._variables[path] if path else self._dataset).ncattrs())
+
     def close(self) -> None:
         with LIBRARY:
             self._dataset.close()

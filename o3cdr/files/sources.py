@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO, Self, cast
 
@@ -64,6 +64,14 @@ class Source:
             Source(self.url, self.size, f"{entry.file_size}:{entry.CRC:x}", entry.filename)
             for entry in entries
         ]
+
+    def beside(self, basename: str) -> "Source | None":
+        """Another file in the same folder or zip, if it is there."""
+        if self.member:
+            member = self.member.removesuffix(self.basename) + basename
+            return replace(self, member=member).as_it_is_now()
+        before, _, after = self.url.rpartition(self.basename)
+        return replace(self, url=before + basename + after).as_it_is_now()
 
     def as_it_is_now(self) -> "Source | None":
         """The same file with today's stamp, or None if it has gone."""

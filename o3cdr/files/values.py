@@ -13,7 +13,7 @@ MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "o
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d?)(?::(\d\d?(?:[.,]\d*)?))?\s*([ap]m)?\s*(?:z|utc?|gmt)?", re.ASCII
 )
-_MIDNIGHT = re.compile(r"[ t]+0?0:00(:00(\.0+)?)?z?$|[ t]+12:00(:00)? ?am$")
+_MIDNIGHT = re.compile(r"[ t]+0?0:00(:00(\.0+)?)?(z|\+00(:?00)?)?$|[ t]+12:00(:00)? ?am$")
 _TIME_OF_DAY = re.compile(r"[ t]+[0-9]+:[0-9].*")
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_]?(\d\d)[-_]?(\d\d)(?!\d)")
 _ORDERS = ((0, 1, 2), (2, 1, 0), (2, 0, 1))  # where year, month and day stand

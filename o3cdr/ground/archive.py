@@ -9,7 +9,6 @@ from o3cdr.errors import InputError, O3cdrError
 from o3cdr.files.discovery import Listing
 from o3cdr.ground.measurements import GroundQuantity, Measurement, measure
 from o3cdr.options import ClusterOptions
-from o3cdr.results import some
 
 
 def read_measurements(
@@ -31,8 +30,7 @@ def read_measurements(
             others.append(name)
         else:
             context.reject(outcome)
-    if others:
-        context.note(f"passed over, as not ground data: {some(others)}")
+    context.note(*found.passed_over(others, "ground data"))
     if not files:
         raise O3cdrError("No usable ground file, so nothing was written.")
     return measurements

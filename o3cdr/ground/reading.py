@@ -9,11 +9,13 @@ from o3cdr.files.opening import HDF4, blamed_on, is_container, not_recognised, o
 from o3cdr.files.sources import Source
 from o3cdr.files.text import decode
 from o3cdr.ground.observations import GroundFile
-from o3cdr.ground.readers import ames, geoms, shadoz, woudc
+from o3cdr.ground.readers import ames, geoms, noaa, shadoz, woudc, woudc_search
 
 MAX_BYTES = 64 << 20  # the largest real sonde file has about 1 MiB
 TITLES = {
     "woudc": "WOUDC extended CSV: sondes, lidars and total columns",
+    "woudc-search": "daily total columns, as WOUDC's data search exports them",
+    "noaa-l100": "NOAA sondes, averaged over 100 metres (.l100)",
     "shadoz": "SHADOZ sondes, versions 5 and 6",
     "ndacc-ames": "NDACC sondes in NASA Ames 2160",
     "geoms": "GEOMS sondes, ozone lidars and FTIR, in HDF4, HDF5 or netCDF",
@@ -38,10 +40,10 @@ def read_ground(source: Source) -> GroundFile:
             return geoms.read(Hdf4(io.BytesIO(content)))
         notes: list[str] = []
         text = decode(content, notes)
-        for reader in (woudc, shadoz, ames):
+        for reader in (woudc, shadoz, ames, noaa, woudc_search):
             if reader.recognises(text):
                 found: GroundFile = reader.read(text, source.basename)
                 found.notes += notes
                 found.simulated = "simulated data" in text[:2000].lower()
                 return found
-        raise not_recognised(head, "is not a WOUDC, SHADOZ, NASA Ames or GEOMS file")
+        raise not_recognised(head, "is not a WOUDC, SHADOZ, NASA Ames, NOAA or GEOMS file")

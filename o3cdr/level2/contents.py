@@ -117,7 +117,7 @@ def variables(orbit: Orbit) -> list[Quantity]:
     offered = [variable for variable, there in possible.items() if there]
     if offered[:2] == ["vmr", "number-density"] and not orbit.path("vmr"):  # the stored one first
         offered[:2] = offered[1::-1]
-    return offered
+    return sorted(offered, key=lambda each: orbit.column_first and each != "column")
 
 
 def kernel_field(orbit: Orbit) -> str | None:

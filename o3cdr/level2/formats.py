@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import entry_points
 
 from o3cdr.errors import InputError, UnknownFormatError
@@ -17,12 +17,18 @@ from o3cdr.level2.readers.cci.limb import CciLimb
 from o3cdr.level2.readers.cci.profile import CciProfile
 from o3cdr.level2.readers.gome2 import Gome2Column, Gome2Profile
 from o3cdr.level2.readers.harp import Harp
+from o3cdr.level2.readers.iasi import AerisColumn, AerisProfile, ForliCci
 from o3cdr.level2.readers.mapped import reader_for
+from o3cdr.level2.readers.nasa.omps import OmpsLimb, OmpsNadir
+from o3cdr.level2.readers.nasa.sage2 import Sage2
+from o3cdr.level2.readers.nasa.sage2_files import open_sage2
+from o3cdr.level2.readers.nasa.sbuv import Sbuv
 from o3cdr.level2.readers.s5p import S5pColumn, S5pProfile
 
 _BUILT_IN: tuple[type[Orbit], ...] = (
     *(Harp, S5pColumn, S5pProfile, CciProfile, CciColumn, CciLimb),
     *(Mls, OmiToms, OmiDoas, OmiProfile, Gome2Column, Gome2Profile),
+    *(ForliCci, AerisProfile, AerisColumn, Sage2, Sbuv, OmpsNadir, OmpsLimb),
 )
 
 
@@ -42,7 +48,7 @@ def _plugins() -> list[type[Orbit]]:
 @contextmanager
 def open_orbit(source: Source, mapping: VariableMapping | None = None) -> Iterator[Orbit]:
     """Open a file with the reader that knows its content. Faults inside the block name the file."""
-    with open_container(source) as file:
+    with open_container(source, partial(open_sage2, source)) as file:
         reader = next((reader for reader in readers(mapping) if reader.recognises(file)), None)
         if reader is None and mapping:
             paths = ", ".join(mapping.variables[n].path for n in OZONE if n in mapping.variables)

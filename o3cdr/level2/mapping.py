@@ -35,6 +35,9 @@ class MappedField(Options):
     unit: str | None = None  # replaces the file's
     values: tuple[float, ...] = ()  # of an axis that the file does not hold
     transposed: bool = False  # a kernel whose first axis is the true state's
+    fill: float | None = None  # that the file does not declare
+    top: float | None = None  # the last edge, if an axis holds the layers' bottoms
+    lacks: Literal["top", "bottom"] | None = None  # the layer that an error or a matrix leaves out
 
     @model_validator(mode="before")
     @classmethod
@@ -74,7 +77,13 @@ class VariableMapping(Options):
             mapped = re.match("m(in|ax)_", name) and name[4:] in {*named, *_DERIVED}
             if not mapped and name not in limits:
                 raise ValueError(f"screen.{name}: write min_ or max_, and a mapped variable")
-        known = {*FIELDS, "time", "scan_position", *(f"{name}_uncertainty" for name in OZONE)}
+        known = {
+            *FIELDS,
+            "time",
+            "date",
+            "scan_position",
+            *(f"{name}_uncertainty" for name in OZONE),
+        }
         known |= {criterion.field for criterion in self.criteria()} | {"dfs"}
         for name, entry in self.variables.items():
             if name not in known:
@@ -84,6 +93,10 @@ class VariableMapping(Options):
                 )
             if entry.values and name not in AXES[:2]:
                 raise ValueError(f"variables.{name}: only pressure and altitude take values")
+            if entry.top is not None and (name not in AXES[:2] or entry.values):
+                raise ValueError(f"variables.{name}: only the path of an axis takes a top")
+            if entry.lacks and not re.search("_(uncertainty|prior|kernel|covariance)$", name):
+                raise ValueError(f"variables.{name}: only errors, priors and matrices lack layers")
         return self
 
 

@@ -1,19 +1,29 @@
 """The options of every command that reads Level-2 files."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from o3cdr.level2.contents import Selection
 from o3cdr.level2.mapping import MappingFile
 from o3cdr.level2.screening import by_name
-from o3cdr.options import ClusterOptions, Options, Quantity, pairs
+from o3cdr.options import ClusterOptions, Options, Quantity, items, pairs
 from o3cdr.physics.grids import Axis
+
+CheckName = Literal["range", "total", "trace", "orientation", "sun", "times", "corners", "all"]
+
+
+def _words(value: Any) -> Any:
+    words = items(value)
+    return [str(word).lower() for word in words] if isinstance(words, list) else words
 
 
 class ReadingOptions(Options):
     mapping: MappingFile = None
     """A TOML file that names the variables of a Level-2 product of your own."""
+    ignore_checks: Annotated[list[CheckName], BeforeValidator(_words)] = Field(default_factory=list)
+    """Use files that fail these checks: range, total, trace, orientation, sun, times, corners or
+    all."""
 
 
 class OrbitOptions(ClusterOptions, ReadingOptions):
@@ -31,7 +41,10 @@ class OrbitOptions(ClusterOptions, ReadingOptions):
     def _limits(cls, value: Any) -> Any:
         value = pairs(value)
         if isinstance(value, dict):
-            return {name: None if limit == "off" else limit for name, limit in value.items()}
+            return {
+                name: None if str(limit).lower() == "off" else limit
+                for name, limit in value.items()
+            }
         return value
 
     @model_validator(mode="after")

@@ -13,6 +13,7 @@ import numpy as np
 from o3cdr.arrays import Floats, Integers
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
+from o3cdr.level2.coverage import Coverage, coverage_in_name, stated_coverage
 from o3cdr.level2.screening import Criterion
 from o3cdr.physics import times, units
 from o3cdr.physics.sun import solar_zenith_angle
@@ -39,6 +40,7 @@ FIELDS: dict[str, tuple[str, int]] = {
     "pressure_bounds": ("hPa", 2),
     "altitude_bounds": ("km", 2),
     "column": ("mol m-2", 0),
+    "stated_column": ("mol m-2", 0),  # a total that serves only to check the layers
     "ghost_column": ("mol m-2", 0),  # the part of the column that is assumed below a cloud
 }
 for _name, _unit, _squared in (
@@ -56,6 +58,7 @@ _BY_GAS_LAW = {
     for one, other in (("vmr", "number_density"), ("number_density", "vmr"))
     for part in ("", "_uncertainty")
 }
+_VALUES_A_READ = 1 << 23
 UNKNOWN = "unknown"  # as a sensor's name
 SEE_FORMATS = "Run `o3cdr inspect --formats` for the products that can be read."
 
@@ -93,6 +96,8 @@ class Orbit(ABC):
     essential: ClassVar[Sequence[str]] = ()  # the fields that a file needs, beside time and place
     criteria: ClassVar[Sequence[Criterion]] = ()
     relative_to_prior: ClassVar[bool] = False  # what makes its kernels fractional: prior, or result
+    column_first: ClassVar[bool] = False  # whether the total column is its default, despite layers
+    occultation: ClassVar[bool] = False  # whether it measures at sunrise and sunset alone
 
     def __init__(self, file: Container, name: str) -> None:
         self.file, self.name = file, name
@@ -110,6 +115,10 @@ class Orbit(ABC):
     def screening(self) -> Sequence[Criterion]:
         """The criteria that hold for this file."""
         return self.criteria
+
+    def coverage(self) -> Coverage | None:
+        """When the file says that its pixels were measured."""
+        return stated_coverage(self.file) or coverage_in_name(self.name)
 
     def required(self) -> Sequence[str]:
         """The fields that every sound file of this format has."""
@@ -156,17 +165,24 @@ class Orbit(ABC):
         return values * factor if 1e-30 < factor < 1e30 else values.astype(np.float64) * factor
 
     def matrices(self, name: str, pixels: Integers) -> Floats:
-        """The kernels or covariances of some ascending pixels. Only their scans are read."""
+        """The kernels or covariances of some ascending pixels. They are read in parts."""
         path = self.need(name)
         shape = self.file.shape(path) or ()
         if shape[:-2] != self.shape or len(shape) < 3:
             raise InputError(f"{path} has shape {shape}, which is not that of a matrix a pixel")
         axis = next((k for k, size in enumerate(self.shape) if size > 1), 0)
         rows = math.prod(self.shape[axis + 1 :])
-        scans, scan = np.unique(pixels // rows, return_inverse=True)
-        many = len(scans) > self.shape[axis] // 4
-        values = self.file.read(path, () if many else (*[slice(None)] * axis, scans.tolist()))
-        chosen = values.reshape(-1, *shape[-2:])[pixels if many else scan * rows + pixels % rows]
+        scans_a_read = max(1, _VALUES_A_READ // (rows * shape[-1] * shape[-2]))
+        parts = []
+        for part in np.split(pixels, np.flatnonzero(np.diff(pixels // rows // scans_a_read)) + 1):
+            scans = np.unique(part // rows)
+            run = np.arange(scans[0], scans[-1] + 1)
+            is_dense = 4 * len(scans) > len(run) and len(scans) > 1
+            index = slice(run[0], run[-1] + 1) if is_dense else scans.tolist()
+            values = self.file.read(path, (*[slice(None)] * axis, index)).reshape(-1, *shape[-2:])
+            scan = np.searchsorted(run if is_dense else scans, part // rows)
+            parts.append(values[scan * rows + part % rows])
+        chosen: Floats = np.concatenate(parts)
         return chosen * np.float64(self.conversion(name, FIELDS[name][0]))
 
     def air(self) -> Floats:

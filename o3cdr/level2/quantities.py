@@ -69,6 +69,8 @@ class Quantities:
         if axis.starts_at_surface:
             ground = np.fmax.reduce(bounds.reshape(len(bounds), -1), axis=1)
             target = vertical.from_the_ground(target, ground)
+        elif axis.name == "altitude" and self.orbit.has("surface_altitude"):
+            target = np.fmax(target, self.orbit["surface_altitude"][:, np.newaxis, np.newaxis])
         return vertical.rebin(*map(_doubles, (bounds, value, sigma, target)))
 
     def _layers(self, edges: Floats) -> Measured:
@@ -109,7 +111,8 @@ class Quantities:
         return np.sum(weights * vmr, axis=1, keepdims=True), np.sqrt(np.maximum(variance, 0))
 
     def _total_of_layers(self) -> Measured:
-        name = next(name for name in AXIS_UNITS if layer_field(self.orbit, name))
+        axes = [name for name in AXIS_UNITS if layer_field(self.orbit, name)]
+        name = min(axes, key=lambda name: np.isnan(self.orbit[self._layer_field(name)]).any())
         value, sigma = self._layers(edges := self.edges(name))
         there = np.isfinite(value)
         if edges.ndim == 3:

@@ -10,6 +10,7 @@ from o3cdr.arrays import Floats, Integers, layer_bounds
 from o3cdr.errors import InputError
 from o3cdr.level2.contents import kernel_field, layer_field, prior_field, source_field
 from o3cdr.level2.orbit import Orbit
+from o3cdr.level2.orientation import asymmetry
 from o3cdr.level2.quantities import Quantities
 from o3cdr.options import Quantity
 from o3cdr.physics import operators
@@ -82,6 +83,8 @@ class Retrievals:
             ground = self.ground("pressure")
             bounds = np.fmin(bounds, ground[:, np.newaxis, np.newaxis])
             bounds[:, 0, 0] = ground
+        elif axis.name == "altitude" and self.layered:
+            bounds = np.fmax(bounds, self.ground("altitude")[:, np.newaxis, np.newaxis])
         return bounds
 
     def columns(self, name: AxisName, bounds: Floats) -> Floats:
@@ -200,13 +203,5 @@ def _covariance(orbit: Orbit, field: str, pixels: Integers, sigma: Floats) -> Fl
 
 
 def _is_transposed(kernel: Floats, covariance: Floats) -> bool:
-    """In optimal estimation A S is symmetric, be S the whole error or its noise (Rodgers 2000)."""
-    kernel, covariance = np.nan_to_num(kernel), np.nan_to_num(covariance)
-    sigma = np.sqrt(abs(np.diagonal(covariance, 0, 1, 2)))
-    scale = np.where(sigma > 0, sigma, np.inf)
-
-    def asymmetry(matrices: Floats) -> float:
-        product = matrices @ covariance / scale[:, :, np.newaxis] / scale[:, np.newaxis]
-        return float(abs(product - product.swapaxes(1, 2)).sum() / (abs(product).sum() + 1e-300))
-
-    return asymmetry(kernel.swapaxes(1, 2)) < 0.02 < 0.1 < asymmetry(kernel)
+    misfits = asymmetry(kernel, covariance)
+    return misfits.turned < 0.02 < 0.1 < misfits.as_read

@@ -47,5 +47,10 @@ class Cells:
             shared += np.where(common > TOLERANCE, common, 0)
         return shared
 
+    def gather(self, other: Self, circular: bool) -> bool:
+        """Whether the other's cells nest in these, or are at most half their size."""
+        nested = ((self.overlaps(other, circular) > 0).sum(axis=0) <= 1).all()
+        return bool(other.step <= self.step / (1 if nested else 2) + TOLERANCE)
+
 
 ALL_LONGITUDES = Cells((0.0,), (-180.0, 180.0))

@@ -109,10 +109,10 @@ class Axis:
 
     @classmethod
     def chosen(cls, like: Self | None, points: tuple[float, ...]) -> Self:
-        """The levels that the user asked for, on an axis like the inputs'."""
+        """The levels that the user asked for: in the unit given, or else in the inputs'."""
         if like is None:
             raise UsageError("levels: a total column has none")
-        axis = cls.upwards(like.name, np.array(points), like.layered)
+        axis = cls.upwards(getattr(points, "axis", like.name), np.array(points), like.layered)
         if len(axis) < 1:
             raise UsageError("levels: partial columns need at least two edges")
         if axis.name == "pressure" and (min(axis.points) < 0 or min(axis.centres) <= 0):
@@ -155,3 +155,11 @@ class Axis:
     def label(self, level: int) -> str:
         points = self.points[level : level + 1 + self.layered]
         return f"{'–'.join(f'{point:.4g}' for point in points)} {AXIS_UNITS[self.name]}"
+
+
+def on_assumed_unit(axis: Axis, asked: tuple[float, ...]) -> list[str]:
+    """A note, if levels were asked for without their unit."""
+    unit, other = AXIS_UNITS[axis.name], "km" if axis.name == "pressure" else "hPa"
+    typed = ",".join(f"{point:g}" for point in asked)
+    told = f"the levels are taken to be in {unit}. For {other}, write {typed}{other}."
+    return [] if hasattr(asked, "axis") else [told]

@@ -1,4 +1,4 @@
-"""Gridded fields, (time, level, latitude, longitude), to other levels and coarser cells."""
+"""Gridded fields, (time, level, latitude, longitude), to other levels and cells."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,6 +11,7 @@ from o3cdr.physics.cells import Cells
 from o3cdr.physics.grids import Axis
 
 _WHOLE = 0.99  # the share of a coarse cell that the finer grid must extend over
+_WHOLE_BY_AREA = 0.9  # since Gaussian grids stop just short of the poles
 
 
 def to_axis(value: Floats, sigma: Floats, points: Floats, axis: Axis) -> tuple[Floats, Floats]:
@@ -41,12 +42,16 @@ class Coarsening:
     area: Floats  # of the fine cells
 
     @classmethod
-    def between(cls, fine: tuple[Cells, Cells], coarse: tuple[Cells, Cells]) -> Self:
+    def between(cls, fine: tuple[Cells, Cells], coarse: tuple[Cells, Cells], by_area: bool) -> Self:
+        """Rows of like size that do not nest must be shared `by_area`, and not by degrees."""
         shares, whole = [], []
         for old, new, circular in zip(fine, coarse, (False, True), strict=True):
-            degrees = new.overlaps(old, circular)
-            shares.append(degrees / np.diff(old.edges))
-            whole.append(np.where(degrees.sum(axis=1) >= _WHOLE * np.diff(new.edges), 1, np.nan))
+            least = _WHOLE
+            if by_area and not circular:
+                old, new, least = _in_sines(old), _in_sines(new), _WHOLE_BY_AREA
+            shared = new.overlaps(old, circular)
+            shares.append(shared / np.diff(old.edges))
+            whole.append(np.where(shared.sum(axis=1) >= least * np.diff(new.edges), 1, np.nan))
         area = np.outer(np.diff(np.sin(np.radians(fine[0].edges))), np.diff(fine[1].edges))
         return cls(shares[0], shares[1], np.outer(*whole), area)
 
@@ -69,3 +74,8 @@ class Coarsening:
             scale = self.covered / self.total(weight)
             variance = self.total(np.where(there, (weight * sigma) ** 2, 0), power=2)
             return self.total(np.where(there, weight * value, 0)) * scale, np.sqrt(variance) * scale
+
+
+def _in_sines(latitudes: Cells) -> Cells:
+    """On a scale that is even in area, and so fine that no polar overlap passes for rounding."""
+    return Cells.between(1e6 * np.sin(np.radians(latitudes.edges)))

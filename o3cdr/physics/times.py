@@ -7,7 +7,7 @@ such as `2020-03-01T06` stands for the six hours around it.
 import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,18 +29,21 @@ _STEPS = {
     **dict.fromkeys(("d", "day", "days"), float(DAY)),
 }
 _DATE = re.compile(
-    r"(\d{1,4})-(\d\d?)-(\d\d?)(?:[ T]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
+    r"(\d{1,4})[-/](\d\d?)[-/](\d\d?)(?:[ T_]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
     r"\s*(?:Z|UTC|GMT)?\s*(?:([-+])(\d\d?):?(\d\d)?)?",
     re.IGNORECASE,
 )
+_PACKED_DATE = re.compile(r"^(\d{4})(\d\d)(\d\d)(?!\d)")
+_PACKED_CLOCK = re.compile(r"(?<=T)(\d\d)(\d\d)(\d\d)")
 # The days that began after a leap second, since 1993 (IERS Bulletin C).
 _LEAP_DAYS = "1993-07 1994-07 1996-01 1997-07 1999-01 2006-01 2009-01 2012-07 2015-07 2017-01"
 _LEAPS = np.array(_LEAP_DAYS.split(), "datetime64[s]").astype(np.float64)
 
 
 def parse_date(text: str) -> float:
-    """Seconds since 1970 of a date as CF writes it."""
-    match = _DATE.fullmatch(text.strip())
+    """Seconds since 1970 of a date as CF writes it, or as 20200301T120000Z."""
+    spelt = _PACKED_CLOCK.sub(r"\1:\2:\3", _PACKED_DATE.sub(r"\1-\2-\3", text.strip()))
+    match = _DATE.fullmatch(spelt)
     if not match:
         raise InputError(f"'{text}' is not a date of the form 2020-03-01")
     year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])
@@ -58,6 +61,17 @@ def time_scale(unit: str) -> tuple[float, float | None]:
     if step.lower() not in _STEPS:
         raise InputError(f"unknown time unit '{unit}'")
     return _STEPS[step.lower()], parse_date(epoch[0]) if epoch else None
+
+
+def seconds_of_dates(dates: Iterable[Any]) -> Floats:
+    """Of cftime's dates, on any calendar. 30 February falls on the 28th, two seconds late."""
+    parts = np.array([(d.year, d.month, d.day, d.hour, d.minute) for d in dates], np.int64)
+    year, month, day, hour, minute = parts.reshape(-1, 5).T
+    first = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    extra = np.maximum(day - ((first + 1).astype("datetime64[D]") - first).astype(int), 0)
+    within = (day - extra - 1) * DAY + hour * HOUR + minute * 60 + extra
+    seconds: Floats = first.astype("datetime64[s]").astype(np.float64) + within
+    return seconds
 
 
 def utc_from_tai93(seconds: Floats) -> Floats:

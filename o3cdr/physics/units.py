@@ -1,17 +1,16 @@
-"""Unit strings as ozone files spell them.
+"""Units, through UDUNITS and a table of the field's own spellings."""
 
-General libraries do not serve here: these files write `cm-3` for molecules per cubic centimetre,
-`vmr` for a ratio, and `Dobson units` in several ways.
-"""
-
-import math
 import re
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
+
+if TYPE_CHECKING:
+    from cf_units import Unit
 
 AVOGADRO = 6.02214076e23
 GAS_CONSTANT = 8.314462618  # J mol-1 K-1
@@ -20,56 +19,64 @@ DU_PER_PPMV_HPA = 0.789  # Keppens et al. 2015, eq. B4
 DU_PER_MPA = 7.8898  # times the integral of ozone partial pressure over ln p
 MOL_M2_PER_HPA = DU_PER_PPMV_HPA * 1e6 / DU_PER_MOL_M2  # of air
 ZERO_CELSIUS = 273.15
-_OZONE_KG_PER_MOL = 0.0479982
+_OZONE_KG_PER_MOL, _AIR_KG_PER_MOL = 0.0479982, 0.0289644
+VMR_PER_MASS_RATIO = _AIR_KG_PER_MOL / _OZONE_KG_PER_MOL
+DU_PER_METRE = 1e5  # of pure ozone at standard temperature and pressure
 
-# A unit is a factor and the powers of mole, metre, pascal, degree of arc and kelvin.
-_Unit = tuple[float, tuple[int, ...]]
-_NUMBER, _MOLE, _METRE, _PASCAL, _DEGREE, _KELVIN = (
-    tuple(int(axis == index) for axis in range(5)) for index in range(-1, 5)
-)
-_SPELLINGS: dict[str, _Unit] = {
-    "ppv vmr nounits none unitless dimensionless fraction": (1, _NUMBER),
-    "ppm ppmv": (1e-6, _NUMBER),
-    "ppb ppbv": (1e-9, _NUMBER),
-    "ppt pptv": (1e-12, _NUMBER),
-    "% percent": (1e-2, _NUMBER),
-    "mol mole moles": (1, _MOLE),
-    "mmol": (1e-3, _MOLE),
-    "umol µmol": (1e-6, _MOLE),
-    "nmol": (1e-9, _MOLE),
-    "molec molecule molecules": (1 / AVOGADRO, _MOLE),
-    "du dobson": (1 / DU_PER_MOL_M2, (1, -2, 0, 0, 0)),
-    "m meter meters metre metres": (1, _METRE),
-    "cm": (1e-2, _METRE),
-    "km": (1e3, _METRE),
-    "pa": (1, _PASCAL),
-    "hpa mb mbar millibar millibars": (100, _PASCAL),
-    "mpa": (1e-3, _PASCAL),  # milli: no megapascals occur in the air
-    "kpa": (1e3, _PASCAL),
-    "deg degree degrees": (1, _DEGREE),
-    "rad radian radians": (180 / math.pi, _DEGREE),
-    "k kelvin": (1, _KELVIN),
+# Words in any letter case that UDUNITS lacks, or takes for something else: to it, mb is a millibarn
+# and PA a petaampere. Its Dobson unit and its molecule differ slightly from ours.
+_MOLECULE, _DOBSON = f"({1 / AVOGADRO} mol)", f"({1 / DU_PER_MOL_M2} mol m-2)"
+_SPELLINGS = {
+    "ppv vmr nounits none unitless dimensionless fraction": "(1)",
+    "molec molecule molecules": _MOLECULE,
+    "pmolec": f"(1e15 {_MOLECULE})",
+    "emolec": f"(1e18 {_MOLECULE})",
+    "du dobson dobsons": _DOBSON,
+    "pa": "Pa",
+    "hpa mb": "hPa",
+    "mpa": "mPa",  # milli: no megapascals occur in the air
+    "kpa": "kPa",
+    "deg": "degree",
+    "k": "K",
+    "km": "km",
+    "gpm": "m",
 }
 _WORDS = {word: unit for words, unit in _SPELLINGS.items() for word in words.split()}
-_TERM = re.compile(
-    r"\s*(?P<joint>[/.*]?)\s*"
-    r"(?:(?P<number>\d+\.?\d*(?:e[-+]?\d+)?)|"
-    r"(?:(?P<word>[a-zµ%]+)|\((?P<group>[^()]*)\))(?:\^?(?P<power>[-+]?\d))?)"
-)
+_ANGLE = re.compile(r"\b(deg(rees?)?|rad(ians?)?)\b", re.IGNORECASE)
+_MASS_RATIO = re.compile(r"(\b[kmun]?g\b.*){2}|\bpp[mb]m\b", re.IGNORECASE)
+_LONGEST = 100
 
 
 @lru_cache(maxsize=256)
 def conversion(unit: str, target: str) -> float:
-    """The factor that turns values in `unit` into values in `target`."""
-    found, wanted = _parse(unit), _parse(target)
-    if found is None or wanted is None:
-        raise InputError(f"unknown unit '{target if found else unit}'")
-    factor, powers = found
-    if powers[0] == 0 and wanted[1][0] > 0:  # `cm-3` counts molecules
-        factor, powers = factor / AVOGADRO ** wanted[1][0], (wanted[1][0], *powers[1:])
-    if powers != wanted[1]:
-        raise InputError(f"unit '{unit}' cannot be converted to {target}")
-    return factor / wanted[0]
+    """The factor that turns values in `unit` into values in `target`.
+
+    Where moles are wanted, a bare `cm-3` counts molecules, and a mass is one of ozone.
+    """
+    if unit == target:
+        return 1.0
+    import cf_units
+
+    texts = _for_udunits(unit), _for_udunits(target)
+    with cf_units.suppress_errors():
+        found, wanted = map(_parsed, texts)
+        if found is None or wanted is None:
+            raise InputError(f"unknown unit '{unit if found is None else target}'")
+        base, moles = _in_base_units(wanted)
+        ways = {"1": 1.0}
+        if moles:
+            ways = {"1": 1.0, f"mol{moles}": AVOGADRO**moles, "mol kg-1": _OZONE_KG_PER_MOL}
+        elif is_mass_ratio(unit):
+            ways = {"1": 1 / VMR_PER_MASS_RATIO}
+        if bool(_ANGLE.search(texts[0])) == bool(_ANGLE.search(texts[1])):  # both are numbers to it
+            for missing, divisor in ways.items():
+                if ((whole := found * missing) / base).is_dimensionless():
+                    return float(whole.convert(1.0, base) / divisor / wanted.convert(1.0, base))
+    raise InputError(f"unit '{unit}' cannot be converted to {target}")
+
+
+def is_mass_ratio(unit: str) -> bool:
+    return bool(_MASS_RATIO.search(unit))
 
 
 def air_density(hpa: Floats, kelvin: Floats) -> Floats:
@@ -86,26 +93,36 @@ def relative_scale(unit: str) -> float | None:
     return 0.01 if is_percent(unit) else 1.0 if unit == "relative" else None
 
 
-def _parse(unit: str) -> _Unit | None:
-    text = unit.strip().lower().replace("**", "^")
-    text = re.sub(r"dobson[ _]?units?|d\.u\.?", "du", text)
-    text = re.sub(r"(deg(?:rees?)?)[ _]?(?:north|east|n|e)$", r"\1", text)
-    if re.fullmatch(r"kg[ /]?m\^?-?[23]", text):  # never kg/kg, whose second mass is air
-        text = f"{1 / _OZONE_KG_PER_MOL} mol{text[2:]}"
-    factor, powers, position = 1.0, _NUMBER, 0
-    while text != "-" and position < len(text):
-        term = _TERM.match(text, position)
-        part = term and _term(term)
-        if not term or not part or not 1e-30 < part[0] < 1e30:
-            return None
-        power = int(term["power"] or 1) * (-1 if term["joint"] == "/" else 1)
-        factor *= part[0] ** power
-        powers = tuple(old + power * new for old, new in zip(powers, part[1], strict=True))
-        position = term.end()
-    return factor, powers
+def _for_udunits(unit: str) -> str:
+    text = re.sub(r"(?i)dobson[ _]?units?|d\.u\.?", "du", unit.strip())
+    text = re.sub(r"(?i)(deg(?:rees?)?)[ _]?(?:north|east|n|e)$", r"\1", text)
+    text = re.sub(r"(?i)\b(pp[mb])m\b", r"\1", re.sub(r"(?i)\batm[ -]?cm\b", "1000 du", text))
+    text = re.sub(r"^ms(?=\W*-1$)", "m s", text)  # a wind's unit, not a millisecond
+    text = re.sub(r"\s*(/|\*+)\s*", r"\1", text)
+
+    def spelt(word: re.Match[str]) -> str:
+        lower = word[0].lower()
+        return _WORDS.get(lower, lower if len(lower) > 2 or word[0].isupper() else word[0])
+
+    return "1" if text in ("", "-") else re.sub(r"[A-Za-z]+", spelt, text)
 
 
-def _term(term: re.Match[str]) -> _Unit | None:
-    if term["number"]:
-        return float(term["number"]), _NUMBER
-    return _WORDS.get(term["word"]) if term["word"] else _parse(term["group"])
+def _parsed(text: str) -> "Unit | None":
+    """None for what is no plain multiple of base units, as dates and degrees Celsius are not."""
+    from cf_units import Unit
+
+    try:
+        unit = Unit(text) if len(text) < _LONGEST and text.isprintable() else Unit("unknown")
+    except ValueError:
+        return None
+    odd = unit.is_unknown() or unit.is_no_unit() or re.search(r"@|lg|ln|lb|^-|inf", unit.definition)
+    return None if odd else unit
+
+
+def _in_base_units(unit: "Unit") -> tuple["Unit", int]:
+    """The unit without its factor, and its power of the mole."""
+    from cf_units import Unit
+
+    base = re.sub(r"^[-+.e0-9]+( |$)", "", unit.definition) or "1"
+    moles = re.search(r"mol(\d?)", base)
+    return Unit(base), int(moles[1] or 1) if moles else 0

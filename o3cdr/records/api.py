@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from o3cdr.errors import O3cdrError
+from o3cdr.results import note
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,6 +23,8 @@ def open_record(paths: "RecordInputs", variable: str | None = None) -> "xr.Datas
     collection = collect(list_inputs(paths), variable)
     for fault in collection.faults:
         raise fault
+    for text in collection.notes:
+        note([], text)
     records = collection.records()
     if len(records) != 1:
         found = ", ".join(record.sensor for record in records) or "none"

@@ -1,64 +1,70 @@
 """Find a gridded variable's coordinates, and the order that makes them ascend."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, layer_bounds
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
-from o3cdr.physics.cells import TOLERANCE, Cells
-from o3cdr.physics.grids import AXIS_UNITS, SEA_LEVEL_HPA, Axis, AxisName
+from o3cdr.physics.cells import ALL_LONGITUDES, TOLERANCE, Cells
+from o3cdr.physics.grids import AXIS_UNITS, AxisName
 from o3cdr.physics.units import conversion
+from o3cdr.records.levels import (
+    VerticalCoordinate,
+    axis_name,
+    cci_levels,
+    fixed_levels,
+    is_model_level,
+    model_levels,
+)
+from o3cdr.records.ordering import in_order
 
 _ROLES = {
     "time": re.compile(r"time|.* since .*"),
     "latitude": re.compile(r"lat(itude)?(s|_cent\w+)?|degrees?[ _]?n(orth)?"),
     "longitude": re.compile(r"lon(gitude)?(s|_cent\w+)?|degrees?[ _]?e(ast)?"),
 }
-_HYBRID = {
-    True: ("Hybride_coef_a", "Hybride_coef_b"),
-    False: ("Hybride_coef_fa", "Hybride_coef_fb"),
-}
-SURFACE_PRESSURE = "Psurf"
-
-
-@dataclass(frozen=True)
-class VerticalCoordinate:
-    axis: Axis
-    order: tuple[int, ...]  # the file's levels, from the ground up
-    # Hybrid levels or edges, from the ground up: hPa = a + b x surface pressure.
-    hybrid: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+_COEFFICIENT = re.compile(r"ap?(_bnds)?|hya[mi]|ak")  # in Pa, and yet no pressure
+_ZONAL_MEAN = re.compile(r"\blon(gitude)?: (\w+: )*(mean|average)")
+_LEAST_SECTOR = 10  # degrees; a zonal mean's bounds may be those of one of the cells averaged
+_VERSIONS = "expver"  # ERA5 and its preliminary months, of which one is missing at any time
 
 
 class Coordinates:
-    """The one-dimensional variables beside an ozone variable."""
+    """The scalar and one-dimensional variables beside a gridded one."""
 
-    def __init__(self, file: Container, ozone: str) -> None:
-        self._file = file
+    def __init__(self, file: Container, variable: str, has_levels: bool = True) -> None:
+        """Without `has_levels`, a vertical axis of length one is a dummy."""
+        self._file, self._variable = file, variable
+        self.notes: list[str] = []
         self._along: dict[str, list[str]] = {}
-        for each in file.variables(ozone.rpartition("/")[0]):
+        for each in file.variables(variable.rpartition("/")[0]):
             if len(file.shape(each) or ()) == 1:
                 self._along.setdefault(file.dimensions(each)[0], []).append(each)
         for dimension, paths in self._along.items():
             paths.sort(key=lambda path: path.rpartition("/")[2] != dimension)
         self.paths: dict[str, str] = {}  # by role
         self.roles: dict[str, str] = {}  # by dimension
-        for dimension, size in zip(file.dimensions(ozone), file.shape(ozone) or (), strict=True):
-            role, path = self._role(dimension)
-            if role == "level" and size == 1 and path is None:
+        self.sizes: dict[str, int] = {}  # by role
+        shape = file.shape(variable) or ()
+        for dimension, size in zip(file.dimensions(variable), shape, strict=True):
+            role, path = self._role(self._along.get(dimension, []))
+            role = role or ("time" if dimension == "time" else "level")
+            is_dummy = role == "level" and size == 1 and not (path and has_levels)
+            if is_dummy or dimension == _VERSIONS:
                 continue
-            if role in self.roles.values():
+            if role in self.sizes:
                 rival = next(name for name, each in self.roles.items() if each == role)
-                raise InputError(f"of {ozone}'s {rival} and {dimension}, one cannot be placed")
-            self.roles[dimension] = role
+                raise InputError(f"of {variable}'s {rival} and {dimension}, one cannot be placed")
+            self.roles[dimension], self.sizes[role] = role, size
             if path:
                 self.paths[role] = path
+        for path in (*(file.text(variable, "coordinates") or "").split(), "time"):
+            if file.shape(path) in ((), (1,)) and (role := self._role([path])[0]):
+                self.paths.setdefault(role, path)
         if "latitude" not in self.paths:
-            raise InputError(f"{ozone} is not on a grid of latitudes")
-        if "time" not in self.paths and file.shape("time") in ((), (1,)):
-            self.paths["time"] = "time"
+            raise InputError(f"{variable} is not on a grid of latitudes")
 
     def latitude(self) -> tuple[Cells, tuple[int, ...]]:
         centres = self._degrees("latitude")
@@ -70,6 +76,8 @@ class Coordinates:
 
     def longitude(self) -> tuple[Cells, tuple[int, ...]]:
         """From -180, except that a box across the date line stays in one piece."""
+        if self._is_zonal_mean():
+            return ALL_LONGITUDES, (0,)
         stored = self._degrees("longitude")
         centres, order = np.unique(np.round((stored + 180) % 360 - 180, 5), return_index=True)
         if len(order) < len(stored) - 1 or len(set(stored)) < len(stored):
@@ -82,23 +90,24 @@ class Coordinates:
         edges = self._edges("longitude", stored, centres, order)
         return Cells.of(centres, edges), tuple(order.tolist())
 
-    def levels(self, count: int, layered: bool) -> VerticalCoordinate:
-        if all(self._file.shape(name) for name in _HYBRID[layered]):
-            return self._hybrid(layered)
-        path = self.paths.get("level")
+    def levels(self, layered: bool) -> VerticalCoordinate:
+        if found := cci_levels(self._file, layered):
+            return found
+        path, count = self.paths.get("level"), self.sizes.get("level", 1)
+        if path and is_model_level(self._file, path):
+            return model_levels(self._file, path, layered, self.notes)
         bounds = self._bounds(path, count) if path else None
         if layered and bounds is None and (edges := self._edge_variable(count)):
             name, points = self._vertical(edges, edges)
-            return _sorted_levels(name, layer_bounds(points))
+            return fixed_levels(name, layer_bounds(points))
         if path is None:
             raise InputError(
                 "has levels, but no coordinate for them with units of pressure or height"
             )
-        name, points = self._vertical(path, bounds if layered and bounds else path)
-        return _sorted_levels(name, points)
+        return fixed_levels(*self._vertical(path, bounds if layered and bounds else path))
 
-    def _role(self, dimension: str) -> tuple[str, str | None]:
-        paths = self._along.get(dimension, [])
+    def _role(self, paths: list[str]) -> tuple[str | None, str | None]:
+        """That of the first of these variables that has one."""
         for path in paths:
             words = (
                 path.rpartition("/")[2],
@@ -107,47 +116,44 @@ class Coordinates:
             for role, pattern in _ROLES.items():
                 if any(pattern.fullmatch(word.lower()) for word in words if word):
                     return role, path
-            if self._axis_name(path):
+            if is_model_level(self._file, path) or self._is_vertical(path):
                 return "level", path
-        return "time" if dimension == "time" else "level", None
+        return None, None
 
-    def _axis_name(self, path: str) -> AxisName | None:
-        for name, unit in AXIS_UNITS.items():
-            try:
-                conversion(self._file.text(path, "units") or "", unit)
-            except InputError:
-                continue
-            return name
-        return None
+    def _is_vertical(self, path: str) -> bool:
+        return bool(axis_name(self._file, path)) and not _COEFFICIENT.fullmatch(path.lower())
 
     def _vertical(self, coordinate: str, path: str) -> tuple[AxisName, Floats]:
-        name = self._axis_name(coordinate)
+        name = axis_name(self._file, coordinate)
         assert name is not None
         factor = conversion(self._file.text(coordinate, "units") or "", AXIS_UNITS[name])
-        return name, self._file.read(path).astype(np.float64) * factor
+        return name, np.atleast_1d(self._file.read(path)).astype(np.float64) * factor
 
     def _edge_variable(self, layers: int) -> str | None:
         paths = (path for paths in self._along.values() for path in paths)
         fitting = (path for path in paths if self._file.shape(path) == (layers + 1,))
-        return next((path for path in fitting if self._axis_name(path)), None)
+        return next(filter(self._is_vertical, fitting), None)
 
-    def _hybrid(self, layered: bool) -> VerticalCoordinate:
-        a, b = (self._file.read(name).astype(np.float64) for name in _HYBRID[layered])
-        a = a * conversion(self._file.text(_HYBRID[layered][0], "units") or "Pa", "hPa")
-        points = a + b * SEA_LEVEL_HPA
-        found = _sorted_levels("pressure", layer_bounds(points) if layered else points)
-        up = np.argsort(-points)
-        return VerticalCoordinate(
-            found.axis, found.order, (tuple(a[up].tolist()), tuple(b[up].tolist()))
-        )
+    def _is_zonal_mean(self) -> bool:
+        if "longitude" not in self.sizes:
+            return "longitude" not in self.paths or self._averaged_zonally()
+        if self.sizes["longitude"] > 1 or not self._averaged_zonally():
+            return False
+        bounds = self._bounds(self.paths["longitude"], 1)
+        return not (bounds and np.ptp(self._file.read(bounds)) >= _LEAST_SECTOR)
+
+    def _averaged_zonally(self) -> bool:
+        return bool(_ZONAL_MEAN.search(self._file.text(self._variable, "cell_methods") or ""))
 
     def _degrees(self, role: str) -> Floats:
-        path = self.paths[role]
-        stored = self._file.read(path)
+        if not (path := self.paths.get(role)):
+            raise InputError(f"has no coordinate for its {role}s")
+        stored = np.atleast_1d(self._file.read(path))
         if not np.isfinite(stored).all() or not stored.size:
             raise InputError(f"has a {role} that is missing")
         factor = conversion(self._file.text(path, "units") or "degree", "degree")
-        return np.round(stored.astype(np.float64) * factor, 5 if stored.itemsize == 4 else 10)
+        degrees = np.round(stored.astype(np.float64) * factor, 5 if stored.itemsize == 4 else 10)
+        return in_order(degrees, role, self.notes)
 
     def _bounds(self, path: str, count: int) -> str | None:
         names = self._file.text(path, "bounds") or "", f"{path}_bounds", f"{path}_bnds"
@@ -163,25 +169,9 @@ class Coordinates:
             if np.allclose(low[1:], high[:-1], 0, TOLERANCE) and 0 < high[-1] - low[0] < 360.1:
                 return np.append(low, high[-1])
         if len(centres) == 1:
-            if role == "longitude":  # as tools leave it after averaging
+            is_place = self.sizes.get("latitude", 1) == 1 and not self._averaged_zonally()
+            if role == "longitude" and not is_place:  # as tools leave it after averaging
                 return np.array([-180.0, 180.0])
             return np.array([centres[0] - 0.5, centres[0] + 0.5])
         padded = np.pad(centres, 1, "reflect", reflect_type="odd")
         return (padded[:-1] + padded[1:]) / 2
-
-
-def _sorted_levels(name: AxisName, points: Floats) -> VerticalCoordinate:
-    """From levels, or from bounds (layer, 2)."""
-    layered, up = points.ndim == 2, -1 if name == "pressure" else 1
-    if not np.isfinite(points).all() or (name == "pressure" and (points < 0).any()):
-        raise InputError(f"has a {name} level that is missing or negative")
-    order = np.argsort(up * (points.mean(axis=1) if layered else points))
-    if layered:
-        lower, upper = np.sort(points[order], axis=1)[:, ::up].T
-        if not np.allclose(lower[1:], upper[:-1], rtol=1e-4):
-            raise InputError("has layers that overlap, or have gaps between them")
-        points = np.append(lower, upper[-1])
-    axis = Axis.upwards(name, points, layered)
-    if len(axis) != len(order):
-        raise InputError(f"has a {name} level twice")
-    return VerticalCoordinate(axis, tuple(order.tolist()))

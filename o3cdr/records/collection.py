@@ -18,7 +18,7 @@ from o3cdr.records import zonal_totals
 from o3cdr.records.pieces import Piece, Place
 from o3cdr.records.record import Record
 from o3cdr.records.survey import survey_piece
-from o3cdr.results import note, some
+from o3cdr.results import some
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +31,7 @@ RecordInputs: TypeAlias = Union[RecordInput, Iterable[RecordInput], Mapping[str,
 class Collection:
     pieces: list[Piece] = field(default_factory=list)
     faults: list[InputError] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def variables(self) -> list[str]:
@@ -65,6 +66,7 @@ def collect(
     """Survey the inputs, taking `variable` from files that have several."""
     pieces: list[Piece] = []
     faults: list[InputError] = []
+    notes: list[str] = []
     typed: set[str] = set()
     whole: set[str] = set()  # files that are a record each, unless the user names them
     for number, each in enumerate(inputs, 1):
@@ -76,13 +78,16 @@ def collect(
             typed.add(url)
             faults += found.faults
             places = dict(found.places)
+        companions = []
         for name, place in places.items():
             try:
                 piece = survey_piece(place, name, variable, anomalies)
             except InputError as error:
                 if place is item:  # a dataset is the caller's own work, not one bad file among many
                     raise
-                if not found.is_companion(error):
+                if found.is_companion(error):
+                    companions.append(name)
+                else:
                     faults.append(error)
                 continue
             if piece.format == zonal_totals.FORMAT and not sensor:
@@ -90,7 +95,17 @@ def collect(
             own = _of_store(replace(piece, sensor=sensor or piece.sensor))
             pieces += (part for each in own.pieces for part in _by_calendar_month(each))
             faults += own.faults
-    return Collection(_told_apart(pieces, whole), faults)
+        notes += found.passed_over(companions, "a gridded record")
+    return Collection(_told_apart(pieces, whole, notes), faults, notes + notes_of(pieces))
+
+
+def notes_of(pieces: Iterable[Piece]) -> list[str]:
+    """Each once, with the files that it is about."""
+    files = defaultdict(set)
+    for piece in pieces:
+        for text in piece.notes:
+            files[text].add(piece.name)
+    return [f"{some(sorted(names))}: {text}" for text, names in files.items()]
 
 
 def _of_store(piece: Piece) -> Collection:
@@ -116,7 +131,7 @@ def _less_damage(piece: Piece, fault: DamageError) -> Piece:
     return replace(piece, inventory=piece.inventory._replace(sound=sound, lost=lost))
 
 
-def _told_apart(pieces: list[Piece], whole: set[str]) -> list[Piece]:
+def _told_apart(pieces: list[Piece], whole: set[str], notes: list[str]) -> list[Piece]:
     """Where files that are a record each have one title, their own names tell them apart."""
     files = Counter(sensor for _, sensor in {(piece.name, piece.sensor) for piece in pieces})
     alike = sorted({p.name for p in pieces if p.name in whole and files[p.sensor] > 1})
@@ -128,8 +143,7 @@ def _told_apart(pieces: list[Piece], whole: set[str]) -> list[Piece]:
                 f"{name} and {rivals[0]} would both be the sensor {stem}. Name them: NAME=PATH."
             )
     if stems:
-        note(
-            [],
+        notes.append(
             f"{some(stems.values())}: their titles are not their own, so each is a sensor by the "
             "name of its file. If two are editions of one record, leave the older out.",
         )

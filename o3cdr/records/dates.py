@@ -12,6 +12,9 @@ from o3cdr.physics import times
 _USUAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _DATE = re.compile(r"(\d{4})-?(\d\d)(?:-?(\d\d)(?:[T ](\d\d))?)?")
 _DATE_IN_NAME = re.compile(r"(?<![0-9A-Za-z])((?:19|20)\d\d)(0[1-9]|1[0-2])(\d\d)?(?!\d)")
+_LONG_FEBRUARY = ("360_day", "all_leap", "366_day")
+_FREQUENCIES = {"mon": "month", "day": "day"}  # of the model intercomparisons
+_FIRST_S, _LAST_S = times.parse_date("1700-01-01"), times.parse_date("2251-01-01")
 _LONGEST_STEP_S = 32 * times.DAY
 
 
@@ -32,7 +35,8 @@ def read_times(file: Container, path: str | None, name: str) -> tuple[Floats, st
     bounds = file.text(path, "bounds") or f"{path}_bounds"
     if file.shape(bounds) == (len(seconds), 2):
         edges = file.read(bounds).ravel()
-        start, end = _decode(edges, file.text(bounds, "units") or unit, calendar).reshape(-1, 2).T
+        own = file.text(bounds, "units") or unit, file.text(bounds, "calendar") or calendar
+        start, end = _decode(edges, *own).reshape(-1, 2).T
         if (end - start > _LONGEST_STEP_S).any():
             raise InputError("holds means over more than a month")
         if (end > start).all():  # a mean may be stamped with the end of its period
@@ -41,6 +45,12 @@ def read_times(file: Container, path: str | None, name: str) -> tuple[Floats, st
             period = "month" if days >= 27 else "day" if days == 1 else period
     if not seconds.size:
         raise InputError("has no time steps")
+    if not _FIRST_S < seconds.min() <= seconds.max() < _LAST_S:
+        raise InputError("has dates outside the years 1700 to 2250, which cannot be stored")
+    period = period or _FREQUENCIES.get(file.text("", "frequency") or "")
+    is_daily = period == "day" or (np.diff(seconds) < 20 * times.DAY).any()
+    if is_daily and calendar.lower() in _LONG_FEBRUARY:  # whose days are not ours
+        return seconds, "moment"
     return seconds, {"month": "month", "day": "day", "6h": "moment"}.get(period or "")
 
 
@@ -67,13 +77,11 @@ def _decode(values: Floats, unit: str, calendar: str) -> Floats:
         return np.round(values * seconds + (origin_s or 0))
     import cftime
 
-    dates = cftime.num2date(values, unit, calendar)
-    firsts = np.array([f"{date.year:04d}-{date.month:02d}" for date in dates], "datetime64[M]")
-    lengths = ((firsts + 1).astype("datetime64[D]") - firsts).astype(int)
-    days = np.minimum([date.day for date in dates], lengths) - 1  # there may be a 30 February
-    within = days * times.DAY + np.array([date.hour * 3600 + date.minute * 60 for date in dates])
-    decoded: Floats = firsts.astype("datetime64[s]").astype(np.float64) + within
-    return decoded
+    try:
+        dates = cftime.num2date(values, unit.replace("/", "-"), calendar.lower())
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"its times, in {unit} on the calendar {calendar}: {error}") from None
+    return times.seconds_of_dates(dates)
 
 
 def _stated_start(file: Container, name: str) -> float:

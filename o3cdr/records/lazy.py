@@ -8,6 +8,7 @@ import xarray as xr
 from dask.delayed import delayed
 
 from o3cdr.arrays import Floats
+from o3cdr.records.pieces import SURFACE
 from o3cdr.records.record import Record
 from o3cdr.store import schema
 
@@ -25,7 +26,7 @@ _UNITS = {  # of what is not ozone
 def as_dataset(record: Record) -> xr.Dataset:
     layout, parts, fields = record.layout, record.in_batches(_VALUES_A_CHUNK), {}
     dimensions = ("time", layout.axis.name if layout.axis else "level", "latitude", "longitude")
-    names = {name for piece in record.pieces for name in piece.fields} - {"surface_pressure"}
+    names = {name for piece in record.pieces for name in piece.fields} - {SURFACE}
     for name in sorted(names):
         about = {"units": _UNITS.get(name, schema.QUANTITIES[layout.variable].units)}
         fields[name] = dimensions, da.concatenate([_chunk(part, name) for part in parts]), about

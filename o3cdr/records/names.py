@@ -70,6 +70,30 @@ KNOWN = (
     ),
 )
 
+# CF's standard names and their aliases, each with the quantity if its unit cannot tell.
+STANDARD = {
+    "atmosphere_mole_content_of_ozone": "column",
+    "atmosphere_mass_content_of_ozone": "column",
+    "equivalent_thickness_at_stp_of_atmosphere_ozone_content": "column",
+    "equivalent_thickness_at_stp_of_atmosphere_o3_content": "column",
+    "mole_content_of_ozone_in_atmosphere_layer": None,
+    "mole_fraction_of_ozone_in_air": None,
+    "mole_fraction_of_o3_in_air": None,
+    "mole_concentration_of_ozone_in_air": None,
+    "number_concentration_of_ozone_molecules_in_air": None,
+    "mass_concentration_of_ozone_in_air": None,
+    "mass_fraction_of_ozone_in_air": None,
+    "mass_fraction_of_o3_in_air": None,
+    "troposphere_mole_content_of_ozone": "tropospheric-column",
+    "equivalent_thickness_at_stp_of_troposphere_ozone_content": "tropospheric-column",
+}
+# The names of ECMWF, NASA and the model intercomparisons, for files without standard names.
+SHORT = {
+    **dict.fromkeys(("tco3", "gtco3", "toz", "TO3"), "column"),
+    **dict.fromkeys(("o3", "O3", "go3", "zmo3", "tro3", "vmro3")),
+    "tropoz": "tropospheric-column",
+}
+
 # The state of the air on the ozone's own grid, by which limb records are converted.
 AIR = {
     "air_temperature": ("K", ("air_temperature", "temperature", "Temperature")),
@@ -82,8 +106,10 @@ MISLABELLED = {"6.02214E-17 mol m-3": "cm-3"}
 
 TITLES = {
     "o3cdr-store": "o3cdr stores",
-    "cf": "CF netCDF and Zarr records, with `ozone` or an ozone standard name",
+    "cf": "CF netCDF and Zarr records, such as ERA5's and models', by name or standard name",
     "cci-c3s": "Ozone_cci and C3S files of Levels 3 and 4",
+    "nasa-daily": "NASA's daily grids of total ozone from OMI and OMPS",
+    "s5p-o3-tcl": "Sentinel-5P tropospheric columns (L2__O3_TCL)",
     "gozcards": "GOZCARDS merged zonal means",
     "sbuv-noaa": "NOAA SBUV version 8 monthly zonal mixing ratios",
     "zonal-totals": "monthly zonal total columns as text: WOUDC, NASA MOD, NOAA COH, GSG, GTO-ECV",

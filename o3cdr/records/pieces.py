@@ -16,7 +16,8 @@ from o3cdr.files.sources import Source
 from o3cdr.physics.cells import Cells
 from o3cdr.physics.grids import Axis
 from o3cdr.records import sbuv, zonal_totals
-from o3cdr.records.axes import VerticalCoordinate
+from o3cdr.records.daily_grids import as_record
+from o3cdr.records.levels import VerticalCoordinate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 Place: TypeAlias = Union[Source, str, "xr.Dataset"]  # a file, a Zarr group's URL, or a dataset
 ROLES = ("time", "level", "latitude", "longitude")
+SURFACE = "surface"  # the field that hybrid levels follow
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class FileVariable:
     """A field in a file. It becomes `offset + factor x`, times the ozone if it is `relative`."""
 
     path: str
-    roles: tuple[str | None, ...]  # of its dimensions; the field is summed over those without
+    roles: tuple[str | None, ...]  # of its dimensions
     factor: float = 1.0
     offset: float = 0.0
     relative: bool = False
@@ -75,6 +77,8 @@ class Piece:
     effective_time: float = np.nan  # the mean of the days that were sampled, if they are listed
     stations: tuple[tuple[float, float], ...] = ()  # the places of those that corrected it
     inventory: "Inventory | None" = field(default=None, repr=False)  # of one of our stores
+    window_days: int = 1  # that each step is a running mean of
+    notes: tuple[str, ...] = ()
 
     def at(self, positions: Iterable[int]) -> Self:
         """With the checksums of these steps alone: light enough to send."""
@@ -94,7 +98,7 @@ class Piece:
         """A field as (step, level, latitude, longitude)."""
         values = self._as_stored(file, name, steps, rows, columns)
         if self.levels and self.levels.hybrid and name.startswith("ozone"):
-            ground = self._as_stored(file, "surface_pressure", steps, rows, columns)
+            ground = self._as_stored(file, SURFACE, steps, rows, columns)
             return _on_fixed_levels(values, ground, self.levels, is_error=name != "ozone")
         return values
 
@@ -118,7 +122,7 @@ class Piece:
         for axis, role in enumerate(stored.roles):
             if role is None:
                 if values.shape[axis] != 1:
-                    values = np.nansum(values, axis, keepdims=True)
+                    values = _one_of(values, axis, are_counts=name == "observation_count")
                 continue
             part = index[axis]
             held = part if isinstance(part, list) else range(part.start, part.stop)
@@ -144,10 +148,17 @@ def opened(place: Place, name: str, inventory: "Inventory | None" = None) -> Ite
             yield CheckedStore(place, inventory.sound) if inventory else ZarrGroup(place)
     elif isinstance(place, Source):
         with open_container(place, fallback=_as_text) as file:
-            yield file
+            yield as_record(file)
     else:
         with blamed_on(name):
             yield InMemory(place)
+
+
+def _one_of(values: Floats, axis: int, are_counts: bool) -> Floats:
+    """Along an axis of sources: the sum of counts, and else the first that is not missing."""
+    if are_counts:
+        return np.asarray(np.nansum(values, axis, keepdims=True))
+    return np.take_along_axis(values, np.isfinite(values).argmax(axis, keepdims=True), axis)
 
 
 def _as_text(file: Any) -> Container | None:
@@ -162,11 +173,11 @@ def _as_text(file: Any) -> Container | None:
 def _on_fixed_levels(
     values: Floats, ground: Floats, levels: VerticalCoordinate, is_error: bool
 ) -> Floats:
-    """From levels that follow the terrain to where they lie under a standard surface pressure."""
+    """From levels that follow the terrain to where they lie at sea level."""
     from o3cdr.physics.regridding import to_axis
 
     if levels.hybrid is None or ground.shape[1] != 1:
         raise InputError("has hybrid levels without a surface pressure")
-    a, b = (np.array(each)[:, np.newaxis, np.newaxis] for each in levels.hybrid)
+    a, b = (np.array(each)[:, np.newaxis, np.newaxis] for each in levels.hybrid[:2])
     points = np.broadcast_to(a + b * ground, (len(values), len(a), *values.shape[2:]))
     return to_axis(values, values, points, levels.axis)[is_error]

@@ -80,6 +80,9 @@ class Record:
     def has(self, name: str) -> bool:
         return any(name in piece.fields for piece in self.pieces)
 
+    def files_of(self, time: float) -> list[str]:
+        return [self.pieces[step.piece].name for step in self.steps if step.time == time]
+
     def only(self, wanted: Iterable[float]) -> Self:
         """The steps at these times, with no more pieces than they need: light enough to send."""
         chosen = set(wanted)

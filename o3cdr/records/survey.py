@@ -2,21 +2,23 @@
 
 import json
 import math
-import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from o3cdr.errors import InputError, StoreError, UnknownFormatError
 from o3cdr.files.containers import Container
 from o3cdr.files.opening import blamed_on
 from o3cdr.physics import times, units
-from o3cdr.physics.cells import ALL_LONGITUDES
+from o3cdr.physics.grids import AXIS_UNITS
 from o3cdr.records import names
 from o3cdr.records.anomalies import ANOMALY, find_anomaly, is_anomaly, to_fraction
-from o3cdr.records.axes import SURFACE_PRESSURE, Coordinates
+from o3cdr.records.axes import Coordinates
 from o3cdr.records.dates import mean_of_listed_days, read_times
-from o3cdr.records.pieces import FileVariable, Layout, Piece, Place, opened
+from o3cdr.records.levels import VerticalCoordinate, axis_name
+from o3cdr.records.pieces import SURFACE, FileVariable, Layout, Piece, Place, opened
+from o3cdr.records.sensors import sensor_of
 from o3cdr.store.folder import Folder
 from o3cdr.store.root import UNFINISHED, check_version
 from o3cdr.store.schema import FORMAT_KEY, QUANTITIES, STATIONS, TOPS
@@ -25,14 +27,6 @@ if TYPE_CHECKING:
     from o3cdr.store.checked import Inventory
 
 NOT_A_RECORD = "holds no ozone variable by a name or standard name that is known"
-_PRODUCT_NAMES = (
-    re.compile(
-        r"C3S-L\d_OZONE-O3_PRODUCTS-(?P<name>[^-]+?(?:-(?!MERGED|ASSIM)[^-]+)?)-(?:MERGED-|ASSIM-)?ALG"
-    ),
-    re.compile(r"C3S_OZONE-L\d-[^-]+-(?:ASSIM_)?(?P<name>[^-]+?)(?:_CCI)?-\d{6}"),
-    re.compile(r"ESACCI-OZONE-L\d\w?-[A-Z]+-(?P<name>[^-]+)-"),
-)
-_RECORD_NAMES = {"MERGED_UV": "GTO-ECV", "CONC_MZM": "SAGE-CCI-OMPS", "CONC_LLG": "MEGRIDOP"}
 
 
 def survey_piece(
@@ -47,32 +41,26 @@ def survey_piece(
     with opened(place, name) as file:
         _check_store(file, name, inventory)
         chosen, found = _choose(file, variable, anomalies)
-        coordinates = Coordinates(file, chosen.ozone)
-        sizes = dict(
-            zip(file.dimensions(chosen.ozone), file.shape(chosen.ozone) or (), strict=True)
-        )
-        lengths = {role: sizes[dimension] for dimension, role in coordinates.roles.items()}
+        is_column = found in ("column", "tropospheric-column")
+        coordinates = Coordinates(file, chosen.ozone, has_levels=not is_column)
         seconds, period = read_times(file, coordinates.paths.get("time"), name.rsplit("/", 1)[-1])
-        if len(seconds) != lengths.get("time", 1):
+        if len(seconds) != coordinates.sizes.get("time", 1):
             raise InputError("has time steps, but no time coordinate for them")
         levels = None
-        if "level" in lengths or found not in ("column", "tropospheric-column", ANOMALY):
-            levels = coordinates.levels(lengths.get("level", 0), found == "partial-column")
-        latitude, rows = coordinates.latitude()
-        longitude, columns = (
-            coordinates.longitude() if "longitude" in lengths else (ALL_LONGITUDES, (0,))
-        )
+        if "level" in coordinates.sizes or not (is_column or found == ANOMALY):
+            levels = coordinates.levels(layered=found == "partial-column")
+        (latitude, rows), (longitude, columns) = coordinates.latitude(), coordinates.longitude()
         ours = file.text("", FORMAT_KEY) is not None
         prefix = "" if ours else "o3cdr_"  # of the settings, in a delivered file
         return Piece(
             name,
             place,
             "o3cdr-store" if ours else file.text("", "read_as") or chosen.format,
-            _sensor(file, chosen, name),
+            sensor_of(file, chosen.format, name),
             tuple(seconds.tolist()),
             period,
             Layout(found, levels.axis if levels else None, latitude, longitude),
-            dict(_fields(file, chosen, coordinates, found)),
+            dict(_fields(file, chosen, coordinates, found, levels)),
             levels,
             rows,
             columns,
@@ -88,6 +76,8 @@ def survey_piece(
                 (lat, lon) for _, lat, lon in json.loads(file.text("", prefix + STATIONS) or "[]")
             ),
             inventory,
+            int(file.text("", "window_days") or 1),
+            tuple(coordinates.notes),
         )
 
 
@@ -142,17 +132,40 @@ def _candidates(file: Container) -> Iterator[names.Names]:
     if known and known[0].format == "gozcards" and file.text("", "DataProduct") != "Ozone":
         raise InputError(f"holds GOZCARDS {file.text('', 'DataProduct') or 'data'}, not ozone")
     yield from known
-    standard = {quantity.standard_name for quantity in QUANTITIES.values()}
-    for path in [] if known else file.variables():
-        if (file.text(path, "standard_name") or "").replace(" ", "_") in standard:
-            yield names.with_suffixes("cf", path)
+    if known:
+        return
+    named = [path for path in file.variables() if _standard_name(file, path) in names.STANDARD]
+    ours = {quantity.standard_name for quantity in QUANTITIES.values()}
+    named.sort(key=lambda path: _standard_name(file, path) not in ours)
+    for path in named or filter(partial(_is_gridded, file), names.SHORT):
+        yield names.with_suffixes("cf", path)
+
+
+def _standard_name(file: Container, path: str) -> str:
+    return (file.text(path, "standard_name") or "").replace(" ", "_")
+
+
+def _is_gridded(file: Container, path: str) -> bool:
+    """A short name alone might as well be of pixels."""
+    return len(file.shape(path) or ()) > 1 and any(
+        "lat" in d.lower() for d in file.dimensions(path)
+    )
 
 
 def _unit(file: Container, path: str) -> str:
     unit = file.text(path, "units")
     if unit is None:
         raise InputError(f"{path} has no units attribute")
+    if _standard_name(file, path).startswith("mass_fraction") and not units.is_mass_ratio(unit):
+        return f"{unit or 1} kg kg-1"
+    if _stated_quantity(file, path) and axis_name(file, path) == "altitude":  # as a pure gas
+        return f"{units.conversion(unit, 'm') * units.DU_PER_METRE} DU"
     return names.MISLABELLED.get(unit, unit)
+
+
+def _stated_quantity(file: Container, path: str) -> str | None:
+    """Which column it is, if its name says."""
+    return names.STANDARD.get(_standard_name(file, path)) or names.SHORT.get(path)
 
 
 def _variable(file: Container, chosen: names.Names) -> str:
@@ -167,15 +180,20 @@ def _variable(file: Container, chosen: names.Names) -> str:
             break
         if variable != "column":
             return variable
-        if "level" in Coordinates(file, chosen.ozone).roles.values():
+        stated = _stated_quantity(file, chosen.ozone)
+        if "level" in Coordinates(file, chosen.ozone, has_levels=not stated).sizes:
             return "partial-column"
-        named = chosen.tropospheric or "tropos" in (file.text(chosen.ozone, "standard_name") or "")
+        named = chosen.tropospheric or "tropos" in f"{stated} {_standard_name(file, chosen.ozone)}"
         return "tropospheric-column" if named or _top(file, chosen) else variable
     raise InputError(f"{chosen.ozone}: '{unit}' is not a known unit of ozone")
 
 
 def _fields(
-    file: Container, chosen: names.Names, coordinates: Coordinates, variable: str
+    file: Container,
+    chosen: names.Names,
+    coordinates: Coordinates,
+    variable: str,
+    levels: VerticalCoordinate | None,
 ) -> Iterator[tuple[str, FileVariable]]:
     def roles(path: str) -> tuple[str | None, ...]:
         return tuple(coordinates.roles.get(dimension) for dimension in file.dimensions(path))
@@ -219,26 +237,7 @@ def _fields(
                 yield name, FileVariable(path, roles(path), factor(path, target))
     if path := first(("tropopause_pressure",)):
         yield "tropopause_pressure", FileVariable(path, roles(path), factor(path, "hPa"))
-    if file.shape(SURFACE_PRESSURE):
-        scale = factor(SURFACE_PRESSURE, "hPa")
-        yield "surface_pressure", FileVariable(SURFACE_PRESSURE, roles(SURFACE_PRESSURE), scale)
-
-
-def _sensor(file: Container, chosen: names.Names, name: str) -> str:
-    """The files of one record must agree in this, so product names come before attributes:
-    a merged product's `sensor` changes from month to month.
-    """
-    if chosen.format == "gozcards":
-        return "GOZCARDS"
-    if file.text("", "o3cdr_kind") and (delivered := file.text("", "sensor")):
-        return delivered
-    *_, folder, basename = ("", *name.rstrip("/").split("/"))
-    for text in (file.text("", "id") or "", basename) if chosen.format != "cf" else ():
-        for pattern in _PRODUCT_NAMES:
-            if match := pattern.search(text):
-                merged_columns = match["name"] == "MERGED" and "-TC-" in text
-                return (
-                    "GTO-ECV" if merged_columns else _RECORD_NAMES.get(match["name"], match["name"])
-                )
-    stem = re.sub(r"[-_.]?\d{4}[-_\d]*", "", basename.rsplit(".", 1)[0]).strip("-_.")
-    return file.text("", "sensor") or stem or folder or "unknown"
+    if levels and levels.hybrid:
+        if file.shape(path := levels.hybrid.surface) is None:
+            raise InputError(f"has levels that follow the terrain, but lacks the surface: {path}")
+        yield SURFACE, FileVariable(path, roles(path), factor(path, AXIS_UNITS[levels.axis.name]))

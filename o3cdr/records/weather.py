@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -14,10 +13,11 @@ from o3cdr.errors import InputError, UnknownFormatError, UsageError
 from o3cdr.files.containers import Container
 from o3cdr.files.discovery import discover
 from o3cdr.physics import units
-from o3cdr.physics.grids import Axis
 from o3cdr.physics.times import DAY, iso, period_at, period_bounds
-from o3cdr.records.axes import Coordinates, VerticalCoordinate
+from o3cdr.records.axes import Coordinates
+from o3cdr.records.collection import notes_of
 from o3cdr.records.dates import read_times
+from o3cdr.records.levels import VerticalCoordinate, axis_name
 from o3cdr.records.pieces import FileVariable, Layout, Piece, Place, opened
 from o3cdr.records.record import Record
 
@@ -37,9 +37,9 @@ TROPOPAUSE = {
         "tropopause_air_pressure", ("tropopause_pressure", "ptp", "TROPPT", "TROPPB", "pres"), "hPa"
     )
 }
-_SPEED = re.compile(r"m(?:eters?|etres?)?(?: ?/ ?s(?:ec(?:ond)?)?|[ .]?s(?:\*\*|\^)?-1)")
 _MEAN = re.compile(r"time: (\w+: )*(mean|average)")
 _LONGEST_STEP_S = 1.5 * DAY  # between moments
+_LONE_S = DAY / 4  # how far a single moment reaches
 
 
 @dataclass(frozen=True)
@@ -48,27 +48,32 @@ class Weather:
 
     title: str
     records: Mapping[str, Record]
+    notes: Sequence[str] = ()
 
     @classmethod
     def open(cls, title: str, paths: Sequence[str], wanted: Mapping[str, WeatherField]) -> Self:
         """An unreadable file is refused, since there is no doing without it."""
         found = discover(paths)
         pieces: dict[str, list[Piece]] = {field: [] for field in wanted}
+        companions = []
         try:
             for fault in found.faults:
                 raise fault
             for name, place in found.places.items():
                 try:
-                    for field, piece in _survey(place, name, wanted).items():
+                    for field, piece in survey_weather(place, name, wanted).items():
                         pieces[field].append(piece)
                 except UnknownFormatError as error:
                     if not found.is_companion(error):
                         raise
+                    companions.append(name)
         except InputError as error:
             raise UsageError(f"{title}: {error}") from None
         if missing := [wanted[field].standard_name for field, own in pieces.items() if not own]:
             raise UsageError(f"{title}: no file holds {missing[0]}")
-        return cls(title, {field: Record.of(title, _timed(own)) for field, own in pieces.items()})
+        records = {field: Record.of(title, _timed(own)) for field, own in pieces.items()}
+        notes = notes_of(piece for own in pieces.values() for piece in own)
+        return cls(title, records, found.passed_over(companions, title) + notes)
 
     @cached_property
     def _spans(self) -> dict[str, Floats]:
@@ -137,7 +142,7 @@ def _spans(record: Record) -> Floats:
         return np.array([period_bounds(period_at(int(time), "month")) for time in times], float)
     if record.period == "day":
         return np.column_stack([times, times + DAY])
-    step = min(float(np.median(np.diff(times))) if len(times) > 1 else 0, _LONGEST_STEP_S)
+    step = min(float(np.median(np.diff(times))) if len(times) > 1 else _LONE_S, _LONGEST_STEP_S)
     return np.column_stack([times - step, times + step])
 
 
@@ -153,7 +158,7 @@ def _timed(pieces: Sequence[Piece]) -> list[Piece]:
     return [replace(piece, period=periods.get(piece.period, piece.period)) for piece in pieces]
 
 
-def _survey(place: Place, name: str, wanted: Mapping[str, WeatherField]) -> dict[str, Piece]:
+def survey_weather(place: Place, name: str, wanted: Mapping[str, WeatherField]) -> dict[str, Piece]:
     with opened(place, name) as file:
         paths = {field: path for field, each in wanted.items() if (path := _find(file, each))}
         if not paths:
@@ -178,15 +183,19 @@ def _find(file: Container, wanted: WeatherField) -> str | None:
 
 
 def _piece(file: Container, place: Place, name: str, path: str, unit: str) -> Piece:
-    coordinates, stated = Coordinates(file, path), file.text(path, "units")
-    if stated is None or (unit == "m s-1" and not _SPEED.fullmatch(stated.lower())):
-        raise InputError(f"{path} has the unit '{stated or ''}', and not {unit}")
+    coordinates, stated = Coordinates(file, path), file.text(path, "units") or ""
+    try:
+        factor = units.conversion(stated, unit)
+    except InputError:
+        raise InputError(f"{path} has the unit '{stated}', and not {unit}") from None
     roles = tuple(coordinates.roles.get(dimension) for dimension in file.dimensions(path))
-    sizes = dict(zip(roles, file.shape(path) or (), strict=True))
     seconds, period = read_times(file, coordinates.paths.get("time"), name.rsplit("/", 1)[-1])
-    if len(seconds) != sizes.get("time", 1) or "longitude" not in sizes:
+    if len(seconds) != coordinates.sizes.get("time", 1) or "longitude" not in coordinates.sizes:
         raise InputError(f"{path} lacks a coordinate of time or longitude")
-    levels = coordinates.levels(sizes["level"], False) if "level" in sizes else None
+    is_on_levels = "level" in coordinates.sizes
+    scalar = coordinates.paths.get("level")  # that the field was cut from
+    has_pressure = scalar and axis_name(file, scalar) == "pressure"
+    levels = coordinates.levels(layered=False) if is_on_levels or has_pressure else None
     if levels and (levels.axis.name != "pressure" or levels.hybrid):
         raise InputError(f"{path} is not on pressure levels")
     (latitude, rows), (longitude, columns) = coordinates.latitude(), coordinates.longitude()
@@ -197,26 +206,13 @@ def _piece(file: Container, place: Place, name: str, path: str, unit: str) -> Pi
         "",
         tuple(seconds.tolist()),
         period or ("mean" if _MEAN.search(file.text(path, "cell_methods") or "") else None),
-        Layout(unit, levels.axis if levels else _one_level(file, path), latitude, longitude),
-        {
-            "value": FileVariable(
-                path, roles, 1 if unit == "m s-1" else units.conversion(stated, unit)
-            )
-        },
+        Layout(unit, levels.axis if levels else None, latitude, longitude),
+        {"value": FileVariable(path, roles, factor)},
         levels,
         rows,
         columns,
+        notes=tuple(coordinates.notes),
     )
-
-
-def _one_level(file: Container, path: str) -> Axis | None:
-    """The level that a field was cut from, if it has kept that as a scalar coordinate."""
-    for name in (file.text(path, "coordinates") or "").split():
-        with suppress(InputError):
-            if file.shape(name) == ():
-                hpa = file.read(name) * units.conversion(file.text(name, "units") or "", "hPa")
-                return Axis.upwards("pressure", np.atleast_1d(hpa), False)
-    return None
 
 
 def _on_level(piece: Piece, hpa: float) -> Piece:

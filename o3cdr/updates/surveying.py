@@ -10,6 +10,7 @@ from o3cdr.context import Context
 from o3cdr.errors import InputError
 from o3cdr.files.discovery import Listing
 from o3cdr.files.sources import Source
+from o3cdr.level2.checks.running import refuted
 from o3cdr.level2.contents import Contents
 from o3cdr.level2.granules import Granule, survey_orbit
 from o3cdr.options import Quantity
@@ -124,9 +125,10 @@ def _open(
             passed_over.append(name)
         else:
             context.reject(result)
-    if passed_over:
-        context.note(f"passed over, as not Level-2 data: {some(passed_over)}")
-    return opened
+    context.note(*listing.passed_over(passed_over, "Level-2 data"))
+    context.reject(*(faults := refuted(context, opened)))
+    names = {fault.path for fault in faults}
+    return {granule: contents for granule, contents in opened.items() if granule.name not in names}
 
 
 def _admit(

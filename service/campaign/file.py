@@ -160,8 +160,9 @@ class _Checker:
 
     def _is_monthly(self, table: Any) -> bool:
         monthly = table.get("monthly", False) if isinstance(table, dict) else False
-        self._need(isinstance(monthly, bool), "analyse.monthly", "give true or false")
-        return monthly is True
+        word = str(monthly).strip().lower()
+        self._need(word in ("true", "false"), "analyse.monthly", "give true or false")
+        return word == "true"
 
     def _check_merge(
         self, options: dict[str, Any], sensors: list[str], orbits: Mapping[str, Section]
@@ -183,7 +184,7 @@ class _Checker:
                 "merge.total_column", options["total_column"], one=True
             )
         for sensor, section in orbits.items():
-            if section.options.get("period") == "day":
+            if str(section.options.get("period")).strip().lower() == "day":
                 self.mistakes.append(f"sensors.{sensor}.period: a merge needs months")
 
     def _section(
@@ -252,6 +253,11 @@ class _Checker:
 
     def _count(self, table: Mapping[str, Any], key: str, least: int, most: int) -> int:
         value = table.get(key, least)
+        value = (
+            int(value)
+            if isinstance(value, str) and re.fullmatch(r" *[0-9]{1,9} *", value)
+            else value
+        )
         valid = type(value) is int and least <= value <= most
         self._need(valid, key, f"give a whole number from {least} to {most}")
         return int(value) if valid else least

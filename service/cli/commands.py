@@ -189,25 +189,40 @@ def status(file: str, as_json: bool = False, **options: Any) -> None:
     _inputs("paths", f"[{PATHS}]", _RECORDS, required=False),
     _JSON,
     Option(["--formats"], is_flag=True, help="List what can be read."),
+    Option(
+        ["--report"],
+        metavar="FILE",
+        help="Also write the files' headers and checks, without data or personal details, for a "
+        "bug report.",
+    ),
 )
 def inspect(
-    paths: Sequence[str] = (), as_json: bool = False, formats: bool = False, **options: Any
+    paths: Sequence[str] = (),
+    as_json: bool = False,
+    formats: bool = False,
+    report: str | None = None,
+    **options: Any,
 ) -> None:
     """Say what files and stores hold, and whether they can be used.
 
     o3cdr inspect orbits/ ozone.zarr
     o3cdr inspect --formats
     """
-    from o3cdr.service import inspection
+    from o3cdr.service.inspection import findings
+    from o3cdr.service.inspection.report import refuse_other_file, write_report
 
-    if bool(paths) == formats:
+    if bool(paths) == formats or (report and formats):
         raise UsageError("give either paths to inspect, or --formats")
-    describe = summaries.of_format if formats else summaries.of_finding
-    unreadable, mapping = False, ReadingOptions.checked(**options).mapping
-    for finding in inspection.inspect(paths, mapping) if paths else inspection.formats():
+    if report:
+        refuse_other_file(Path(report))
+    describe, found = summaries.of_format if formats else summaries.of_finding, []
+    checked = ReadingOptions.checked(**options)
+    for finding in findings.inspect(paths, checked) if paths else findings.formats():
         print(json.dumps(finding) if as_json else printable(describe(finding)), flush=True)
-        unreadable |= finding.get("status") == "unreadable"
-    if unreadable:
+        found.append(finding)
+    if report:
+        write_report(Path(report), paths, found)
+    if any(finding.get("status") == "unreadable" for finding in found):
         raise SystemExit(SOME_UNREADABLE)
 
 

@@ -2,17 +2,18 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Literal, get_args, get_origin
+from typing import get_origin
 
 import click
 from pydantic.fields import FieldInfo
 
 from o3cdr.level2.options import OrbitOptions
-from o3cdr.options import ClusterOptions, Options
+from o3cdr.options import ClusterOptions, Options, choices
 
 # The headings of the help, each with its options, and what those take unless it is a choice.
 _GROUPS = {
-    "Reading the inputs": "mapping=FILE.toml illumination screen=NAME=LIMIT strict",
+    "Reading the inputs": """mapping=FILE.toml illumination screen=NAME=LIMIT ignore_checks=CHECK
+        strict""",
     "What is made": """preset variable resolution=DEG|LATxLON region=S,N,W,E levels=LEVEL,...
         period start=YYYY-MM end=YYYY-MM leave_out=YYYY-MM sensor=NAME version=N""",
     "Method": """method weights alignment reference=SENSOR reference_period=YEARS
@@ -23,8 +24,9 @@ _GROUPS = {
     "Adjusting profiles to a total column": "total_column=RECORD column_adjustment",
     "Limb-nadir residual": "limb tropopause below_km=KM",
     "Cloud differential": "top_hpa=HPA cloud_ppbv=PPBV min_clouds=N no_ghost",
-    "Pairing with the ground": """radius_km=KM window_hours=HOURS pixels smoothing min_launches=N
-        min_days=N max_day_offset=DAYS any_sky top=HEIGHT exclude=STATION[=FROM..TO]""",
+    "Pairing with the ground": """radius_km=KM window_hours=HOURS pixels smoothing geometry
+        min_launches=N min_days=N max_day_offset=DAYS any_sky top=HEIGHT
+        exclude=STATION[=FROM..TO]""",
     "Verdict": "require=NAME=PERCENT",
     "What the files say of themselves": """institution=NAME license=SPDX creator_name=NAME
         creator_email=ADDRESS creator_url=URL project=NAME references=TEXT summary=TEXT
@@ -100,14 +102,12 @@ def _place(name: str, field: FieldInfo) -> tuple[str, str]:
 def _flag(name: str, field: FieldInfo) -> click.Option:
     """Values stay text: the model parses them, so that every interface gives the same errors."""
     kind, metavar, text = field.annotation, _place(name, field)[1], field.description or ""
-    members = (each for each in (kind, *get_args(kind)) if get_origin(each) is Literal)
-    choices = "|".join(word for each in members for word in get_args(each))
     if type(field.default) in (str, int, float) and "Default" not in text:
         text += f" Default: {field.default}."
     is_list, is_repeated = kind == list[str] and not metavar, get_origin(kind) in (dict, list)
     return click.Option(
         [f"--{name.replace('_', '-')}"],
-        metavar=PATHS if is_list else metavar or choices,
+        metavar=PATHS if is_list else metavar or "|".join(choices(kind)),
         is_flag=kind is bool or None,  # with False, click would take -10 for another flag
         multiple=is_repeated,
         help=f"{text} May be repeated." if is_repeated and not is_list else text,

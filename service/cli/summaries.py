@@ -129,7 +129,10 @@ def of_finding(finding: Mapping[str, Any]) -> str:
     kind = f" ({finding['format']})" if finding["format"] else ""
     lines = [f"{finding['path']}: {finding['status']}{kind}{reason}"]
     for key, value in finding.items():
-        if key not in _VERDICT and (value or type(value) is int):
+        if key == "checks":
+            rows = [(name, f"{each['result']}: {each['detail']}") for name, each in value.items()]
+            lines += ["  checks:", textwrap.indent(_table(rows), "  ")]
+        elif key not in _VERDICT and (value or type(value) is int):
             lines.append(f"  {key.replace('_', ' ') + ':':<19}{_text(value)}")
     return "\n".join(lines)
 

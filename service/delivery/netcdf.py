@@ -13,6 +13,7 @@ from o3cdr import __version__
 from o3cdr.errors import DamageError, StoreError
 from o3cdr.files.netcdf4 import netcdf_bytes
 from o3cdr.physics.times import iso, period_bounds
+from o3cdr.physics.units import DU_PER_MOL_M2
 from o3cdr.service.delivery import naming
 from o3cdr.service.delivery.api import DeliverOptions
 from o3cdr.service.delivery.gate.summary import MonthSummary, summarise
@@ -23,6 +24,7 @@ from o3cdr.store.reading import open_store, unfinished_periods
 
 _DAYS = {"units": "days since 1970-01-01", "calendar": "standard", "dtype": "f8"}
 _SUMMARISED = ("ozone", "ozone_uncertainty", "observation_count")
+_COVERAGE = ("time_coverage_start", "time_coverage_end")
 _QUALITY, _AUXILIARY = "qualityInformation", "auxiliaryInformation"
 
 
@@ -63,6 +65,8 @@ def write_months(
         created = f"{options.created}T00:00:00Z"
         part.attrs |= {
             "id": name,
+            # C3S's notebooks want plain days. The digest has the form that every release gave it.
+            **{key: part.attrs[key][:10].replace("-", "") for key in _COVERAGE},
             "tracking_id": str(uuid.uuid5(uuid.NAMESPACE_OID, digest)),
             "date_created": created,
             "history": f"{created} written by o3cdr {__version__}",
@@ -112,6 +116,8 @@ def _as_file(store: xr.Dataset, options: DeliverOptions, month: str) -> tuple[xr
     part = store[[*fields, *bounds]].drop_encoding().load().copy()
     for name, (_, standard_name, content) in fields.items():
         part[name].attrs |= {"standard_name": standard_name, "coverage_content_type": content}
+        if part[name].attrs.get("units") == "mol m-2":
+            part[name].attrs["multiplication_factor_to_convert_to_DU"] = DU_PER_MOL_M2
     if "ozone_std" in part:
         part.ozone_std.attrs["cell_methods"] = "time: area: standard_deviation"
     for name in part.ozone.dims:
@@ -120,7 +126,7 @@ def _as_file(store: xr.Dataset, options: DeliverOptions, month: str) -> tuple[xr
         new for new, _, _ in list(fields.values())[1:]
     )
     start, end = period_bounds(month)
-    span = {"time_coverage_start": iso(start), "time_coverage_end": iso(end - 1)}
+    span = dict(zip(_COVERAGE, (iso(start), iso(end - 1)), strict=True))
     part.attrs = naming.description(store, options) | span
     renamed = part.rename({name: new for name, (new, _, _) in fields.items()})
     return renamed, naming.file_name(store, options, month)

@@ -19,7 +19,7 @@ from o3cdr.service.simulation.retrieval import Retrieval
 from o3cdr.service.simulation.swath import ORBIT_S, swath
 
 TROPOMI_SHAPE, OMI_SHAPE, OMI_PROFILE_SHAPE = (3245, 450), (1644, 60), (410, 15)
-_LABEL = "Simulated data, made by o3cdr. These are not measurements."
+LABEL = "Simulated data, made by o3cdr. These are not measurements."
 _FILL = np.float32(9.96921e36)
 _CM3_PER_HPA = 1e-4 / (1.380649e-23 * atmosphere.KELVIN)  # molecules of air
 
@@ -175,7 +175,7 @@ def write_aura(path: Path, name: str, *groups: Mapping[str, tuple[NDArray[Any], 
     """An OMI swath, from the values and units of its geolocation and of its data."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with h5py.File(path, "w") as file:
-        file.attrs["comment"] = np.bytes_(_LABEL)
+        file.attrs["comment"] = np.bytes_(LABEL)
         about = file.create_group("HDFEOS/ADDITIONAL/FILE_ATTRIBUTES").attrs
         about["InstrumentName"], about["ProcessLevel"] = np.bytes_("OMI"), np.bytes_("2")
         about["PGEVERSION"] = np.bytes_("1.2.3")
@@ -198,7 +198,7 @@ def write_aura(path: Path, name: str, *groups: Mapping[str, tuple[NDArray[Any], 
 def _create(path: Path, layout: Any) -> netCDF4.Dataset:
     path.parent.mkdir(parents=True, exist_ok=True)
     file = netCDF4.Dataset(path, "w", format=layout)
-    file.comment = _LABEL
+    file.comment = LABEL
     return file
 
 

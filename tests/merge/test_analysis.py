@@ -237,8 +237,9 @@ def test_a_damaged_orbit_is_named_and_the_rest_is_analysed(tmp_path, store, cli)
         (lambda winds: winds.isel(valid_time=slice(3)), "do not cover the period"),
         (lambda winds: winds.drop_isel(valid_time=[3, 4, 5]), "none just after 2015-03-10T18"),
         (lambda winds: winds.isel(latitude=slice(20)), "do not cover the globe"),
+        (lambda winds: winds.where(winds.latitude < 50), "have missing values"),
         (lambda winds: winds.drop_vars("v"), "no file holds northward_wind"),
-        (lambda winds: winds.assign(u=winds.u.assign_attrs(units="knots")), "knots"),
+        (lambda winds: winds.assign(u=winds.u.assign_attrs(units="Beaufort")), "Beaufort"),
     ],
 )
 def test_unfit_winds_are_refused_with_the_reason(world, tmp_path, store, change, cause):

@@ -158,11 +158,6 @@ DENSITY = observe(on_levels(FIELD, [100, 10], unit="mol m-3"), "B")
         ([A, A], {}, "month 2003-01 of sensor A is repeated"),
         ([A.isel(time=[0, 1, 1, 2])], {}, "month 2003-02 of sensor A is repeated"),
         (
-            [A.assign_coords(time=A.time[0].values + np.arange(48) * np.timedelta64(1, "D"))],
-            {},
-            "is daily",
-        ),
-        (
             [A],
             {"reference_period": "1980-1990"},
             "A has no data in its reference period, 1980-1990",
@@ -170,7 +165,7 @@ DENSITY = observe(on_levels(FIELD, [100, 10], unit="mol m-3"), "B")
         ([A], {"reference_period": "1990-1980"}, "first and last year"),
         ([A], {"reference": "Z"}, "no sensor Z, only A"),
         ([A], {"resolution": 10}, "Choose a coarser"),
-        ([A, observe(truth(steps=(20, 60)), "B")], {}, "neither fit"),
+        ([A, observe(truth(steps=(90, 60)), "B")], {"resolution": "30x60"}, "cannot resolve"),
         ([A], {"preset": "limb"}, "preset limb merges"),
         ([A], {"total_column": "absent.nc"}, "one total-column record is needed"),
         ([], {}, "No usable record"),

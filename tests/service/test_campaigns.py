@@ -11,6 +11,7 @@ from o3cdr.store.folder import Folder
 from o3cdr.store.lock import locked
 from tests.support import stores
 from tests.support.campaigns import MONTHS, add_orbit, edit, output, whole_delivery, write_campaign
+from tests.support.files import write_columns
 from tests.support.manifests import DEPLOY
 
 
@@ -153,7 +154,7 @@ def test_a_second_run_is_refused(cli, campaign, tmp_path):
         ('work = "work"', 'work = "ftp://place"', "work: 'ftp://place' is neither"),
         ("[merge]", "[merge]\nreplace = true", "merge.replace: is not a setting"),
         ("[merge]", "[merge", "is not valid TOML"),
-        ('name = "small"', 'name = "small"\nversion = "2"', "version: give a whole number"),
+        ('name = "small"', 'name = "small"\nversion = "2.5"', "version: give a whole number"),
     ],
 )
 def test_a_mistake_is_reported_with_its_key_before_any_work(cli, tmp_path, old, new, message):
@@ -170,6 +171,24 @@ def test_a_campaign_file_may_come_from_windows(tmp_path, encoding):
     assert load(path) == usual
 
 
+def test_choices_may_be_in_any_case_and_numbers_in_quotes(cluster, tmp_path):
+    write_columns(tmp_path / "in/a.nc", 300)
+    text = """name = "a"
+work = "work"
+version = "2"
+settle_days = "3"
+[sensors.A]
+inputs = "in"
+period = "Day"
+method = "CENTRE"
+resolution = "30"
+screen = { max_cloud_fraction = "OFF", max_solar_zenith_angle = "179.5" }"""
+    (tmp_path / "campaign.toml").write_text(text)
+    run(tmp_path / "campaign.toml")
+    about = stores.load(tmp_path / "work/v0002/gridded/A.zarr").attrs
+    assert (about["period"], about["method"], about["resolution"]) == ("day", "centre", [30, 30])
+
+
 def test_the_example_campaigns_are_sound():
     names = {load(path).name for path in DEPLOY.rglob("*.toml")}
-    assert names == {"gop-ecv", "limb", "tropomi"}
+    assert names == {"gop-ecv", "iasi", "limb", "tropomi"}

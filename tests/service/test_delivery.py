@@ -40,6 +40,9 @@ def check_delivered(store, to, name):
             )
         )
         assert OWN.items() <= file.attrs.items()
+        assert file.time_coverage_start == f"{path.name[:6]}01"  # as C3S's notebooks read these
+        factor = file[name].attrs.get("multiplication_factor_to_convert_to_DU")
+        assert factor == (2241.339 if file[name].units == "mol m-2" else None)
     ours, delivered = open_record(store).load(), open_record(to).load()
     for variable in {"ozone", "ozone_uncertainty", "ozone_sem", "observation_count"} & set(ours):
         xr.testing.assert_equal(delivered[variable], ours[variable])

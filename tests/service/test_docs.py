@@ -13,11 +13,12 @@ from o3cdr.ground.observations import Site
 from o3cdr.records import open_record
 from o3cdr.service.cli.app import app
 from o3cdr.service.simulation.orbits import write_s5p
-from o3cdr.service.simulation.sondes import write_totals
+from o3cdr.service.simulation.sondes import write_sonde, write_totals
 from o3cdr.service.simulation.weather import write_winds
-from tests.support import troposphere
+from tests.support import products, troposphere
 from tests.support.campaigns import whole_delivery
 from tests.support.files import read, seconds, write_columns
+from tests.support.retrievals import FINE, truth
 from tests.support.stores import load
 
 ROOT = Path(__file__).parents[2]
@@ -122,12 +123,17 @@ def formats(get):
     troposphere.write_limb(Path("mls"), 0, count=200)
 
 
+def iasi(get):
+    products.iasi_cci(Path("iasi"))
+    write_sonde(Path("sondes"), SITE, products.NOON, FINE, truth(FINE))
+
+
 def one_orbit(get):
     write_columns(Path("orbits/a.nc"), 300)
 
 
 STAND_INS = {"limb-and-troposphere": limb, "formats": formats, "store": one_orbit, "api": one_orbit}
-STAND_INS |= {"operations": campaigns}
+STAND_INS |= {"operations": campaigns, "checks": one_orbit, "iasi": iasi}
 STAND_INS |= {
     each.__name__: each
     for each in (gridding, merging, analysis, validation, retrievals, trends, campaigns, delivery)

@@ -1,4 +1,4 @@
-"""Seeded damage to text. O3CDR_FUZZ_TRIALS asks for a longer search."""
+"""Seeded damage to files. O3CDR_FUZZ_TRIALS asks for a longer search."""
 
 import os
 import random
@@ -22,6 +22,24 @@ def mutants(text):
             lines[at : at + 1] = _changed(lines[at], draw.choice(lines), draw)
         whole = "".join(lines)
         yield seed, whole[: draw.randrange(len(whole))] if draw.random() < 0.05 else whole
+
+
+def binary_mutants(content, starts):
+    """Each has some words changed within forty bytes of the `starts`, or is cut short."""
+    odd = (
+        b"\0" * 4,
+        b"\xff" * 4,
+        b"\0\0\x80\x7f",
+        b"\xff\xff\x7f\x7f",
+        b"\1\0\x80\x7f",
+        b"\0\0\0\x80",
+    )
+    for seed in range(TRIALS):
+        draw, changed = random.Random(seed), bytearray(content)
+        for _ in range(draw.choice([1, 3, 30])):
+            at = draw.choice(starts) + 4 * draw.randrange(10)
+            changed[at : at + 4] = draw.choice([*odd, draw.randbytes(4)])
+        yield changed[: draw.randrange(len(changed))] if draw.random() < 0.1 else changed
 
 
 def _changed(line, other, draw):

@@ -77,8 +77,8 @@ def write_gome2_columns(path, version="3.0", error_unit=None, flags=0):
 def write_gome2_profiles(path, pixels_last=False):
     """The state vector ends in an albedo. The second pixel did not converge."""
     state = np.append(LAYERS, 0.3)
-    quality = np.ones((SIZE, 32), "i4")
-    quality[1, 0] = 0
+    quality = np.zeros((SIZE, 32), "i4")
+    quality[:, 0] = np.arange(SIZE) != 1
     data = {
         "StateRetrieved": (state * noise(SIZE, 6), "-"),
         "Apriori": (np.tile(state, (SIZE, 1)), "-"),
@@ -89,7 +89,7 @@ def write_gome2_profiles(path, pixels_last=False):
     }
     times = np.round(SWATH.time.ravel() * 1000).astype("datetime64[ms]").astype("S23")
     variables = {
-        f"DATA/{name}": (np.moveaxis(values, 0, -1) if pixels_last else values, unit)
+        f"DATA/{name}": (values.T if pixels_last else values, unit)
         for name, (values, unit) in data.items()
     }
     places = _gome2_places("Center", "_") | {"GEOLOCATION/Time": (times, None)}

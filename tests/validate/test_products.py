@@ -203,7 +203,7 @@ def test_inputs_that_give_nothing_are_named_once(tmp_path):
     result = validate([product, tmp_path / "misplaced"], ground, tmp_path / "out")
     assert [fault.path for fault in result.unreadable] == [str(bad)]
     assert [note for note in result.notes if "passed over" in note] == [
-        f"passed over, as neither orbits nor a gridded record: {tmp_path / 'misplaced'}"
+        f"passed over, as not a gridded record: {next((tmp_path / 'misplaced').iterdir())}"
     ]
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.merge_accuracy import observe
 from benchmarks.merge_accuracy import truth as gridded_truth
-from o3cdr import UsageError
+from o3cdr import O3cdrError, UsageError
 from o3cdr.ground.observations import Site
 from o3cdr.physics.vertical import partial_columns
 from o3cdr.service.simulation.atmosphere import LEVELS as RAL_LEVELS
@@ -251,7 +251,9 @@ def test_kernels_that_are_stored_transposed_are_noticed(overpasses, tmp_path, ru
     copy.write_bytes(orbit.read_bytes())
     with netCDF4.Dataset(copy, "a") as file:
         file["ak"][:] = file["ak"][:].swapaxes(1, 2)
-    straight, result = run(orbit).open(), run(copy)
+    with pytest.raises(O3cdrError, match=r"asymmetric by .* as read, and by 0.0% if"):
+        run(copy, strict=True)
+    straight, result = run(orbit).open(), run(copy, ignore_checks="orientation")
     assert any("transposed" in note for note in result.notes)
     np.testing.assert_allclose(result.open().pair_ground, straight.pair_ground)
 

@@ -9,8 +9,8 @@ from o3cdr.arrays import Floats, positive
 from o3cdr.cluster.tasks import in_order
 from o3cdr.context import Context
 from o3cdr.errors import O3cdrError, UsageError
+from o3cdr.physics.plausibility import without_impossible
 from o3cdr.physics.times import month_of
-from o3cdr.records.plausibility import without_impossible
 from o3cdr.records.record import Record, layout_difference
 from o3cdr.validate.comparisons.description import describe
 from o3cdr.validate.findings import Findings, Subject

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
+from o3cdr.physics.plausibility import without_impossible
 from o3cdr.physics.times import DAY, month_of
 from o3cdr.records.pieces import Layout
-from o3cdr.records.plausibility import without_impossible
 from o3cdr.records.record import Record
 from o3cdr.store.schema import period_chunk
 

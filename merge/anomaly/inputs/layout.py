@@ -8,13 +8,14 @@ import numpy as np
 from o3cdr.errors import O3cdrError, UsageError
 from o3cdr.merge.anomaly.options import MergeOptions
 from o3cdr.physics.cells import TOLERANCE, Cells
-from o3cdr.physics.grids import GLOBE, Axis, Grid
+from o3cdr.physics.grids import GLOBE, Axis, Grid, on_assumed_unit
 from o3cdr.records.pieces import Layout
 from o3cdr.records.record import Record
 
 _ON_LEVELS = {"vmr", "number-density"}
 _PRESET_VARIABLES = {"gop-ecv": {"partial-column"}, "gto-ecv": {"column"}, "limb": _ON_LEVELS}
 _PRESET_STEPS = {"gop-ecv": (5.0, 5.0), "gto-ecv": (1.0, 1.0), "limb": (10.0, 20.0)}
+_MOST_SPREAD = 1.5  # how much larger a record's cells may be than those that it is regridded to
 _LIMB_RANGE = {"altitude": (10, 50), "pressure": (0.79, 265)}  # by the US Standard Atmosphere
 
 
@@ -29,7 +30,11 @@ def common_layout(
             f"{records[0].sensor} holds {layout.variable}"
         )
     latitude, longitude = _cells(records, options, note)
-    return Layout(layout.variable, _levels(layout, options), latitude, longitude)
+    axis = _levels(layout, options)
+    if axis and options.levels and (axis.name == "altitude" or records[0].has("air_altitude")):
+        for text in on_assumed_unit(axis, options.levels):
+            note(text)
+    return Layout(layout.variable, axis, latitude, longitude)
 
 
 def check_fits(record: Record, target: Layout, note: Callable[[str], None]) -> None:
@@ -45,17 +50,20 @@ def check_fits(record: Record, target: Layout, note: Callable[[str], None]) -> N
         shared = new.overlaps(old, circular=name == "longitude")
         if not shared.any():
             raise O3cdrError(f"{record.sensor} lies outside the {name}s that are merged")
-        nested = ((shared > 0).sum(axis=0) <= 1).all() and old.step <= new.step + TOLERANCE
-        if not nested and old.step > new.step / 2 + TOLERANCE:
+        if old.step > _MOST_SPREAD * new.step:
             zonal = old.step == 360
             advice = "a zonal --resolution, such as 10x360" if zonal else "a coarser --resolution"
             raise O3cdrError(
-                f"{record.sensor} has cells of {old.step:g} degrees in {name}, which neither fit "
-                f"into those of {new.step:g} nor are much finer. Choose {advice}."
+                f"{record.sensor} has cells of {old.step:g} degrees in {name}, which cannot "
+                f"resolve those of {new.step:g}. Choose {advice}."
             )
         if not shared.any(axis=0).all():
             changes.append(f"cut to the {name}s from {new.edges[0]:g} to {new.edges[-1]:g}")
-        if old.step < new.step - TOLERANCE:
+        if not new.gather(old, circular=name == "longitude"):
+            changes.append(
+                f"regridded conservatively from {old.step:g} to {new.step:g} degrees of {name}"
+            )
+        elif old.step < new.step - TOLERANCE:
             changes.append(f"averaged from {old.step:g} to {new.step:g} degrees of {name}")
     if own.variable != target.variable:
         changes.append(f"converted from {own.variable} to {target.variable}")

@@ -9,11 +9,11 @@ import numpy as np
 from o3cdr.arrays import Floats, Integers, positive
 from o3cdr.batches import batched_steps
 from o3cdr.merge.anomaly.product import MergedProduct
+from o3cdr.physics.plausibility import without_impossible
 from o3cdr.physics.regridding import Coarsening, to_axis
 from o3cdr.physics.times import month_name
 from o3cdr.physics.units import air_density
 from o3cdr.records.pieces import Layout
-from o3cdr.records.plausibility import without_impossible
 from o3cdr.records.record import Reader, Record
 
 _VALUES_A_READ = 1 << 21
@@ -45,7 +45,9 @@ class Regridded:
         own_rows = slice(int(needed[0]), int(needed[-1]) + 1)
         cells = own.latitude.part(own_rows), own.longitude
         same = cells[0].same_as(wanted) and cells[1].same_as(self.target.longitude)
-        coarsening = None if same else Coarsening.between(cells, (wanted, self.target.longitude))
+        by_area = not self.target.latitude.gather(own.latitude, circular=False)
+        onto = wanted, self.target.longitude
+        coarsening = None if same else Coarsening.between(cells, onto, by_area)
         place = {month: at for at, month in enumerate(months)}
         steps = [step for step in self.record.steps if step.time in place]
         shape = own.shape[0], len(needed), own.shape[2]

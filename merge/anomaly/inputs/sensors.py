@@ -19,16 +19,6 @@ def in_calendar_month(times: Sequence[float], month: int) -> list[float]:
     return [time for time in times if int(month_name(time)[5:]) == month + 1]
 
 
-def check_monthly(record: Record) -> None:
-    if record.period != "month":
-        often = "daily" if record.period == "day" else "sub-daily"
-        raise O3cdrError(
-            f"{record.sensor} ({record.pieces[0].name}) is {often}, so its months are repeated. "
-            "Merging needs monthly means: grid with --period month, or give an analysis's "
-            "STORE/monthly."
-        )
-
-
 def find(name: str, sensors: Sequence[str], option: str) -> str:
     """The sensor of that name, in any letter case."""
     matches = [sensor for sensor in sensors if sensor.lower() == name.lower()]

@@ -1,5 +1,6 @@
 """Tables of numbers with blanks between them."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,14 @@ def unpadded(text: str) -> list[str]:
     if not any(mark in text for mark in (",\n", ";\n", '"\n')):
         return lines
     return [line.rstrip(",; \t").strip('"') for line in lines]
+
+
+def units_row(lines: Sequence[str]) -> tuple[int, list[str]]:
+    """Where a sonde's columns have their units, and those in lower case."""
+    for at, line in enumerate(lines[:200]):
+        if {"hpa", "mpa"} <= {*(row := re.split(r"[\s,;]+", line.strip().lower()))}:
+            return at, row
+    raise InputError("has no row of units with hPa and mPa: it may be truncated")
 
 
 def words(line: str, expected: int | None = None) -> list[str]:

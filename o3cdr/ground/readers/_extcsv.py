@@ -5,6 +5,7 @@ import io
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +15,11 @@ from o3cdr.files.values import number
 
 _TITLE = re.compile(r'"?#[ \t]*([A-Za-z_ ]*[A-Za-z])"?[ \t,;|"]*(?:\n|$)')
 _NO_ROW = re.compile(r'[ \t,;|"]*$|[ \t"]*\*')
+_VALUE = re.compile(r"'?[-+.]?[0-9]\S*( [0-9:]+)?")  # a number, date or time, and not prose
+# Of each table that is read, a column or two, by which its row of names is told from a title.
+_KNOWN = {"class", "id", "name", "latitude", "utcoffset", "date", "pressure", "altitude"}
+_KNOWN |= {"integratedo3", "totalo3", "startdate", "columno3", "dailycolumno3"}
+_MOST_TITLES = 5
 
 
 def key(name: str) -> str:
@@ -29,16 +35,27 @@ class Table:
     end: int
     separator: str
 
+    @classmethod
+    def at(cls, name: str, text: str, start: int, separator: str) -> Self:
+        """The table that runs to the file's end."""
+        return cls(name, text, start, _end(text, separator), separator)
+
     @cached_property
     def _head(self) -> tuple[list[str], int]:
-        """The columns' names, and where the rows start."""
-        at = self.start
-        while at < self.end:
+        """The columns' names, which titles may come before, and where the rows start."""
+        at, heads = self.start, list[tuple[list[str], int]]()
+        while at < self.end and len(heads) < _MOST_TITLES:
             stop = self.text.find("\n", at, self.end) % (len(self.text) + 1)
             line, at = self.text[at : min(stop, self.end)], min(stop + 1, self.end)
             if not _NO_ROW.match(line):
-                return [key(name) for name in self._split(line)], at
-        return [], at
+                heads.append(([key(name) for name in self._split(line)], at))
+                if _KNOWN.intersection(heads[-1][0]):
+                    return heads[-1]
+        return heads[0] if heads else ([], at)
+
+    @property
+    def label(self) -> str:
+        return self.name if " " in self.name else f"#{self.name.upper()}"
 
     @property
     def names(self) -> list[str]:
@@ -46,11 +63,13 @@ class Table:
 
     @cached_property
     def rows(self) -> list[tuple[int, list[str]]]:
-        """Each row's line number and values. A repeat of the names is no row."""
+        """Each row's line number and values. Titles, units and repeated names are no rows."""
         first = self.text.count("\n", 0, self._head[1]) + 1
         lines = enumerate(self.text[self._head[1] : self.end].split("\n"), first)
         rows = [(at, self._split(line)) for at, line in lines if not _NO_ROW.match(line)]
-        return [(at, values) for at, values in rows if key(values[0]) != self.names[0]]
+        rows = [(at, values) for at, values in rows if [*map(key, values)] != self.names]
+        valued = [row for row in rows if any(map(_VALUE.fullmatch, row[1]))]
+        return valued or sorted(rows, key=lambda row: -sum(map(bool, row[1])))[:1]
 
     def texts(self, name: str) -> list[str]:
         """A column; empty where a row is short or the table lacks it."""
@@ -68,7 +87,7 @@ class Table:
 
     def numbers(self, required: list[str], optional: list[str]) -> dict[str, Floats]:
         if missing := [name for name in required if name not in self.names]:
-            raise InputError(f"#{self.name.upper()} has no column {missing[0]}")
+            raise InputError(f"{self.label} has no column {missing[0]}")
         names = required + optional
         columns = self._quickly(names)
         return dict(zip(names, self._slowly(names) if columns is None else columns, strict=True))
@@ -107,8 +126,7 @@ class Table:
         for at, values in self.rows:
             if any(values[len(self.names) :]):
                 raise InputError(
-                    f"line {at} has more values than #{self.name.upper()} has names: "
-                    "decimal commas?"
+                    f"line {at} has more values than {self.label} has names: decimal commas?"
                 )
         columns = np.empty((len(names), len(self.rows)))
         for column, name in zip(columns, names, strict=True):
@@ -117,13 +135,12 @@ class Table:
                 column[:] = [float(text) if text else np.nan for text in texts]
             except ValueError:
                 column[:] = [
-                    self._number(text, *row) for text, row in zip(texts, self.rows, strict=True)
+                    self._number(text, line)
+                    for text, (line, _) in zip(texts, self.rows, strict=True)
                 ]
         return columns
 
-    def _number(self, text: str, line: int, values: list[str]) -> float:
-        if not any(re.match(r"[-+.]?[0-9]", value) for value in values):
-            return np.nan  # a second row of names or units
+    def _number(self, text: str, line: int) -> float:
         # In a file with commas between its values, "1,004" may be a thousand.
         decimal_comma = self.separator != "," or not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text)
         return number(text, f"line {line}", decimal_comma)
@@ -156,5 +173,5 @@ def tables(text: str) -> list[Table]:
 def _end(text: str, separator: str) -> int:
     """A last row that is short and has no line end was cut off, perhaps within a number."""
     *_, before, last = ("", "", *text[-2000:].split("\n"))
-    cut = before[:1].isdigit() and last.count(separator) < before.count(separator)
+    cut = before.lstrip('-"')[:1].isdigit() and last.count(separator) < before.count(separator)
     return len(text) - len(last) * cut

@@ -8,7 +8,7 @@ from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
 from o3cdr.files.values import midnights, number, seconds_of_day
 from o3cdr.ground.observations import Flight, GroundFile, Site
-from o3cdr.ground.readers._columns import table, unpadded
+from o3cdr.ground.readers._columns import table, units_row, unpadded
 from o3cdr.physics.units import ZERO_CELSIUS
 
 _VERSION = re.compile(r"(?i)SHADOZ\s+Version\s*:")
@@ -21,12 +21,7 @@ def recognises(text: str) -> bool:
 def read(text: str, name: str) -> GroundFile:
     """Columns are known by their units, since version 5's names repeat and contain blanks."""
     lines, found = unpadded(text), GroundFile("shadoz")
-    rows = (re.split(r"[\s,;]+", line.strip().lower()) for line in lines[:200])
-    end, units = next(
-        ((at, row) for at, row in enumerate(rows) if {"hpa", "mpa"} <= {*row}), (0, [])
-    )
-    if not units:
-        raise InputError("has no row of units with hPa and mPa: it may be truncated")
+    end, units = units_row(lines)
     pairs = (line.partition(":") for line in lines[:end])
     header = {" ".join(label.lower().split()): value.strip() for label, _, value in pairs}
 

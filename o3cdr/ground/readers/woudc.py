@@ -50,13 +50,14 @@ class _File:
 
     def site(self) -> Site:
         platform, location = self.first("platform"), self.first("location")
-        number = re.fullmatch(r"'?(\d{1,6})(\.0*)?", platform.text_of("id"), re.ASCII)
         if not {"id", "name"} & set(platform.names):
             raise InputError("#PLATFORM has neither of the columns ID and Name")
         lat, lon, height = (
             location.number_of(name) for name in ("latitude", "longitude", "height")
         )
-        return Site(platform.text_of("name"), lat, lon, height, int(number[1]) if number else None)
+        return Site(
+            platform.text_of("name"), lat, lon, height, station_number(platform.text_of("id"))
+        )
 
     def offset(self) -> float:
         """Seconds by which the file's clock is ahead of UTC."""
@@ -73,7 +74,7 @@ class _File:
         if clock := stamp.text_of("time"):
             return day + seconds_of_day(clock, "#TIMESTAMP") - self.offset()
         self.found.notes.append("it gives no time of day, so local noon is taken")
-        return _noon(day, site)
+        return local_noon(day, site)
 
     def read_sonde(self) -> None:
         site = self.site()
@@ -94,7 +95,7 @@ class _File:
             )
         )
         if summary and (du := summary.number_of("totalo3")) > 0:
-            instrument, view = summary.text_of("instrument"), _view(summary.text_of("obstype"))
+            instrument, view = summary.text_of("instrument"), view_of(summary.text_of("obstype"))
             self.found.totals.append(Total(site, time, du, instrument, view))
 
     def read_lidar(self) -> None:
@@ -129,7 +130,9 @@ class _File:
             rows = [row for row in rows if np.isfinite(row[1])]  # a day without a total, or units
             days = midnights([row[0] for row in rows], "#DAILY", self.name, self.found.notes)
             for day, (_, du, code) in zip(days, rows, strict=True):
-                self.found.totals.append(Total(site, _noon(day, site), du, instrument, _view(code)))
+                self.found.totals.append(
+                    Total(site, local_noon(day, site), du, instrument, view_of(code))
+                )
 
     def read_observations(self) -> None:
         site, instrument = self.site(), self.first("instrument").text_of("name")
@@ -140,13 +143,18 @@ class _File:
             table.texts("time"), columns, table.texts("obscode"), strict=True
         ):
             time = day + seconds_of_day(clock, "#OBSERVATIONS") - self.offset()
-            self.found.totals.append(Total(site, time, du, instrument, _view(code)))
+            self.found.totals.append(Total(site, time, du, instrument, view_of(code)))
 
 
-def _noon(day: float, site: Site) -> float:
+def station_number(text: str) -> int | None:
+    match = re.fullmatch(r"'?(\d{1,6})(\.0*)?", text, re.ASCII)
+    return int(match[1]) if match else None
+
+
+def local_noon(day: float, site: Site) -> float:
     return day + min(DAY - 1, DAY / 2 - site.longitude * 240)
 
 
-def _view(code: str) -> Literal["direct sun", "other", "unknown"]:
+def view_of(code: str) -> Literal["direct sun", "other", "unknown"]:
     code = unicodedata.normalize("NFKC", code).lower().rstrip(".")
     return "direct sun" if code in ("ds", "0", "0.0", "00") else "other" if code else "unknown"

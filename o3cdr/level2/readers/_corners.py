@@ -7,6 +7,7 @@ from o3cdr.errors import InputError
 from o3cdr.level2.orbit import Orbit
 from o3cdr.physics import sphere
 
+CORNERS = ("latitude_bounds", "longitude_bounds")
 _ORDERS = ([0, 1, 2, 3], [0, 1, 3, 2], [0, 2, 1, 3])
 _SAMPLE = 200
 
@@ -53,6 +54,13 @@ def from_centres(latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
         for x in sphere.degrees(crossing)
     )
     return lat, lon
+
+
+def shortened(corners: tuple[Floats, Floats], share: float) -> tuple[Floats, Floats]:
+    """Those of `from_centres`, for pixels that fill only this share of the way to the next scan."""
+    points = sphere.vectors(*corners)
+    opposite = points[:, ::-1]  # the corner on the same side of the row
+    return sphere.degrees(((1 + share) * points + (1 - share) * opposite) / 2)
 
 
 def _mirrored(point: Floats, about: Floats) -> Floats:

@@ -15,6 +15,7 @@ from o3cdr.physics.times import DAY, parse_date
 
 _SENSORS = {"M02": "GOME-2A", "M01": "GOME-2B", "M03": "GOME-2C"}
 _RING = "BDCA"
+_QUALITY_ELEMENTS = {"converged": 0, "out_of_bounds": 4, "high_chi_square": 5}
 
 
 def _corners(joint: str) -> dict[str, Field]:
@@ -122,9 +123,15 @@ class Gome2Profile(_Gome2):
         "solar_zenith_angle": Field("GEOLOCATION/SolarZenithAngle_F", unit="degree"),
         "viewing_zenith_angle": Field("GEOLOCATION/LineOfSightZenithAngle_F", unit="degree"),
         "scan_position": Field("GEOLOCATION/IndexInScan"),
-        "converged": Field("DATA/QualityProcessing"),
+        "dfs": Field("DATA/DFS_Profile"),
+        **dict.fromkeys(_QUALITY_ELEMENTS, Field("DATA/QualityProcessing")),
     }
-    criteria = (Criterion("converged", ">=", 1), Criterion("scan_position", "<="))
+    criteria = (
+        Criterion("converged", ">=", 1),
+        Criterion("out_of_bounds", "<=", 0),
+        Criterion("high_chi_square", "<=", 0),
+        Criterion("scan_position", "<=", 24),  # it counts from 1, and the rest is the back scan
+    )
 
     @classmethod
     def recognises(cls, file: Container) -> bool:
@@ -141,8 +148,9 @@ class Gome2Profile(_Gome2):
             texts = [text.rstrip("Z") or "NaT" for text in self.file.strings(self.need(name))]
             moments = np.array(texts, "datetime64[ms]") - np.datetime64("1970-01-01")
             return self.per_pixel(moments / np.timedelta64(1, "s"), name, 0)
-        if name == "converged":
-            return self.per_pixel(self.file.read(self.need(name)), name, 1)[:, 0]
+        if name in _QUALITY_ELEMENTS:
+            flags = self.per_pixel(self.file.read(self.need(name)), name, 1)
+            return flags[:, _QUALITY_ELEMENTS[name]]
         if name == "partial_column_uncertainty":
             variance = np.diagonal(super().load("partial_column_covariance"), 0, 1, 2)
             return np.sqrt(positive(variance))
@@ -162,7 +170,7 @@ class Gome2Profile(_Gome2):
         )
 
     def _ozone_part(self, values: Floats, name: str, rank: int) -> Floats:
-        values = np.moveaxis(values, -1, 0) if self._pixels_last else values
+        values = values.T if self._pixels_last else values  # the kernel's axes are reversed too
         layers = slice(self._edges[not self._pixels_last] - 1)
         return values[(slice(None), *[layers] * rank)] if "column" in name else values
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from o3cdr.arrays import Floats
-from o3cdr.errors import InputError
+from o3cdr.errors import InputError, UnknownFormatError
 from o3cdr.files.containers import Container
 from o3cdr.level2.orbit import SEE_FORMATS, Field, Orbit, Origin
 from o3cdr.level2.readers._metadata import digits, numbers, origin_from_name, s5p_identity
@@ -63,7 +63,7 @@ class _S5p(Orbit):
         product = file.text(_GRANULE, "ProductShortName") or "unnamed"
         if product not in (S5pColumn.product, S5pProfile.product):
             kind = _OTHER_PRODUCTS.get(product, "data")
-            raise InputError(
+            raise (UnknownFormatError if product == "L2__O3_TCL" else InputError)(
                 f"holds Sentinel-5P {kind} ({product}), not total ozone or ozone "
                 f"profiles. {SEE_FORMATS}"
             )
@@ -155,6 +155,7 @@ class S5pProfile(_S5p):
         "number_density_prior": Field(f"{_INPUT}/ozone_profile_apriori"),
         "number_density_kernel": Field(f"{_RESULTS}/averaging_kernel", unit=""),
         "number_density_covariance": Field(f"{_RESULTS}/ozone_profile_error_covariance_matrix"),
+        "dfs": Field(f"{_RESULTS}/degrees_of_freedom_ozone"),
         "column": Field("PRODUCT/ozone_total_column"),
         "column_uncertainty": Field("PRODUCT/ozone_total_column_precision"),
     }

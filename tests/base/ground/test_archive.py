@@ -9,7 +9,7 @@ import pytest
 
 from o3cdr.ground.reading import read_ground
 from o3cdr.ground.screening import screen, screen_total
-from o3cdr.service.inspection import inspect
+from o3cdr.service.inspection.findings import inspect
 from tests.support.files import seconds, source
 
 

@@ -127,7 +127,7 @@ def test_cci_columns_agree_with_harp(harp, tmp_path, swath):
 
 @pytest.mark.parametrize(
     ("unit", "cause"),
-    [("furlongs", "unknown unit"), (None, "no units"), ("ppmv", "cannot be converted")],
+    [("ozones", "unknown unit"), (None, "no units"), ("ppmv", "cannot be converted")],
 )
 def test_units_are_read_never_assumed(tmp_path, unit, cause):
     with pytest.raises(InputError, match=rf"a\.nc: {COLUMN}.*{cause}"):

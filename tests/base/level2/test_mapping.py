@@ -1,13 +1,20 @@
 """An invented layout, read through a mapping and screened as FORLI is."""
 
 import json
+import tomllib
 
 import numpy as np
 import pytest
 
 from o3cdr import UsageError
 from o3cdr.gridder import GridOptions, grid
-from tests.support.files import DU, write_netcdf
+from o3cdr.level2.formats import open_orbit
+from o3cdr.level2.mapping import VariableMapping
+from o3cdr.level2.quantities import Quantities
+from o3cdr.level2.retrievals import Retrievals
+from tests.support import products
+from tests.support.files import DU, seconds, source, write_netcdf
+from tests.support.products import edited
 from tests.support.stores import load
 
 MAPPING = """\
@@ -106,3 +113,67 @@ def test_a_mistake_in_a_mapping_is_named(tmp_path, old, new, cause):
     with pytest.raises(UsageError, match=r"iasi\.toml") as error:
         GridOptions.checked(mapping=mapping(tmp_path, old, new))
     assert cause in str(error.value)
+
+
+SBUV = """\
+sensor = "SBUV"
+[variables]
+time = "nTimes"
+latitude = "GEOLOCATION_DATA/Latitude"
+longitude = "GEOLOCATION_DATA/Longitude"
+pressure = { path = "ANCILLARY_DATA/PressureLevels", top = 0 }
+partial_column = { path = "SCIENCE_DATA/ProfileO3Retrieved", fill = -77 }
+partial_column_uncertainty = { path = "SCIENCE_DATA/ProfileO3RetrievedError", lacks = "Top" }
+partial_column_prior = "ANCILLARY_DATA/ProfileO3APrioriLayer"
+partial_column_kernel = { path = "SCIENCE_DATA/AveragingKernel", lacks = "top" }
+"""
+
+
+@pytest.mark.parametrize("downwards", [False, True])
+def test_a_mapping_takes_layer_bottoms_and_errors_and_kernels_that_lack_a_layer(
+    tmp_path, downwards
+):
+    with edited(path := products.sbuv(tmp_path)) as (file, _):
+        file["SCIENCE_DATA/ProfileO3Retrieved"][1, 5] = -77
+        for name in [*file["SCIENCE_DATA"].values(), *file["ANCILLARY_DATA"].values()] * downwards:
+            name[...] = np.flip(name[...], range(name.ndim > 1, name.ndim))
+    with open_orbit(source(path), VariableMapping(**tomllib.loads(SBUV))) as orbit:
+        found = Retrievals.read(Quantities(orbit), np.array([0, 1]), "partial-column")
+    np.testing.assert_allclose(found.value[0] * DU, products.SBUV_DU)
+    assert np.argwhere(np.isnan(found.value)).tolist() == [[1, 5]]
+    np.testing.assert_allclose(found.kernel[0], np.pad(products.SBUV_KERNEL, (0, 1)))
+    np.testing.assert_allclose(found.places["pressure"][0, :, 0], products.SBUV_HPA)
+    errors = np.sqrt(np.diagonal(found.covariance[0])) / found.value[0]
+    np.testing.assert_allclose(100 * errors, [*range(1, 21), 20])
+
+
+def test_inspect_does_not_promise_kernels_that_do_not_fit(tmp_path, cli):
+    (tmp_path / "map.toml").write_text(SBUV.replace(', lacks = "top"', ""))
+    _, out, _ = cli(
+        "inspect", products.sbuv(tmp_path), "--json", "--mapping", tmp_path / "map.toml"
+    )
+    assert json.loads(out)["kernels"] is False
+    assert 'lacks = "top"' in " ".join(json.loads(out)["notes"])
+
+
+@pytest.mark.parametrize(
+    ("time", "entries", "attributes"),
+    [
+        (np.array(["2019-09-10T01:30:05Z", "none"], "S"), {"time": "t"}, {}),
+        ([13005, 16100], {"time": {"path": "t", "unit": "hhmmss"}, "date": "day"}, {}),
+        (
+            [13005, -999],
+            {"time": {"path": "t", "unit": "HHMMSS"}},
+            {"time_coverage_start": "20190910"},
+        ),
+        ([5405, np.nan], {"time": {"path": "t", "unit": "s"}, "date": "day"}, {}),
+    ],
+)
+def test_a_mapping_takes_times_as_text_or_within_a_day(tmp_path, time, entries, attributes):
+    variables = {"t": (time, None), "day": ([20190910] * 2, None), "at": ([1.0, 2], None)}
+    path = products.write_hdf5(
+        tmp_path / "a.h5", variables | {"o3": ([300.0] * 2, "DU")}, **attributes
+    )
+    names = {"latitude": "at", "longitude": "at", "column": "o3"} | entries
+    with open_orbit(source(path), VariableMapping(sensor="X", variables=names)) as orbit:
+        np.testing.assert_array_equal(orbit["time"], [seconds("2019-09-10T01:30:05"), np.nan])

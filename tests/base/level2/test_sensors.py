@@ -82,8 +82,9 @@ AGAINST_HARP = {
 
 @pytest.mark.parametrize("product", AGAINST_HARP)
 def test_values_times_and_corners_are_those_of_harp(tmp_path, harp, product):
+    """HARP stretches OMO3PR's pixels over the scans between them, which were not retrieved."""
     write, variables, late = AGAINST_HARP[product]
-    path, corners = write(tmp_path), CORNERS * (product != "HARMOZ")
+    path, corners = write(tmp_path), CORNERS * (product not in ("HARMOZ", "OMO3PR"))
     clock = "datetime_start" if "S5P" in product else "datetime"
     names = ",".join([clock, "latitude", "longitude", *corners, *variables])
     operations = f"keep({names});derive({clock} [s since 1970-01-01])"

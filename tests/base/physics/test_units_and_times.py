@@ -28,22 +28,41 @@ from tests.support.files import seconds
         ("Pa", "hPa", 0.01),
         ("degrees_north", "degree", 1),
         ("rad", "degree", 57.29578),
+        ("kg kg**-1", "mol mol-1", 0.60345),
+        ("kg m**-2", "DU", 1 / 2.1415e-5),
+        *((unit, "hPa", 1) for unit in ("hectopascal", "millibars", "mb", "HPA")),
+        *((unit, "hPa", 0.01) for unit in ("Pascal", "Pascals", "PA")),
+        ("Emolec cm^-2", "mol m-2", 1.660539e-2),
+        ("Pmolec cm^-2", "mol m-2", 1.660539e-5),
+        ("Mm", "km", 1000),
+        ("ms-1", "m s-1", 1),
     ],
 )
 def test_units_convert(unit, target, factor):
     assert conversion(unit, target) == pytest.approx(factor, rel=1e-5, abs=0)
 
 
+def test_factors_keep_their_last_bit_since_published_months_depend_on_it():
+    assert conversion("DU", "mol m-2") == 1 / 2241.339
+    assert conversion("mol cm-3", "mol m-3") == 0.01**-3
+    assert conversion("molec/cm2", "mol m-2") == 1 / 6.02214076e23 * 0.01**-2
+    assert conversion("cm-3", "mol m-3") == 0.01**-3 / 6.02214076e23
+
+
 @pytest.mark.parametrize(
     ("unit", "target"),
     [
-        ("furlongs", "km"),
-        ("kg/kg", "mol mol-1"),
+        ("storeys", "km"),
+        ("km-1", "km"),
+        ("degC", "K"),
+        ("1", "degree"),
+        ("rad", "1"),
+        ("days since 2000-01-01", "s"),
+        ("1e300 1e300", "1"),
         ("ppmv", "mol m-2"),
         ("", "mol m-2"),
         ("0", "1"),
-        ("psi", "hPa"),
-        ("Mm", "km"),
+        ("level", "hPa"),
     ],
 )
 def test_units_are_never_guessed(unit, target):
@@ -55,6 +74,8 @@ def test_units_are_never_guessed(unit, target):
     ("unit", "step", "epoch"),
     [
         ("days since 1995-1-1", 86400, "1995-01-01"),
+        ("days since 2019/08/01", 86400, "2019-08-01"),
+        ("s since 20190801T063000Z", 1, "2019-08-01T06:30"),
         ("milliseconds since 2018-04-30 00:00:00Z", 1e-3, "2018-04-30"),
         ("Hours since 2000-01-01T06:30:00.5 +02:00", 3600, "2000-01-01T04:30:00.5"),
     ],

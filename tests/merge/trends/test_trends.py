@@ -145,10 +145,10 @@ def test_what_gives_no_sound_trend_is_named_and_nothing_is_written(tmp_path, opt
     assert not (tmp_path / "out").exists()
 
 
-def test_days_empty_months_and_several_records_are_refused(tmp_path):
+def test_few_days_empty_months_and_several_records_are_refused(tmp_path):
     days = record().assign_coords(time=np.datetime64("2000-01-01", "s") + 86400 * np.arange(240))
     for given, cause in (
-        (days, "is daily"),
+        (days, "from 2000-01 to 2000-08: it has 8 months"),
         (record().where(DECADES > 0.8), "too short for a trend.* 24 months"),
         ({"A": record(), "B": record()}, "Merge them first"),
     ):

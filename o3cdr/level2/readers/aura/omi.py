@@ -10,12 +10,12 @@ import numpy as np
 from o3cdr.arrays import Floats
 from o3cdr.files.containers import Container
 from o3cdr.level2.orbit import Field, Origin
-from o3cdr.level2.readers._corners import from_centres
+from o3cdr.level2.readers._corners import CORNERS, from_centres, shortened
 from o3cdr.level2.readers._metadata import numbers, origin_from_name
 from o3cdr.level2.readers.aura._swaths import ATTRIBUTES, AuraSwath, groups
 from o3cdr.level2.screening import Criterion, bits
 
-_CORNERS = ("latitude_bounds", "longitude_bounds")
+_EXPOSURE_S = 2
 
 
 def _fields(swath: str, **own: str) -> dict[str, Field]:
@@ -57,7 +57,7 @@ class _Omi(AuraSwath):
         return replace(named, identities=("OMI",), simulated=self.says_simulated())
 
     def has(self, name: str) -> bool:
-        if name in _CORNERS:
+        if name in CORNERS:
             return len(self.shape) == 2 and min(self.shape) > 1
         return super().has(name)
 
@@ -67,7 +67,10 @@ class _Omi(AuraSwath):
         return super().per_pixel(values, name, rank)
 
     def load(self, name: str) -> Floats:
-        return self._corners[_CORNERS.index(name)] if name in _CORNERS else super().load(name)
+        if name in CORNERS:
+            return self._corners[CORNERS.index(name)]
+        values = super().load(name)
+        return np.nan_to_num(values) if name == "row_anomaly" else values  # unset before it began
 
     @cached_property
     def _corners(self) -> tuple[Floats, Floats]:
@@ -122,6 +125,9 @@ class OmiProfile(_Omi):
         partial_column_uncertainty="O3Precision",
         partial_column_prior="O3Apriori O3APriori",
         partial_column_kernel="AveragingKernel",
+        cloud_fraction="EffectiveCloudFractionUV2 EffectiveCloudFractionUV1",
+        cloud_fraction_uv1="EffectiveCloudFractionUV1",
+        stated_column="ColumnAmountO3",
         cost="ReflectanceCostFunction",
         processing_flags="ProcessingQualityFlags",
     )
@@ -130,3 +136,21 @@ class OmiProfile(_Omi):
         Criterion("cost", "<", 30),
         Criterion("processing_flags", "<="),
     )
+
+    def screening(self) -> Sequence[Criterion]:
+        if not self.has("row_anomaly"):
+            self.notes.append("OMO3PR does not flag the row anomaly, which began in June 2007")
+        return self.criteria[not self.has("row_anomaly") :]
+
+    def load(self, name: str) -> Floats:
+        values = super().load(name)
+        if name == "cloud_fraction" and self.has("cloud_fraction_uv1"):  # the cloudier channel's
+            return np.fmax(values, self["cloud_fraction_uv1"])
+        return values
+
+    @cached_property
+    def _corners(self) -> tuple[Floats, Floats]:
+        """Only every fifth scan is retrieved, and its pixels do not reach the next."""
+        steps = np.diff(self["time"].reshape(self.shape)[:, 0])
+        apart = float(np.median(steps[steps > 0])) if (steps > 0).any() else _EXPOSURE_S
+        return shortened(super()._corners, min(1, _EXPOSURE_S / apart))

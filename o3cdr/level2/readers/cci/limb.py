@@ -21,7 +21,7 @@ class CciLimb(Orbit):
         "longitude": Field("longitude", unit="degree"),
         "pressure": Field("air_pressure", "pressure"),
         "altitude": Field("altitude"),
-        "temperature": Field("air_temperature", "temperature"),
+        "temperature": Field("air_temperature", "temperature", "temperature_ecmwf"),
         "number_density": Field(*_OZONE),
         "number_density_uncertainty": Field(*(f"{path}_standard_error" for path in _OZONE)),
     }

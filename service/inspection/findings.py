@@ -1,25 +1,33 @@
-"""Say what files are, and whether they can be used."""
+"""What `inspect` finds in each file."""
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from o3cdr.batches import batched_steps
-from o3cdr.errors import InputError, O3cdrError, StoreError, UnknownFormatError, listed
+from o3cdr.errors import (
+    CompanionError,
+    InputError,
+    O3cdrError,
+    StoreError,
+    UnknownFormatError,
+    listed,
+)
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.files.sources import Source
 from o3cdr.ground.observations import Flight
 from o3cdr.ground.reading import TITLES as GROUND_TITLES
 from o3cdr.ground.reading import read_ground
 from o3cdr.ground.screening import screen, screen_total
+from o3cdr.level2.checks.single import check_orbit, contradiction
 from o3cdr.level2.contents import Selection, contents, variables
 from o3cdr.level2.formats import open_orbit, readers
 from o3cdr.level2.granules import Granule
-from o3cdr.level2.mapping import VariableMapping
+from o3cdr.level2.options import ReadingOptions
 from o3cdr.level2.orbit import SEE_FORMATS, Orbit
 from o3cdr.level2.pixels import select
 from o3cdr.level2.readers.mapped import Mapped
@@ -29,7 +37,8 @@ from o3cdr.records.names import TITLES
 from o3cdr.records.pieces import ROLES, Place
 from o3cdr.records.record import Record
 from o3cdr.records.survey import survey_piece
-from o3cdr.results import note
+from o3cdr.records.weather import TROPOPAUSE, WINDS, survey_weather
+from o3cdr.results import note, some
 from o3cdr.store.folder import Folder
 from o3cdr.store.root import unreadable
 from o3cdr.store.schema import QUANTITIES
@@ -38,24 +47,28 @@ from o3cdr.store.spares import ALIGNMENT, Spares
 _VALUES_AT_ONCE = 1 << 20
 
 
-def inspect(paths: Locations, mapping: VariableMapping | None = None) -> Iterator[dict[str, Any]]:
+def inspect(paths: Locations, options: ReadingOptions | None = None) -> Iterator[dict[str, Any]]:
     """For each file or store: `path`, `format`, `status`, `reason`, and what else is known.
 
     The status is `ok`, `rejected` if screening leaves nothing, or `unreadable`.
     """
-    found = discover(paths)
+    found, options = discover(paths), options or ReadingOptions()
     for fault in found.faults:
         yield _finding(fault.path, None, "unreadable", fault.cause)
     for url in found.stores:
         yield _store(url)
     for source in found.files.values():
         try:
-            yield _file(source, mapping)
+            yield _file(source, options)
         except InputError as error:
-            if found.is_companion(error):
+            if isinstance(error, CompanionError):
+                note([], str(error))
+            elif found.is_companion(error):
                 note([], f"passed over, as not data: {source.name}")
             else:
                 yield _finding(source.name, None, "unreadable", error.cause)
+    for text in found.passed_over([], "data"):
+        note([], text)
 
 
 def formats() -> Iterator[dict[str, Any]]:
@@ -68,15 +81,21 @@ def formats() -> Iterator[dict[str, Any]]:
             "variables": {name: list(field.paths) for name, field in reader.fields.items()},
             "screening": [str(criterion) for criterion in by_name(reader.criteria).values()],
         }
-    for name, title in (TITLES | GROUND_TITLES).items():
+    for name, title in (
+        TITLES | {"weather": "winds and tropopauses, in CF files"} | GROUND_TITLES
+    ).items():
         yield {"format": name, "title": title, "variables": {}, "screening": []}
 
 
-def _file(source: Source, mapping: VariableMapping | None) -> dict[str, Any]:
-    """An orbit, a gridded record or a ground file. A fault is told by the reader that knew it."""
-    for attempt in (partial(_orbit, mapping), lambda source: _record(source, source.name), _ground):
-        with suppress(UnknownFormatError):
+def _file(source: Source, options: ReadingOptions) -> dict[str, Any]:
+    """An orbit, a record, weather or ground data. A fault is told by the reader that knew it."""
+    for attempt in (partial(_orbit, options), partial(_record, source.name), _weather, _ground):
+        try:
             return attempt(source)
+        except CompanionError:
+            raise
+        except UnknownFormatError:
+            continue
     raise UnknownFormatError(f"is of no known format. {SEE_FORMATS}", source.name)
 
 
@@ -92,7 +111,7 @@ def _ground(source: Source) -> dict[str, Any]:
     if measured := file.profiles or file.totals:
         site = measured[0].site
         found |= {
-            "station": site.name,
+            "station": some(dict.fromkeys(each.site.name for each in measured)),
             "time": iso(measured[0].time),
             "latitude": site.latitude,
             "longitude": site.longitude,
@@ -111,7 +130,7 @@ def _ground(source: Source) -> dict[str, Any]:
     }
 
 
-def _record(place: Place, name: str) -> dict[str, Any]:
+def _record(name: str, place: Place) -> dict[str, Any]:
     piece = survey_piece(place, name, anomalies=True)
     try:
         record = Record.of(piece.sensor, [piece])
@@ -136,6 +155,20 @@ def _record(place: Place, name: str) -> dict[str, Any]:
         "sizes": dict(zip(ROLES, (len(record.steps), *record.layout.shape), strict=True)),
         "values": count,
         "mean": f"{total / count:.6g} {unit}" if count else None,
+        "notes": list(piece.notes),
+    }
+
+
+def _weather(source: Source) -> dict[str, Any]:
+    wanted = WINDS | TROPOPAUSE
+    pieces = survey_weather(source, source.name, wanted)
+    piece = next(iter(pieces.values()))
+    return _finding(source.name, "weather", "ok", None) | {
+        "start": iso(min(piece.times)),
+        "end": iso(max(piece.times)),
+        "variables": [wanted[field].standard_name for field in pieces],
+        "sizes": dict(zip(ROLES, (len(piece.times), *piece.layout.shape), strict=True)),
+        "notes": list(piece.notes),
     }
 
 
@@ -143,17 +176,19 @@ def _finding(path: str, kind: str | None, status: str, reason: str | None) -> di
     return {"path": path, "format": kind, "status": status, "reason": reason}
 
 
-def _orbit(mapping: VariableMapping | None, source: Source) -> dict[str, Any]:
-    with open_orbit(source, mapping) as orbit:
+def _orbit(options: ReadingOptions, source: Source) -> dict[str, Any]:
+    with open_orbit(source, options.mapping) as orbit:
         held = contents(orbit, None)
         granule = Granule.of(source, orbit, 1)
         axis = held.axes[0] if held.axes else None
         pixels = select(orbit, Selection(held.variable, axis, {}), held.has_corners)
-        offered = variables(orbit)
+        offered, checks = variables(orbit), check_orbit(orbit)
     rejected = {rule: count for rule, count in pixels.rejected.items() if count}
     verdict = (
         ("ok", None) if pixels.count else ("rejected", f"no pixel passes {', '.join(rejected)}")
     )
+    if cause := contradiction(checks, options.ignore_checks):
+        verdict = "unreadable", cause
     return _finding(source.name, granule.format, *verdict) | {
         "sensor": granule.origin.sensor,
         "simulated": granule.origin.simulated,
@@ -166,6 +201,7 @@ def _orbit(mapping: VariableMapping | None, source: Source) -> dict[str, Any]:
         "pixels_kept": pixels.count,
         "pixels_rejected": rejected,
         "notes": list(dict.fromkeys(pixels.notes)),
+        "checks": {name: asdict(outcome) for name, outcome in checks.items()},
     }
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from o3cdr.arrays import Floats
 
 # In the store's units. Columns end near 1,100 DU. Noise may make the other quantities negative.
-_LIMITS = {
+LIMITS = {
     "column": (0, 0.5),
     "tropospheric-column": (-0.02, 0.5),
     "partial-column": (-0.02, 0.5),
@@ -17,7 +17,7 @@ _LIMITS = {
 
 def without_impossible(values: Floats, variable: str) -> tuple[Floats, int]:
     """The values with those made NaN, and how many they were."""
-    low, high = _LIMITS[variable]
+    low, high = LIMITS[variable]
     impossible = (values <= low) | (values > high)
     count = int(np.count_nonzero(impossible))
     return np.where(impossible, np.nan, values) if count else values, count

@@ -1,0 +1,62 @@
+"""Daily total columns, as WOUDC's data search exports them: a row an instrument and day."""
+
+import re
+
+import numpy as np
+
+from o3cdr.errors import InputError
+from o3cdr.files.values import midnights, number, seconds_of_day
+from o3cdr.ground.observations import GroundFile, Site, Total
+from o3cdr.ground.readers._extcsv import Table
+from o3cdr.ground.readers.woudc import local_noon, station_number, view_of
+from o3cdr.physics.times import DAY, HOUR
+
+_NAMES = re.compile(r"(?im)^.*daily[ _]?columno3.*$")
+_NEEDED = ("x", "y", "daily_date", "daily_columno3")
+
+
+def recognises(text: str) -> bool:
+    return bool(_NAMES.search(text, 0, 20_000))
+
+
+def read(text: str, name: str) -> GroundFile:
+    """`observation_date` is not read: it is the first of the month."""
+    found, names = GroundFile("woudc-search"), _NAMES.search(text)
+    assert names
+    table = Table.at("the table", text, names.start(), max(",;\t|", key=names[0].count))
+    if lacking := [each for each in _NEEDED if each.replace("_", "") not in table.names]:
+        raise InputError(f"is a table of WOUDC's data search, but has no column {lacking[0]}")
+    numbers = table.numbers(["x", "y", "dailycolumno3"], [])
+    rows = np.flatnonzero(np.isfinite(numbers["dailycolumno3"])).tolist()
+
+    def column(*names: str) -> list[str]:
+        """Older exports speak of platforms."""
+        texts = table.texts(next((each for each in names if each in table.names), ""))
+        return [texts[row] for row in rows]
+
+    days = midnights(column("dailydate"), "daily_date", name, found.notes)
+    texts = [column("stationname", "platformname"), column("stationid", "platformid")]
+    texts += map(column, ("instrumentname", "dailyobscode", "dailyutcmean"))
+    for row, day, (station, identity, instrument, code, clock) in zip(
+        rows, days, zip(*texts, strict=True), strict=True
+    ):
+        line = f"line {table.rows[row][0]}"
+        try:
+            site = Site(
+                station, numbers["y"][row], numbers["x"][row], number=station_number(identity)
+            )
+        except InputError as error:
+            raise InputError(f"{line} {error.cause}") from None
+        time = _at_hour(local_noon(day, site), clock, f"{line}, daily_utc_mean")
+        found.totals.append(
+            Total(site, time, numbers["dailycolumno3"][row], instrument, view_of(code))
+        )
+    return found
+
+
+def _at_hour(noon: float, clock: str, what: str) -> float:
+    """The date is the station's and the hour is UTC, so far from Greenwich the day may differ."""
+    seconds = seconds_of_day(clock, what) if ":" in clock else HOUR * number(clock, what, True)
+    if not (seconds and -DAY <= seconds <= 2 * DAY):  # 0 stands for none, too
+        return noon
+    return noon + (seconds - noon + DAY / 2) % DAY - DAY / 2

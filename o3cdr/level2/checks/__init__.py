@@ -1,0 +1,1 @@
+"""Files are redundant, so each can show whether its reader understands it."""

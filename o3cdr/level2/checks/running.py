@@ -1,0 +1,73 @@
+"""Make the checks: all on one file, and on the first file of each kind in a run."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
+
+from o3cdr.cluster.tasks import map_files
+from o3cdr.context import Context
+from o3cdr.errors import InputError
+from o3cdr.files.sources import Source
+from o3cdr.level2.checks.outcomes import CheckOutcome
+from o3cdr.level2.checks.single import check_orbit, contradiction
+from o3cdr.level2.contents import Contents
+from o3cdr.level2.formats import open_orbit
+from o3cdr.level2.granules import Granule
+from o3cdr.level2.mapping import VariableMapping
+from o3cdr.level2.options import OrbitOptions
+
+
+def refuted(context: Context[OrbitOptions], files: Mapping[Granule, Contents]) -> list[InputError]:
+    """The faults of the files that contradict themselves.
+
+    One that passes vouches for its kind and version. If one fails, all of them are checked.
+    """
+    kinds: dict[object, list[Source]] = defaultdict(list)
+    for granule, contents in sorted(files.items(), key=lambda pair: pair[0].name):
+        origin = granule.origin
+        kind = granule.format, origin.sensor, origin.version, origin.near_real_time
+        kinds[kind, contents.variable, contents.has_kernels].append(granule.source)
+    options, faults = context.options, list[InputError]()
+    waiting = [(sources[:1], sources[1:]) for sources in kinds.values()]
+    while waiting:
+        now = [source for batch, _ in waiting for source in batch]
+        outcomes = map_files(context.client, partial(_check, options.mapping), now, "check")
+        later = []
+        for batch, rest in waiting:
+            own = {source.name: outcomes[source.name] for source in batch}
+            found = list(_faults(own, options.ignore_checks, context.note))
+            faults += found
+            if rest and (found or not any(map(_vouches, own.values()))):
+                size = (
+                    len(rest)
+                    if any(isinstance(own[f.path], dict) for f in found)
+                    else 2 * len(batch)
+                )
+                later.append((rest[:size], rest[size:]))
+        waiting = later
+    return faults
+
+
+def _check(mapping: VariableMapping | None, source: Source) -> dict[str, CheckOutcome]:
+    with open_orbit(source, mapping) as orbit:
+        return check_orbit(orbit)
+
+
+def _vouches(outcomes: dict[str, CheckOutcome] | InputError) -> bool:
+    return isinstance(outcomes, dict) and outcomes["range"].result != "not possible"
+
+
+def _faults(
+    files: Mapping[str, dict[str, CheckOutcome] | InputError],
+    ignored: Collection[str],
+    note: Callable[[str], None],
+) -> Iterable[InputError]:
+    for name, outcomes in files.items():
+        if isinstance(outcomes, InputError):
+            yield outcomes
+        elif cause := contradiction(outcomes, ignored):
+            yield InputError(cause, name)
+        else:
+            for check, outcome in outcomes.items():
+                if outcome.result == "failed":
+                    note(f"{name} is used although it fails the check '{check}': {outcome.detail}")

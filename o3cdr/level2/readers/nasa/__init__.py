@@ -1,0 +1,1 @@
+"""NASA's SBUV, OMPS and SAGE II."""

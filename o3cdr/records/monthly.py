@@ -1,0 +1,132 @@
+"""A daily or sub-daily record, read as if it held monthly means."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from o3cdr.arrays import Floats, positive
+from o3cdr.errors import O3cdrError
+from o3cdr.physics.plausibility import without_impossible
+from o3cdr.physics.times import DAY, month_name, period_time
+from o3cdr.records.record import Reader, Record, Step
+from o3cdr.results import some
+
+_VALUES_A_READ = 1 << 20
+_AVERAGED = ("air_temperature", "air_pressure", "air_altitude", "effective_time")
+_FEW_DAYS = 7
+
+
+def as_monthly(record: Record, note: Callable[[str], None]) -> Record:
+    """A month of which a store has lost a day is left out."""
+    if record.period == "month":
+        return record
+    if record.period == "moment" and record.pieces[0].inventory:
+        raise O3cdrError(
+            f"{record.pieces[0].name} is sub-daily. Give the analysis's own means: STORE/monthly."
+        )
+    days = record.without({period[:7] for p in record.pieces for period, _ in p.lost.values()})
+    counts = Counter(month_name(day * DAY) for day in {time // DAY for time in days.times})
+    note(f"{record.sensor} is {'' if record.period == 'day' else 'sub-'}daily: averaged to months")
+    if thin := sorted(month for month, count in counts.items() if count < _FEW_DAYS):
+        note(f"{record.sensor} has fewer than {_FEW_DAYS} days of these months: {some(thin)}")
+    return MonthlyMeans.over(days)
+
+
+@dataclass(frozen=True)
+class MonthlyMeans(Record):
+    days: Record
+
+    @classmethod
+    def over(cls, days: Record) -> Self:
+        firsts = {_month(step.time): step for step in reversed(days.steps)}
+        steps = tuple(firsts[month]._replace(time=month) for month in sorted(firsts))
+        return cls(days.sensor, "month", days.pieces, steps, days)
+
+    def has(self, name: str) -> bool:
+        return name == "ozone_sem" or self.days.has(name)
+
+    def only(self, wanted: Iterable[float]) -> Self:
+        months = set(wanted)
+        return self.over(self.days.only(time for time in self.days.times if _month(time) in months))
+
+    def files_of(self, time: float) -> list[str]:
+        return [piece.name for piece in self.only([time]).pieces] if time in self.times else []
+
+    @contextmanager
+    def reader(
+        self, steps: Sequence[Step], rows: slice = slice(None), columns: slice = slice(None)
+    ) -> Iterator[Reader]:
+        yield MonthReader(self, {}, steps, rows, columns)
+
+
+@dataclass(frozen=True)
+class MonthReader(Reader):
+    record: MonthlyMeans
+
+    def __getitem__(self, name: str) -> Floats:
+        months = [month.get(name, np.nan * month["ozone"]) for month in self._months]
+        return np.array(months, np.float64 if name == "effective_time" else np.float32)
+
+    @cached_property
+    def _months(self) -> list[dict[str, Floats]]:
+        return [self._month(self.record.only([step.time]).days) for step in self.steps]
+
+    def _month(self, days: Record) -> dict[str, Floats]:
+        sums: dict[str, Floats] = defaultdict(lambda: np.zeros(()))
+        for batch in days.in_batches(_VALUES_A_READ):
+            with batch.reader(batch.steps, self.rows, self.columns) as reader:
+                for name, terms in _terms(reader).items():
+                    for term in terms:  # one by one, so that rounding is the same in any batches
+                        sums[name] = sums[name] + term
+        window = days.pieces[0].window_days
+        covered = {time // DAY + k for time in days.times for k in range(window)}
+        return _means(sums, repeats=window * len(days.steps) / len(covered))
+
+
+def _month(time: float) -> float:
+    return float(period_time(month_name(time)))
+
+
+def _terms(reader: Reader) -> dict[str, Floats]:
+    """What each step adds to the sums. A gridded day counts as its pixels, others once."""
+    record = reader.record
+    x = without_impossible(reader["ozone"], record.layout.variable)[0].astype(np.float64)
+    count, weight = reader["observation_count"], np.ones_like(x)
+    if record.pieces[0].inverse_variance:
+        weight = reader["ozone_uncertainty_knmi"].astype(np.float64) ** -2
+    elif record.has("ozone_std"):
+        weight = np.where(count > 0, count, weight)
+    std, sem = (reader[name].astype(np.float64) for name in ("ozone_std", "ozone_sem"))
+    pixels = np.where(std * sem > 0, (std / positive(sem)) ** 2, 1)
+    within = np.where(pixels > 1, std**2 * (pixels - 1) / pixels, 0)
+    terms = {
+        "weight": weight,
+        "ozone": weight * x,
+        "squares": weight * (x * x + within),
+        "weight squared": weight**2 / pixels,
+        "variance": (weight * reader["ozone_uncertainty"]) ** 2,
+        "observation_count": count,
+        **{name: weight * reader[name] for name in _AVERAGED if record.has(name)},
+    }
+    return {name: np.where(np.isfinite(x * weight), term, 0) for name, term in terms.items()}
+
+
+def _means(sums: dict[str, Floats], repeats: float) -> dict[str, Floats]:
+    """Steps that overlap, or share a day, do not lower the errors: each counts 1 / `repeats`."""
+    weight = positive(sums["weight"])
+    means = {name: sums[name] / weight for name in ("ozone", *_AVERAGED) if name in sums}
+    effective = weight**2 / positive(sums["weight squared"]) / repeats
+    variance = np.maximum(sums["squares"] / weight - means["ozone"] ** 2, 0)
+    sem = np.sqrt(variance / np.where(effective > 1 + 1e-6, effective - 1, np.nan))
+    return means | {
+        "ozone_uncertainty": np.sqrt(repeats * sums["variance"]) / weight,
+        "ozone_uncertainty_knmi": weight**-0.5,
+        "ozone_sem": sem,
+        "ozone_std": sem * np.sqrt(effective),
+        "observation_count": sums["observation_count"],
+    }

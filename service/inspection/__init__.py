@@ -1,0 +1,1 @@
+"""Say what files are, and whether they can be used."""
