@@ -21,7 +21,7 @@ from o3cdr.errors import UsageError
 Quantity = Literal["column", "partial-column", "vmr", "number-density"]
 OF_THE_CLUSTER = {"workers", "scheduler", "patience"}  # options that no result depends on
 NO_END = "9999-12"
-_LEVEL = re.compile(r"(.*?)\s*(hpa|km)", re.IGNORECASE)
+_LEVEL = re.compile(r"(.*?\d)\s*([a-z]+)", re.IGNORECASE)
 _AXES = {"hpa": "pressure", "km": "altitude"}
 MONTH = r"^\d{4}-(0[1-9]|1[0-2])$"
 
@@ -170,9 +170,9 @@ def _with_unit(value: Any, validate: Callable[[Any], tuple[float, ...]]) -> tupl
         return validate(value)
     matches = [_LEVEL.fullmatch(part) if isinstance(part, str) else None for part in parts]
     numbers = validate([m[1] if m else part for m, part in zip(matches, parts, strict=True)])
-    names = {_AXES[match[2].lower()] for match in matches if match}
-    if len(names) > 1:
-        raise ValueError("give either hPa or km, not both")
+    names = {_AXES.get(match[2].lower()) for match in matches if match}
+    if len(names) > 1 or None in names:
+        raise ValueError("give either hPa or km")
     return PlacedLevels.on(names.pop(), numbers) if names else numbers
 
 

@@ -10,7 +10,7 @@ from o3cdr.colocation.neighbours import usual_radius_km
 from o3cdr.colocation.overpasses import ColocationRules
 from o3cdr.colocation.profiles import Comparison
 from o3cdr.context import Context
-from o3cdr.errors import InputError, UnknownFormatError, UsageError
+from o3cdr.errors import CompanionError, InputError, UnknownFormatError, UsageError
 from o3cdr.files.named import NamedInput
 from o3cdr.ground.measurements import GroundQuantity
 from o3cdr.level2.checks.running import refuted
@@ -61,7 +61,8 @@ def find_orbits(
             faults |= {f.path: f for f in bad if not isinstance(f, UnknownFormatError)}
             continue
         context.reject(*(f for f in (*listing.faults, *bad) if not listing.is_companion(f)))
-        companions = [fault.path for fault in bad if listing.is_companion(fault)]
+        unread = (fault for fault in bad if not isinstance(fault, CompanionError))
+        companions = [fault.path for fault in unread if listing.is_companion(fault)]
         context.note(*listing.passed_over([*listing.stores, *companions], "Level-2 data"))
         folder = "" if listing.named.issuperset(listing.files) else str(one.given)
         _join(groups, files, one.name, folder)

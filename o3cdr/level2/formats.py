@@ -59,4 +59,6 @@ def open_orbit(source: Source, mapping: VariableMapping | None = None) -> Iterat
         if missing := [name for name in orbit.required() if not orbit.has(name)]:
             paths = ", ".join(reader.fields[name].paths[0] for name in missing)
             raise InputError(f"is a file of {reader.title}, but lacks the variables {paths}")
+        if orbit.size == 0:
+            raise InputError("holds no pixels")
         yield orbit

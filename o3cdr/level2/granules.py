@@ -34,8 +34,6 @@ class Granule:
 
     @classmethod
     def of(cls, source: Source, orbit: Orbit, levels: int) -> Self:
-        if orbit.size == 0:
-            raise InputError("holds no pixels")
         time = orbit["time"]
         time = time[np.append(True, time[1:] != time[:-1])]  # a scan's pixels share theirs
         time = time[(time >= times.EARLIEST) & (time < times.LATEST)]

@@ -6,6 +6,8 @@ import numpy as np
 
 from o3cdr.arrays import Floats, positive
 
+LEANING = 1.3  # a factor that suggests one way, but is too small to refuse the other
+
 
 class Misfits(NamedTuple):
     """Of the kernels as they are read, and of their transposes. The smaller is the better."""

@@ -42,7 +42,8 @@ _LEAPS = np.array(_LEAP_DAYS.split(), "datetime64[s]").astype(np.float64)
 
 def parse_date(text: str) -> float:
     """Seconds since 1970 of a date as CF writes it, or as 20200301T120000Z."""
-    spelt = _PACKED_CLOCK.sub(r"\1:\2:\3", _PACKED_DATE.sub(r"\1-\2-\3", text.strip()))
+    spelt = re.sub(r"^(\d{8})(\d{6})$", r"\1T\2", text.strip())
+    spelt = _PACKED_CLOCK.sub(r"\1:\2:\3", _PACKED_DATE.sub(r"\1-\2-\3", spelt))
     match = _DATE.fullmatch(spelt)
     if not match:
         raise InputError(f"'{text}' is not a date of the form 2020-03-01")

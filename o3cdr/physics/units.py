@@ -43,7 +43,8 @@ _SPELLINGS = {
 }
 _WORDS = {word: unit for words, unit in _SPELLINGS.items() for word in words.split()}
 _ANGLE = re.compile(r"\b(deg(rees?)?|rad(ians?)?)\b", re.IGNORECASE)
-_MASS_RATIO = re.compile(r"(\b[kmun]?g\b.*){2}|\bpp[mb]m\b", re.IGNORECASE)
+_MASS = r"(?<![a-z])(kilo|milli|micro|nano|pico|[kmunpµμ])?g(ram(me)?s?)?(?![a-z])"
+_MASS_RATIO = re.compile(rf"({_MASS}.*){{2}}|\bpp[mb]m\b", re.IGNORECASE)
 _LONGEST = 100
 
 
@@ -94,9 +95,10 @@ def relative_scale(unit: str) -> float | None:
 
 
 def _for_udunits(unit: str) -> str:
-    text = re.sub(r"(?i)dobson[ _]?units?|d\.u\.?", "du", unit.strip())
+    text = re.sub(r"(?i)dobson[ _]?units?|d\.u\.?|m[ -]?atm[ -]?cm", "du", unit.strip())
     text = re.sub(r"(?i)(deg(?:rees?)?)[ _]?(?:north|east|n|e)$", r"\1", text)
     text = re.sub(r"(?i)\b(pp[mb])m\b", r"\1", re.sub(r"(?i)\batm[ -]?cm\b", "1000 du", text))
+    text = re.sub(r"(?i)^v/v$", "1", re.sub(r"(?i)(?<=[a-z])\.(?=\s|/|$)| dry( air)?$", "", text))
     text = re.sub(r"^ms(?=\W*-1$)", "m s", text)  # a wind's unit, not a millisecond
     text = re.sub(r"\s*(/|\*+)\s*", r"\1", text)
 

@@ -21,13 +21,14 @@ from o3cdr.records.levels import (
 from o3cdr.records.ordering import in_order
 
 _ROLES = {
-    "time": re.compile(r"time|.* since .*"),
+    "time": re.compile(r"time|date|.* since .*|(day|month) as %y.*"),
     "latitude": re.compile(r"lat(itude)?(s|_cent\w+)?|degrees?[ _]?n(orth)?"),
     "longitude": re.compile(r"lon(gitude)?(s|_cent\w+)?|degrees?[ _]?e(ast)?"),
 }
 _COEFFICIENT = re.compile(r"ap?(_bnds)?|hya[mi]|ak")  # in Pa, and yet no pressure
 _ZONAL_MEAN = re.compile(r"\blon(gitude)?: (\w+: )*(mean|average)")
 _LEAST_SECTOR = 10  # degrees; a zonal mean's bounds may be those of one of the cells averaged
+_OF_THE_FIELD = ("time", "air_pressure", "altitude")  # unlike a forecast's start, or P0
 _VERSIONS = "expver"  # ERA5 and its preliminary months, of which one is missing at any time
 
 
@@ -44,6 +45,7 @@ class Coordinates:
                 self._along.setdefault(file.dimensions(each)[0], []).append(each)
         for dimension, paths in self._along.items():
             paths.sort(key=lambda path: path.rpartition("/")[2] != dimension)
+            paths.sort(key=lambda path: not file.text(path, "formula_terms"))
         self.paths: dict[str, str] = {}  # by role
         self.roles: dict[str, str] = {}  # by dimension
         self.sizes: dict[str, int] = {}  # by role
@@ -60,7 +62,9 @@ class Coordinates:
             self.roles[dimension], self.sizes[role] = role, size
             if path:
                 self.paths[role] = path
-        for path in (*(file.text(variable, "coordinates") or "").split(), "time"):
+        scalars = [*(file.text(variable, "coordinates") or "").split(), "time"]
+        scalars.sort(key=lambda path: file.text(path, "standard_name") not in _OF_THE_FIELD)
+        for path in scalars:
             if file.shape(path) in ((), (1,)) and (role := self._role([path])[0]):
                 self.paths.setdefault(role, path)
         if "latitude" not in self.paths:
@@ -101,8 +105,11 @@ class Coordinates:
             name, points = self._vertical(edges, edges)
             return fixed_levels(name, layer_bounds(points))
         if path is None:
+            axis = next((name for name, role in self.roles.items() if role == "level"), "")
             raise InputError(
-                "has levels, but no coordinate for them with units of pressure or height"
+                f"has the axis {axis}, but no coordinate for it with units of pressure or height"
+                if axis
+                else "has no levels, and no coordinate with units of pressure or height"
             )
         return fixed_levels(*self._vertical(path, bounds if layered and bounds else path))
 

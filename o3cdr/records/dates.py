@@ -18,22 +18,34 @@ _FIRST_S, _LAST_S = times.parse_date("1700-01-01"), times.parse_date("2251-01-01
 _LONGEST_STEP_S = 32 * times.DAY
 
 
-def read_times(file: Container, path: str | None, name: str) -> tuple[Floats, str | None]:
+def read_times(
+    file: Container, path: str | None, name: str, notes: list[str]
+) -> tuple[Floats, str | None]:
     """Seconds since 1970 of each step, and `month`, `day` or `moment` if the file says."""
     period = file.text("", "period") or file.text("", "o3cdr_period")
     period = period or {"P1M": "month", "P1D": "day"}.get(
         file.text("", "time_coverage_duration") or ""
     )
+    name, frequency = name.rsplit("/", 1)[-1], file.text("", "frequency") or ""
+    if frequency.startswith(("yr", "dec")):
+        raise InputError(f"holds means over more than a month: its frequency is {frequency}")
     if path is None:
         return np.array([_stated_start(file, name)]), period
     unit, calendar = file.text(path, "units"), file.text(path, "calendar") or "standard"
+    if path == "date" and "since" not in (unit or ""):  # as the Climate Data Store has months
+        unit = "day as %Y%m%d"
     if unit is None:
         raise InputError(f"{path} has no units attribute")
-    if "since" not in unit.lower():
+    if "since" not in unit.lower() and " as %" not in unit:
         unit += f" since {times.iso(_stated_start(file, name))}"
     seconds = _decode(file.read(path).ravel(), unit, calendar)
     bounds = file.text(path, "bounds") or f"{path}_bounds"
-    if file.shape(bounds) == (len(seconds), 2):
+    if file.shape(bounds) is None and file.text(path, "bounds") and _begin_months(seconds):
+        notes.append(
+            f"it lacks its {bounds}, so each time is taken as its month's start. If it is the "
+            "month's end, as in CESM, the record is a month late."
+        )
+    if file.shape(bounds) in ((len(seconds), 2), (2 * len(seconds),)):
         edges = file.read(bounds).ravel()
         own = file.text(bounds, "units") or unit, file.text(bounds, "calendar") or calendar
         start, end = _decode(edges, *own).reshape(-1, 2).T
@@ -47,7 +59,8 @@ def read_times(file: Container, path: str | None, name: str) -> tuple[Floats, st
         raise InputError("has no time steps")
     if not _FIRST_S < seconds.min() <= seconds.max() < _LAST_S:
         raise InputError("has dates outside the years 1700 to 2250, which cannot be stored")
-    period = period or _FREQUENCIES.get(file.text("", "frequency") or "")
+    if len(seconds) == 1:  # otherwise the spacing tells, and averaging leaves this outdated
+        period = period or _FREQUENCIES.get(frequency)
     is_daily = period == "day" or (np.diff(seconds) < 20 * times.DAY).any()
     if is_daily and calendar.lower() in _LONG_FEBRUARY:  # whose days are not ours
         return seconds, "moment"
@@ -60,10 +73,18 @@ def mean_of_listed_days(file: Container) -> float:
     return float(np.mean([times.parse_date("-".join(day) + " 12") for day in days] or [np.nan]))
 
 
+def _begin_months(seconds: Floats) -> bool:
+    return bool((times.month_of(seconds) != times.month_of(seconds - 1)).all())
+
+
 def _decode(values: Floats, unit: str, calendar: str) -> Floats:
     values = values.astype(np.float64)
     if not np.isfinite(values).all():
         raise InputError("has a time that is missing")
+    if " as %" in unit:  # CDO's absolute times
+        days = values // 1 * 100 + 1 if unit.startswith("month") else values
+        midnights = np.array([times.parse_date(f"{day:08.0f}") for day in days // 1])
+        return np.asarray(midnights + np.round(days % 1 * times.DAY))
     step, epoch = re.split(r"\s+since\s+", unit.strip(), maxsplit=1, flags=re.IGNORECASE)
     if step.lower().rstrip("s") in ("month", "year"):
         # Calendar months, whatever UDUNITS says; a date within the month is all that they give.

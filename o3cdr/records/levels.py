@@ -85,10 +85,10 @@ def model_levels(file: Container, path: str, layered: bool, notes: list[str]) ->
     owner = (file.text(path, "bounds") or "") if layered else path
     terms = dict(re.findall(r"(\w+): *(\S+)", (owner and file.text(owner, "formula_terms")) or ""))
     surface = terms.pop("ps", None) or terms.pop("orog", "")
-    lacking = [each for each in terms.values() if file.shape(each) is None]
+    lacking = [each for each in (*terms.values(), surface) if each and file.shape(each) is None]
     if lacking or not terms:
         if (name := axis_name(file, path)) and not layered:
-            notes.append(f"its levels lack the terms of their formula, so {path} is taken as fixed")
+            notes.append(f"it lacks terms of its levels' formula, so {path} is taken as fixed")
             return fixed_levels(name, np.atleast_1d(_term(file, path, AXIS_UNITS[name])))
         what = f"lacks {', '.join(lacking)}" if lacking else "has no formula_terms"
         raise InputError(

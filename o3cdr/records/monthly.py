@@ -24,6 +24,13 @@ _FEW_DAYS = 7
 def as_monthly(record: Record, note: Callable[[str], None]) -> Record:
     """A month of which a store has lost a day is left out."""
     if record.period == "month":
+        if len(record.steps) == 1 and (record.pieces[0].format, record.pieces[0].period) == (
+            "cf",
+            None,
+        ):
+            note(
+                f"{record.sensor} has one step, of no stated length: it is taken as a month's mean"
+            )
         return record
     if record.period == "moment" and record.pieces[0].inventory:
         raise O3cdrError(
@@ -31,7 +38,7 @@ def as_monthly(record: Record, note: Callable[[str], None]) -> Record:
         )
     days = record.without({period[:7] for p in record.pieces for period, _ in p.lost.values()})
     counts = Counter(month_name(day * DAY) for day in {time // DAY for time in days.times})
-    note(f"{record.sensor} is {'' if record.period == 'day' else 'sub-'}daily: averaged to months")
+    note(f"{record.sensor} has steps shorter than a month, which are averaged to months")
     if thin := sorted(month for month, count in counts.items() if count < _FEW_DAYS):
         note(f"{record.sensor} has fewer than {_FEW_DAYS} days of these months: {some(thin)}")
     return MonthlyMeans.over(days)

@@ -33,4 +33,5 @@ def sensor_of(file: Container, file_format: str, name: str) -> str:
                     return "GTO-ECV"
                 return _RECORD_NAMES.get(match["name"], match["name"]) + night
     stem = re.sub(r"[-_.]?\d{4}[-_\d]*", "", basename.rsplit(".", 1)[0]).strip("-_.")
+    stem = re.sub(r"^MERRA2_\d{3}", "MERRA2", stem)  # its streams are one record
     return file.text("", "sensor") or stem or folder or "unknown"

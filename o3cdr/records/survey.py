@@ -2,9 +2,9 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 from typing import TYPE_CHECKING
 
 from o3cdr.errors import InputError, StoreError, UnknownFormatError
@@ -26,6 +26,7 @@ from o3cdr.store.schema import FORMAT_KEY, QUANTITIES, STATIONS, TOPS
 if TYPE_CHECKING:
     from o3cdr.store.checked import Inventory
 
+_NO_MEAN = re.compile(r": *(standard_deviation|variance|m(in|ax)imum|range)")
 NOT_A_RECORD = "holds no ozone variable by a name or standard name that is known"
 
 
@@ -40,10 +41,11 @@ def survey_piece(
         inventory = _inventory(place) if isinstance(place, str) else None
     with opened(place, name) as file:
         _check_store(file, name, inventory)
-        chosen, found = _choose(file, variable, anomalies)
+        notes: list[str] = []
+        chosen, found = _choose(file, variable, anomalies, notes)
         is_column = found in ("column", "tropospheric-column")
         coordinates = Coordinates(file, chosen.ozone, has_levels=not is_column)
-        seconds, period = read_times(file, coordinates.paths.get("time"), name.rsplit("/", 1)[-1])
+        seconds, period = read_times(file, coordinates.paths.get("time"), name, notes)
         if len(seconds) != coordinates.sizes.get("time", 1):
             raise InputError("has time steps, but no time coordinate for them")
         levels = None
@@ -77,15 +79,21 @@ def survey_piece(
             ),
             inventory,
             int(file.text("", "window_days") or 1),
-            tuple(coordinates.notes),
+            (*notes, *coordinates.notes),
         )
 
 
-def _choose(file: Container, variable: str | None, anomalies: bool) -> tuple[names.Names, str]:
+def _choose(
+    file: Container, variable: str | None, anomalies: bool, notes: list[str]
+) -> tuple[names.Names, str]:
     """The variable to read, and its quantity."""
     absolute = (each for each in _candidates(file) if not is_anomaly(file, each.ozone))
     if offered := [(each, _variable(file, each)) for each in absolute]:
-        return next((pair for pair in offered if pair[1] == variable), offered[0])
+        chosen, found = next((pair for pair in offered if pair[1] == variable), offered[0])
+        rivals = [each.ozone for each, own in offered if own == found and each != chosen]
+        if rivals and chosen.format == "cf":
+            notes.append(f"its ozone is taken to be {chosen.ozone}, and not {', '.join(rivals)}")
+        return chosen, found
     if (path := find_anomaly(file)) is None:
         raise UnknownFormatError(
             f"{NOT_A_RECORD}. Run `o3cdr inspect --formats` for what can be read."
@@ -137,8 +145,12 @@ def _candidates(file: Container) -> Iterator[names.Names]:
     named = [path for path in file.variables() if _standard_name(file, path) in names.STANDARD]
     ours = {quantity.standard_name for quantity in QUANTITIES.values()}
     named.sort(key=lambda path: _standard_name(file, path) not in ours)
-    for path in named or filter(partial(_is_gridded, file), names.SHORT):
-        yield names.with_suffixes("cf", path)
+    short = [
+        path for path in names.SHORT if path in named or (not named and _is_gridded(file, path))
+    ]
+    for path in dict.fromkeys((*short, *named)):
+        if not _NO_MEAN.search(file.text(path, "cell_methods") or ""):
+            yield names.with_suffixes("cf", path)
 
 
 def _standard_name(file: Container, path: str) -> str:
@@ -164,8 +176,8 @@ def _unit(file: Container, path: str) -> str:
 
 
 def _stated_quantity(file: Container, path: str) -> str | None:
-    """Which column it is, if its name says."""
-    return names.STANDARD.get(_standard_name(file, path)) or names.SHORT.get(path)
+    """Which column it is, if a name says. CMIP6 gives `tropoz` the total's standard name."""
+    return names.SHORT.get(path) or names.STANDARD.get(_standard_name(file, path))
 
 
 def _variable(file: Container, chosen: names.Names) -> str:

@@ -179,6 +179,7 @@ def _find(file: Container, wanted: WeatherField) -> str | None:
         for path in file.variables()
         if file.text(path, "standard_name") == wanted.standard_name
     ]
+    named.sort(key=lambda path: path not in wanted.names)  # u before u10
     return next((path for path in (*named, *wanted.names) if file.shape(path)), None)
 
 
@@ -189,7 +190,7 @@ def _piece(file: Container, place: Place, name: str, path: str, unit: str) -> Pi
     except InputError:
         raise InputError(f"{path} has the unit '{stated}', and not {unit}") from None
     roles = tuple(coordinates.roles.get(dimension) for dimension in file.dimensions(path))
-    seconds, period = read_times(file, coordinates.paths.get("time"), name.rsplit("/", 1)[-1])
+    seconds, period = read_times(file, coordinates.paths.get("time"), name, coordinates.notes)
     if len(seconds) != coordinates.sizes.get("time", 1) or "longitude" not in coordinates.sizes:
         raise InputError(f"{path} lacks a coordinate of time or longitude")
     is_on_levels = "level" in coordinates.sizes

@@ -7,7 +7,7 @@ from typing import Any
 
 from o3cdr.cluster.tasks import map_files
 from o3cdr.context import Context
-from o3cdr.errors import InputError
+from o3cdr.errors import CompanionError, InputError
 from o3cdr.files.discovery import Listing
 from o3cdr.files.sources import Source
 from o3cdr.level2.checks.running import refuted
@@ -122,7 +122,7 @@ def _open(
             )
             opened[replace(granule, origin=origin)] = distinct.setdefault(contents, contents)
         elif listing.is_companion(result):
-            passed_over.append(name)
+            passed_over += [] if isinstance(result, CompanionError) else [name]
         else:
             context.reject(result)
     context.note(*listing.passed_over(passed_over, "Level-2 data"))

@@ -26,7 +26,7 @@ _TECHNICAL = re.compile(
     r"|sensing(start|end)time|data_date|frequency|grid(span|spacing)",
     re.IGNORECASE,
 )
-_PERSONAL = re.compile(r"\S+@\S+|\w+://\S+|(?<![\w)])(~|[A-Za-z]:)?([/\\][^\s/\\]+){2,}")
+_PERSONAL = re.compile(r"\S+@\S+|\w+://\S+|(?<![\w)])(~|[A-Za-z]:)?([/\\]+[^\s/\\]+){2,}")
 _SHOWN = ("format", "status", "reason", "sensor", "variables", "kernels", "levels", "sizes")
 _SHOWN_TOO = ("pixels", "pixels_kept", "pixels_rejected", "profiles", "totals", "notes")
 _LONGEST, _MOST_LINES = 120, 5000

@@ -20,6 +20,7 @@ _VALUE = re.compile(r"'?[-+.]?[0-9]\S*( [0-9:]+)?")  # a number, date or time, a
 _KNOWN = {"class", "id", "name", "latitude", "utcoffset", "date", "pressure", "altitude"}
 _KNOWN |= {"integratedo3", "totalo3", "startdate", "columno3", "dailycolumno3"}
 _MOST_TITLES = 5
+_Row = tuple[int, list[str]]
 
 
 def key(name: str) -> str:
@@ -49,7 +50,7 @@ class Table:
             line, at = self.text[at : min(stop, self.end)], min(stop + 1, self.end)
             if not _NO_ROW.match(line):
                 heads.append(([key(name) for name in self._split(line)], at))
-                if _KNOWN.intersection(heads[-1][0]):
+                if _KNOWN.intersection(names := heads[-1][0]) and any(names[1:]):
                     return heads[-1]
         return heads[0] if heads else ([], at)
 
@@ -62,35 +63,38 @@ class Table:
         return self._head[0]
 
     @cached_property
-    def rows(self) -> list[tuple[int, list[str]]]:
+    def rows(self) -> list[_Row]:
         """Each row's line number and values. Titles, units and repeated names are no rows."""
         first = self.text.count("\n", 0, self._head[1]) + 1
         lines = enumerate(self.text[self._head[1] : self.end].split("\n"), first)
         rows = [(at, self._split(line)) for at, line in lines if not _NO_ROW.match(line)]
         rows = [(at, values) for at, values in rows if [*map(key, values)] != self.names]
         valued = [row for row in rows if any(map(_VALUE.fullmatch, row[1]))]
-        return valued or sorted(rows, key=lambda row: -sum(map(bool, row[1])))[:1]
+        return valued or _fullest(rows)
 
-    def texts(self, name: str) -> list[str]:
+    def texts(self, name: str, rows: list[_Row] | None = None) -> list[str]:
         """A column; empty where a row is short or the table lacks it."""
+        rows = self.rows if rows is None else rows
         if name not in self.names:
-            return [""] * len(self.rows)
+            return [""] * len(rows)
         column = self.names.index(name)
-        return [values[column] if column < len(values) else "" for _, values in self.rows]
+        return [values[column] if column < len(values) else "" for _, values in rows]
 
     def text_of(self, name: str) -> str:
-        """From a table of one row."""
-        return next(iter(self.texts(name)), "")
+        """From a table of one row. If it has more, those that are less full are titles."""
+        return next(iter(self.texts(name, _fullest(self.rows))), "")
 
     def number_of(self, name: str) -> float:
-        return float(next(iter(self._slowly([name])[0]), np.nan))
+        return float(next(iter(self._slowly([name], _fullest(self.rows))[0]), np.nan))
 
     def numbers(self, required: list[str], optional: list[str]) -> dict[str, Floats]:
         if missing := [name for name in required if name not in self.names]:
             raise InputError(f"{self.label} has no column {missing[0]}")
         names = required + optional
         columns = self._quickly(names)
-        return dict(zip(names, self._slowly(names) if columns is None else columns, strict=True))
+        return dict(
+            zip(names, self._slowly(names, self.rows) if columns is None else columns, strict=True)
+        )
 
     def _quickly(self, names: list[str]) -> Floats | None:
         """The usual table, whose rows are all alike. None for any other."""
@@ -122,21 +126,20 @@ class Table:
         columns[filled] = found.T
         return columns
 
-    def _slowly(self, names: list[str]) -> Floats:
-        for at, values in self.rows:
+    def _slowly(self, names: list[str], rows: list[_Row]) -> Floats:
+        for at, values in rows:
             if any(values[len(self.names) :]):
                 raise InputError(
                     f"line {at} has more values than {self.label} has names: decimal commas?"
                 )
-        columns = np.empty((len(names), len(self.rows)))
+        columns = np.empty((len(names), len(rows)))
         for column, name in zip(columns, names, strict=True):
-            texts = self.texts(name)
+            texts = self.texts(name, rows)
             try:
                 column[:] = [float(text) if text else np.nan for text in texts]
             except ValueError:
                 column[:] = [
-                    self._number(text, line)
-                    for text, (line, _) in zip(texts, self.rows, strict=True)
+                    self._number(text, line) for text, (line, _) in zip(texts, rows, strict=True)
                 ]
         return columns
 
@@ -151,6 +154,15 @@ class Table:
         else:
             parts = line.split(self.separator)
         return [part.strip() for part in parts]
+
+
+def _fullest(rows: list[_Row]) -> list[_Row]:
+    """The first of those with the most numbers, and then the most cells."""
+
+    def rank(row: _Row) -> tuple[int, int]:
+        return -sum(map(bool, map(_VALUE.fullmatch, row[1]))), -len(row[1])
+
+    return sorted(rows, key=rank)[:1]
 
 
 def tables(text: str) -> list[Table]:

@@ -157,4 +157,5 @@ def local_noon(day: float, site: Site) -> float:
 
 def view_of(code: str) -> Literal["direct sun", "other", "unknown"]:
     code = unicodedata.normalize("NFKC", code).lower().rstrip(".")
+    code = "" if code in ("na", "n/a", "nan") else code
     return "direct sun" if code in ("ds", "0", "0.0", "00") else "other" if code else "unknown"

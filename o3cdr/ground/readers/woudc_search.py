@@ -12,6 +12,7 @@ from o3cdr.ground.readers.woudc import local_noon, station_number, view_of
 from o3cdr.physics.times import DAY, HOUR
 
 _NAMES = re.compile(r"(?im)^.*daily[ _]?columno3.*$")
+_OPEN_QUOTE = re.compile(r'(?m)^[^"\n]*("[^"\n]*"[^"\n]*)*"[^"\n]*$')
 _NEEDED = ("x", "y", "daily_date", "daily_columno3")
 
 
@@ -23,6 +24,9 @@ def read(text: str, name: str) -> GroundFile:
     """`observation_date` is not read: it is the first of the month."""
     found, names = GroundFile("woudc-search"), _NAMES.search(text)
     assert names
+    if broken := _OPEN_QUOTE.search(text, names.start()):
+        at = text.count("\n", 0, broken.start()) + 1
+        raise InputError(f"line {at} ends within quotes: a row must be on one line")
     table = Table.at("the table", text, names.start(), max(",;\t|", key=names[0].count))
     if lacking := [each for each in _NEEDED if each.replace("_", "") not in table.names]:
         raise InputError(f"is a table of WOUDC's data search, but has no column {lacking[0]}")

@@ -22,11 +22,14 @@ _USUAL = {
     "vmr": ("ppmv", 1e6, 1e-3, 0.3, 30),
     "number_density": ("cm-3", AVOGADRO / 1e6, 1e7, 1e11, 3e13),
 }
-# The largest value of a typical pixel. Profiles of the upper air alone end at some 20 hPa.
-_AIR = {"pressure": (12, 1200, "hPa"), "altitude": (1, 200, "km"), "temperature": (150, 2000, "K")}
+_UPPER_HPA = 12  # what the ground's pressure stays under, if hPa are labelled Pa
+# The largest value of a typical pixel.
+_AIR = {"pressure": (0, 1200, "hPa"), "altitude": (1, 200, "km"), "temperature": (150, 2000, "K")}
 _ERROR_SHARES = (5e-4, 2.5)  # of a typical error in its value
 _MOST_IMPOSSIBLE = 0.05
-_NINES = re.compile(r"9{3,}(\.9*)?|99\.9+|3276[78]|65535|[\d.]+e\+(19|[23]\d)")
+_FILLS = re.compile(  # nines, powers of ten, and those of netCDF, NASA and the number types
+    r"9{3,}(\.9*)?|99\.9+|(1|9\.?9*)e\+\d+|9\.96921e\+36|1\.267651e\+30|3\.402823e\+38|3276[78]|65535"
+)
 _TOTAL_TOLERANCE = 0.05
 
 
@@ -88,8 +91,8 @@ def _of_ozone(orbit: Orbit, trusted: Trusted, name: str) -> Iterator[CheckOutcom
             yield CheckOutcome(
                 "failed",
                 f"{wrong.sum():,} values of {orbit.path(each)} are such as "
-                f"{median(own[wrong]) * factor:.4g} {unit}, where ozone has {low * factor:.2g} to "
-                f"{high * factor:.3g}: is that a fill value?",
+                f"{median(own[wrong]) * factor:.4g} {unit}, perhaps a fill value, beside others of "
+                f"{median(own[used & ~wrong]) * factor:.4g}",
             )
     if orbit.path(error := f"{name}_uncertainty") and orbit[error].size == value.size:
         sigma = orbit[error].reshape(value.shape)
@@ -114,6 +117,22 @@ def _of_air(orbit: Orbit, trusted: Trusted, name: str) -> Iterator[CheckOutcome]
             least <= largest <= most,
             f"{orbit.path(name)} reaches {largest:.4g} {unit}, where {least} to {most} is possible",
         )
+    if name == "pressure" and largest < _UPPER_HPA:
+        yield from _of_upper_air(orbit, trusted, largest)
+
+
+def _of_upper_air(orbit: Orbit, trusted: Trusted, bottom: float) -> Iterator[CheckOutcome]:
+    """A profile may have been cut to the upper air. Then its ozone must be that air's."""
+    start = f"{orbit.path('pressure')} reaches only {bottom:.4g} hPa"
+    if orbit.has("partial_column"):
+        du = median(np.nansum(rows(orbit["partial_column"], trusted.sample), 1)) * DU_PER_MOL_M2
+        yield CheckOutcome.of(not du > 120, f"{start}, and yet the layers hold {du:.0f} DU")
+    elif orbit.has("vmr") and orbit["vmr"].shape[1] == orbit["pressure"].shape[1]:
+        vmr, hpa = (rows(orbit[each], trusted.sample) for each in ("vmr", "pressure"))
+        ppmv = 1e6 * median(vmr[hpa > 1])
+        yield CheckOutcome.of(
+            not ppmv < 0.5, f"{start}, and yet the ozone there is {ppmv:.2g} ppmv"
+        )
 
 
 def undeclared_fills(stored: Floats) -> list[str]:
@@ -123,7 +142,7 @@ def undeclared_fills(stored: Floats) -> list[str]:
         np.fmax.reduce(stored, None, initial=np.nan),
     )
     least = stored.min(where=stored > 0, initial=np.inf)
-    return [f"{each:.7g}" for each in (*ends, least) if _NINES.fullmatch(f"{abs(each):.7g}")]
+    return [f"{each:.7g}" for each in (*ends, least) if _FILLS.fullmatch(f"{abs(each):.7g}")]
 
 
 def _fills(orbit: Orbit, name: str, wrong: Mask) -> Iterator[CheckOutcome]:

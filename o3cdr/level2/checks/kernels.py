@@ -8,7 +8,7 @@ from o3cdr.level2.checks.amounts import undeclared_fills
 from o3cdr.level2.checks.outcomes import CheckOutcome, Trusted, median, rows
 from o3cdr.level2.contents import kernel_field
 from o3cdr.level2.orbit import Orbit
-from o3cdr.level2.orientation import asymmetry, by_profile, is_turned
+from o3cdr.level2.orientation import LEANING, asymmetry, by_profile, is_turned
 
 _SAMPLE = 50  # neighbours, since kernels are large, and compressed together
 _TRACE_TOLERANCE = 0.1
@@ -51,9 +51,12 @@ def orientation(orbit: Orbit, trusted: Trusted) -> CheckOutcome:
     both = f"a norm of {norms.as_read:.3g} as read, and of {norms.turned:.3g} if transposed"
     if min(norms) > _LARGEST_NORM:
         return CheckOutcome("failed", f"the kernels fit no profile in this unit: they have {both}")
-    if (turned := is_turned(norms, sums)) is None:
-        return CheckOutcome.impossible(f"either way would do: the fractional kernels have {both}")
-    return CheckOutcome.of(not turned, f"the fractional kernels have {both}")
+    detail = f"made fractional, the kernels have {both}"
+    if is_turned(norms, sums):
+        return CheckOutcome("failed", f"{detail}, so they are turned, or were fractional already")
+    if is_turned(norms, sums, factor=LEANING) is False:
+        return CheckOutcome("passed", detail)
+    return CheckOutcome.impossible(f"either way would do: {detail}")
 
 
 def _sample(orbit: Orbit, trusted: Trusted) -> tuple[str, Integers, Floats]:

@@ -1,5 +1,7 @@
 """Corners, for formats that have none or do not fix their order."""
 
+from functools import cached_property
+
 import numpy as np
 
 from o3cdr.arrays import Floats
@@ -10,6 +12,26 @@ from o3cdr.physics import sphere
 CORNERS = ("latitude_bounds", "longitude_bounds")
 _ORDERS = ([0, 1, 2, 3], [0, 1, 3, 2], [0, 2, 1, 3])
 _SAMPLE = 200
+
+
+class CentredSwath(Orbit):
+    """A (scan, row) swath whose corners, unless the file has them, are built from its centres."""
+
+    def has(self, name: str) -> bool:
+        if name in CORNERS and not self.path(name):
+            return len(self.shape) == 2 and min(self.shape) > 1
+        return super().has(name)
+
+    def load(self, name: str) -> Floats:
+        if name not in CORNERS:
+            return super().load(name)
+        if not self.path(name):
+            return self.built_corners[CORNERS.index(name)]
+        return in_ring_order(self, name, super().load(CORNERS[0]), super().load(CORNERS[1]))
+
+    @cached_property
+    def built_corners(self) -> tuple[Floats, Floats]:
+        return from_centres(*(self[name].reshape(self.shape) for name in ("latitude", "longitude")))
 
 
 def in_ring_order(orbit: Orbit, name: str, latitude: Floats, longitude: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Layouts that need more than a path and a unit. Mappings and some readers share these."""
 
+import re
 from contextlib import suppress
 from functools import cached_property
 from typing import Literal
@@ -10,10 +11,12 @@ from o3cdr.arrays import Floats, Integers
 from o3cdr.errors import InputError
 from o3cdr.files.values import day_in_name
 from o3cdr.level2.orbit import AXES, FIELDS, OZONE, Field, Orbit
+from o3cdr.level2.readers._clocks import from_start, seconds_of_hhmmss
 from o3cdr.level2.screening import lowest
 from o3cdr.physics import times
 
 HHMMSS = "hhmmss"  # as the unit of a time
+_CLOCK = re.compile(r"\d\d:?\d\d:?\d\d(\.\d*)?Z?")
 _LOW_KM = 6.0
 _KERNELS_AT_ONCE = 2048
 
@@ -75,12 +78,9 @@ class IrregularOrbit(Orbit):
         field = self._field(name)
         if field.fill is not None:
             values[values == values.dtype.type(field.fill)] = np.nan
-        if name in ("time", "date") and values.shape in (
-            self.shape[:-1],
-            (),
-            (1,),
-        ):  # or one a scan
-            values = np.broadcast_to(values[..., np.newaxis], self.shape)
+        if name in ("time", "date") and (values.size == 1 or values.shape == self.shape[:-1]):
+            values = np.broadcast_to(values.reshape(-1, 1), (values.size, self.size // values.size))
+            values = values.reshape(self.shape)  # from one in all, or one a scan
         values = super().per_pixel(values, name, rank)
         if field.top is not None:
             is_first = (
@@ -92,31 +92,37 @@ class IrregularOrbit(Orbit):
             return np.pad(values, ((0, 0), self._padding(field)), "edge")
         return values
 
-    def _midnight(self) -> Floats | float:
-        """Of the day in which times without a date lie."""
-        if path := self.path("date"):
-            if self.file.dtype(path).kind in "SUO":
-                return self._parsed("date", self.file.strings(path))
-            return self._parsed("date", [f"{day:.0f}" for day in self.file.stored(path).flat])
-        for key in ("time_coverage_start", "RangeBeginningDateTime"):
-            with suppress(InputError):
-                return times.parse_date(self.file.text("", key) or "") // times.DAY * times.DAY
-        if day := day_in_name(self.name):
-            return day
-        raise InputError("gives times of day, but no date: not in its attributes or its name")
-
     def _time(self) -> Floats:
         path = self.need("time")
         if self.file.dtype(path).kind in "SUO":
-            return self._parsed("time", self.file.strings(path))
-        if (unit := self.unit("time")).lower() == HHMMSS:
-            stored = self.per_pixel(self.file.read(path), "time", 0).astype(np.float64)
-            return self._midnight() + seconds_of_hhmmss(stored)
-        step, epoch = times.time_scale(unit)
-        if epoch is not None or "date" not in self.fields:
+            texts = self.file.strings(path)
+            if any(map(_CLOCK.fullmatch, texts)):
+                return self._dated(self._parsed("time", [f"19700101T{each}" for each in texts]))
+            return self._parsed("time", texts)
+        is_clock = self.unit("time").lower() == HHMMSS
+        step, epoch = (1, None) if is_clock else times.time_scale(self.unit("time"))
+        if not is_clock and (epoch is not None or "date" not in self.fields):
             return super().load("time")
         stored = self.per_pixel(self.file.read(path), "time", 0).astype(np.float64)
-        return self._midnight() + stored * step
+        return self._dated(seconds_of_hhmmss(stored) if is_clock else stored * step)
+
+    def _dated(self, seconds: Floats) -> Floats:
+        """From seconds of the day."""
+        if path := self.path("date"):
+            is_text = self.file.dtype(path).kind in "SUO"
+            texts = (
+                self.file.strings(path)
+                if is_text
+                else [f"{each:.0f}" for each in self.file.stored(path).flat]
+            )
+            days = self._parsed("date", texts)
+            return days + seconds if len(set(texts)) > 1 else from_start(days[0], seconds)
+        for key in ("time_coverage_start", "RangeBeginningDateTime"):
+            with suppress(InputError):
+                return from_start(times.parse_date(self.file.text("", key) or ""), seconds)
+        if day := day_in_name(self.name):
+            return from_start(day, seconds)
+        raise InputError("gives times of day, but no date: not in its attributes or its name")
 
     def _parsed(self, name: str, texts: list[str]) -> Floats:
         """Text that is no date, such as a fill value, leaves its pixel without one."""
@@ -171,10 +177,3 @@ class IrregularOrbit(Orbit):
             below = np.nan_to_num(np.clip((_LOW_KM - low) / (high - low), 0, 1))
             share: Floats = (below * layers).sum(axis=1) / layers.sum(axis=1)
         return share
-
-
-def seconds_of_hhmmss(clock: Floats) -> Floats:
-    """NaN for what is no time of day."""
-    hours, minutes, seconds = clock // 10000, clock // 100 % 100, clock % 100
-    is_valid = (clock >= 0) & (clock <= 240000) & (minutes < 60) & (seconds < 61)
-    return np.where(is_valid, hours * times.HOUR + minutes * 60 + seconds, np.nan)

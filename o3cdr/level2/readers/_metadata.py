@@ -44,6 +44,18 @@ def origin_from_name(name: str) -> Origin | None:
     return None
 
 
+def platform_origin(orbit: Orbit, instrument: str, platform: str | None, *versions: str) -> Origin:
+    """For an instrument on several platforms. `versions` are the attributes that give those."""
+    text, sensor = orbit.file.text, f"{instrument}-{platform}" if platform else instrument
+    return Origin(
+        sensor,
+        (sensor if platform else orbit.digest("time", "latitude", "longitude"),),
+        tuple(part for name in versions for part in numbers(text("", name))),
+        digits(text("", "date_created") or text("", "ProductionDateTime")),
+        simulated=orbit.says_simulated(),
+    )
+
+
 def cci_origin(orbit: Orbit) -> Origin:
     """From the attributes of the CCI data standards, or else from the file's name."""
     text = orbit.file.text

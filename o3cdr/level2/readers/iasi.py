@@ -13,9 +13,9 @@ from o3cdr.files.containers import Container
 from o3cdr.level2.coverage import Coverage, coverage_in_name
 from o3cdr.level2.mapping import PRESETS
 from o3cdr.level2.orbit import Field, Origin
-from o3cdr.level2.orientation import by_profile, is_turned
+from o3cdr.level2.orientation import LEANING, by_profile, is_turned
 from o3cdr.level2.readers._irregular import HHMMSS, IrregularField, IrregularOrbit
-from o3cdr.level2.readers._metadata import digits, numbers
+from o3cdr.level2.readers._metadata import platform_origin
 from o3cdr.level2.screening import Criterion
 from o3cdr.physics.times import parse_date
 
@@ -59,16 +59,9 @@ class _Forli(IrregularOrbit):
         return bool(ozone and ozone[:1] == pixels == file.shape("longitude"))
 
     def origin(self) -> Origin:
-        text = self.file.text
-        named = re.search(r"(?i)metop[-_ ]?([abc])", f"{text('', 'platform')} {self.name}")
-        sensor = f"IASI-{named[1].upper()}" if named else "IASI"
-        return Origin(
-            sensor,
-            (sensor if named else self.digest("time", "latitude", "longitude"),),
-            numbers(text("", "product_version")),
-            digits(text("", "date_created")),
-            simulated=self.says_simulated(),
-        )
+        names = f"{self.file.text('', 'platform')} {self.name}"
+        named = re.search(r"METOP[-_ ]?([ABC])", names.upper())
+        return platform_origin(self, "IASI", named[1] if named else None, "product_version")
 
     def has(self, name: str) -> bool:
         if name == "column_uncertainty" and not self.path(name):
@@ -102,9 +95,12 @@ class _Forli(IrregularOrbit):
         if not (pixels := np.flatnonzero(has_prior)[:_SAMPLE]).size:
             return False
         kernels, prior = super().matrices(_KERNEL, pixels), self["partial_column_prior"][pixels]
-        turned = is_turned(*by_profile(kernels, prior), factor=1.3)
+        turned = is_turned(*by_profile(kernels, prior), factor=LEANING)
         if turned:
-            self.notes.append("the kernels fit their priors only if transposed, as was done")
+            self.notes.append(
+                "the kernels fit their priors only if transposed, as was done. That is wrong if "
+                "they are fractional, which FORLI's are not meant to be."
+            )
         elif turned is None:
             self.notes.append("the kernels are taken as stored: their priors do not tell their way")
         return bool(turned)
@@ -139,13 +135,15 @@ class ForliCci(_Forli):
         """They are labelled mol m-2, and Keppens et al. 2018 call them relative. As the layers
         hold some 0.003 mol m-2, the two readings differ by a factor of hundreds.
         """
+        stated = self.stated_unit("partial_column_uncertainty") or ""
+        if not re.match(r"(?i)mole?s?\b", stated):
+            return False
         error, ozone = (
-            positive(self.file.read(self.need(name), (slice(0, 20 * _SAMPLE),)))
-            for name in ("partial_column_uncertainty", "partial_column")
+            self.file.read(self.need("partial_column_uncertainty")),
+            self["partial_column"],
         )
-        both = np.isfinite(error * ozone)
-        in_moles = self.stated_unit("partial_column_uncertainty") == "mol m-2"
-        if found := in_moles and both.any() and np.median((error / ozone)[both]) > 3:
+        both = (error > 0) & (ozone > 0) if error.shape == ozone.shape else np.zeros(1, bool)
+        if found := both.any() and np.median(error[both] / ozone[both]) > 3:
             self.notes.append("the errors are read as fractions: as mol m-2 they dwarf the ozone")
         return bool(found)
 

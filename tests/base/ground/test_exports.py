@@ -66,11 +66,15 @@ def test_a_search_of_woudc(read, text):
 def test_a_search_with_a_bad_row_or_without_its_days_is_refused(read):
     with pytest.raises(InputError, match="line 5 has no valid position"):
         read(SEARCH.replace("-45.04", "-145.04"))
+    with pytest.raises(InputError, match="line 5 ends within quotes"):
+        read(SEARCH.replace(", Otago", "\nOtago"))
     with pytest.raises(InputError, match="has no column daily_date"):
         read(SEARCH.replace("daily_date", "date"))
 
 
-@pytest.mark.parametrize("title", ["Flight summary", "2011 season, second flight", "Totals,,,"])
+@pytest.mark.parametrize(
+    "title", ["Flight summary", "2011 season, second flight", "Totals,,,", "Date"]
+)
 @pytest.mark.parametrize("row", [1, 2])
 def test_a_title_in_any_table_of_a_sonde_changes_nothing(real_data, read, title, row):
     text = (real_data / "ground/woudc_sonde/misc/LT160223.CSV").read_text()
@@ -80,3 +84,11 @@ def test_a_title_in_any_table_of_a_sonde_changes_nothing(real_data, read, title,
     )
     assert plain.profiles[0].stated_du > 0
     assert repr(titled) == repr(plain)
+
+
+@pytest.mark.parametrize("title", ["Summary,2017", "Flight 12,2017", "2017"])
+def test_a_title_with_a_number_does_not_cost_the_headers_totals(real_data, read, title):
+    text = (real_data / "ground/woudc_sonde/misc/LT160223.CSV").read_text()
+    titled = re.sub(r"(#(FLIGHT_SUMMARY|CONTENT).*\n.*\n)", rf"\g<1>{title}\n", text)
+    assert titled != text
+    assert repr(read(titled)) == repr(read(text))

@@ -15,7 +15,7 @@ from o3cdr.service.simulation.orbits import write_s5p
 from o3cdr.service.simulation.swath import ORBIT_S
 from o3cdr.validate import validate
 from tests.support import retrievals
-from tests.support.files import seconds, source, write_netcdf
+from tests.support.files import COLUMN, harp_convert, seconds, source, write_harp, write_netcdf
 from tests.support.products import START, WRITERS, edited, iasi_cci, omi_profiles
 
 WITH_KERNELS = ("harp", "s5p-o3-pr", "cci-l2-np", "omi-omo3pr", "gome2-np", "sbuv-l2")
@@ -132,6 +132,21 @@ def test_corners_that_miss_their_centres_are_caught(tmp_path):
     assert list(failures(path)) == ["corners"]
 
 
+def test_large_numbers_beside_one_odd_pixel_are_no_fill_values(tmp_path):
+    molecules = np.append(np.linspace(280, 450, 99), -3) * 2.6868e16
+    assert failures(write_harp(tmp_path / "a.nc", 100, **{COLUMN: (molecules, "molec/cm2")})) == {}
+
+
+def test_the_upper_air_alone_is_told_from_hectopascals_labelled_as_pascals(
+    real_data, tmp_path, harp
+):
+    path = max((real_data / "l2_limb").glob("MLS*"))
+    assert failures(harp_convert(path, tmp_path / "upper.nc", "pressure<10[hPa]")) == {}
+    with edited(whole := harp_convert(path, tmp_path / "whole.nc")) as (_, set_attribute):
+        set_attribute("pressure", "units", "Pa")
+    assert "reaches only 10 hPa" in failures(whole)["range"]
+
+
 def test_a_placeholder_angle_is_not_a_pass(tmp_path):
     path = omi_profiles(tmp_path, {"SolarZenithAngle": (np.full((12, 6), 30.0), "deg")})
     with open_orbit(source(path)) as orbit:
@@ -176,7 +191,9 @@ def test_a_report_has_the_header_and_the_checks_and_nothing_personal(tmp_path, c
     path = iasi_cci(tmp_path / "ada-lovelace")
     with edited(path) as (file, set_attribute):
         file.attrs.update(creator_name="Ada Lovelace", history="/home/ada/run ada@example.org")
-        set_attribute("dofs", "long_name", "as in /home/ada/notes, ask ada@example.org")
+        set_attribute(
+            "dofs", "long_name", "as in /home/ada/notes or C:\\Users\\ada, ask ada@example.org"
+        )
     sonde = retrievals.sonde(tmp_path, time=seconds("2020-03-10T12"))
     sonde.write_text(f"* Ada Lovelace\n{sonde.read_text()}")
     report = tmp_path / "report.txt"

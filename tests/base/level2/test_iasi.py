@@ -42,6 +42,10 @@ def test_times_are_clocks_within_the_files_day_and_fills_are_gaps(tmp_path):
     np.testing.assert_allclose(pixels.value[:, 2:], stored(tmp_path / "renamed", LAYERS)[:, 2:])
 
 
+def test_an_overpass_of_one_pixel_is_read(tmp_path):
+    assert read(iasi_cci(tmp_path, count=1)).count == 1
+
+
 def test_boynard_et_als_screening(tmp_path):
     with edited(path := iasi_cci(tmp_path)) as (file, _):
         file[LAYERS][0, 20], file[LAYERS][1, 0], file["dofs"][2] = -1e-5, 25 / DU, 1.9
@@ -56,7 +60,8 @@ def test_boynard_et_als_screening(tmp_path):
 
 def test_errors_that_are_fractions_despite_their_label_are_noticed(tmp_path):
     absolute = read(path := iasi_cci(tmp_path))
-    with edited(path) as (file, _):
+    with edited(path) as (file, set_attribute):
+        set_attribute(ERROR, "units", "mol/m2")
         file[ERROR][...] = file[ERROR][...] / file[LAYERS][...]
     relative = read(path)
     np.testing.assert_allclose(relative.sigma, absolute.sigma, 1e-6)

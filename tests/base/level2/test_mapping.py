@@ -11,6 +11,7 @@ from o3cdr.gridder import GridOptions, grid
 from o3cdr.level2.formats import open_orbit
 from o3cdr.level2.mapping import VariableMapping
 from o3cdr.level2.quantities import Quantities
+from o3cdr.level2.readers._clocks import from_start
 from o3cdr.level2.retrievals import Retrievals
 from tests.support import products
 from tests.support.files import DU, seconds, source, write_netcdf
@@ -166,6 +167,8 @@ def test_inspect_does_not_promise_kernels_that_do_not_fit(tmp_path, cli):
             {"time": {"path": "t", "unit": "HHMMSS"}},
             {"time_coverage_start": "20190910"},
         ),
+        (np.array(["01:30:05", ""], "S"), {"time": "t", "date": "day"}, {}),
+        (np.array(["20190910013005", ""], "S"), {"time": "t"}, {}),
         ([5405, np.nan], {"time": {"path": "t", "unit": "s"}, "date": "day"}, {}),
     ],
 )
@@ -177,3 +180,19 @@ def test_a_mapping_takes_times_as_text_or_within_a_day(tmp_path, time, entries, 
     names = {"latitude": "at", "longitude": "at", "column": "o3"} | entries
     with open_orbit(source(path), VariableMapping(sensor="X", variables=names)) as orbit:
         np.testing.assert_array_equal(orbit["time"], [seconds("2019-09-10T01:30:05"), np.nan])
+
+
+@pytest.mark.parametrize(
+    ("start", "hours"),
+    [
+        (23, [23.2, 23.9, 24.1, 24.8]),  # an orbit that runs past midnight
+        (0, [23.2, 23.9, 24.1, 24.8]),  # the same, of which only the day is known
+        (23, [23.2, 24.1, 23.9, 24.8]),  # in no order
+        (0, [-0.01, 0.1, 9, 17, 23.9]),  # a day, with a pixel of the evening before
+        (-0.001, [0.1, 9, 17, 23.95]),  # a day whose start is stated a little early
+        (0.3, [14, 15]),  # a subset
+    ],
+)
+def test_times_of_day_may_cross_midnight(start, hours):
+    midnight, since = seconds("2020-03-01"), 3600 * np.array(hours)
+    np.testing.assert_allclose(from_start(midnight + 3600 * start, since % 86400) - midnight, since)

@@ -45,7 +45,7 @@ def test_sage_2_grids_from_a_folder_its_files_or_a_zip(sage, tmp_path, cluster):
     for k, inputs in enumerate((sage, [sage / INDEX, sage / SPEC], tmp_path / "sage.zip")):
         store = tmp_path / f"{k}.zarr"
         result = grid(inputs, store, variable="vmr", levels="10hPa", resolution="10x360")
-        assert result.unreadable == []
+        assert (result.unreadable, [n for n in result.notes if "passed over" in n]) == ([], [])
         assert 1e6 * load(store).ozone.sel(latitude=45).item() == pytest.approx(6.5517, abs=5e-5)
 
 

@@ -128,7 +128,9 @@ def test_formula_terms(reread, terms, variables, hpa):
     np.testing.assert_allclose(found.pressure, hpa, 1e-5)
     np.testing.assert_allclose(1e6 * found, 8 - np.log(hpa), 1e-5)
     np.testing.assert_allclose(reread(dataset.isel(lev=[1])).pressure, hpa[1], 1e-5)
-    with pytest.raises(InputError, match="lacks the surface: ps"):
+    assert reread(dataset.drop_vars("ps")).pressure.values.tolist() == [3, 2, 1]  # as labelled
+    dataset.lev.attrs["units"] = "1"
+    with pytest.raises(InputError, match="it lacks ps"):
         reread(dataset.drop_vars("ps"))
 
 
@@ -234,3 +236,51 @@ def test_the_sensor_decides_how_mixing_ratios_are_validated(tmp_path, sensor, op
     result = validate(path, retrievals.sonde(tmp_path), tmp_path / "out", **options)
     assert f"{method} profile" in (tmp_path / "out/report.html").read_text()
     assert any(f"validated as a {method} record" in note for note in result.notes) != bool(options)
+
+
+THICKNESS = {
+    "units": "DU",
+    "standard_name": "equivalent_thickness_at_stp_of_atmosphere_ozone_content",
+}
+
+
+def test_of_variables_with_one_standard_name_the_ozone_itself_is_taken(reread, caplog):
+    values = {"spread": 12, "tracer": 200, "tropoz": 32, "toz": 300}
+    dataset = xr.Dataset({name: field(du, **THICKNESS) for name, du in values.items()})
+    dataset.spread.attrs["cell_methods"] = "time: standard_deviation"
+    np.testing.assert_allclose(reread(dataset).ozone * DU, 300, 1e-6)
+    assert "taken to be toz, and not tracer\n" in caplog.text
+    assert reread(dataset[["tropoz"]]).attrs["variable"] == "tropospheric-column"
+    with pytest.raises(InputError, match="holds no ozone"):
+        reread(dataset[["spread"]])
+
+
+DAYS = "days since 2005-01-01"
+
+
+@pytest.mark.parametrize(
+    "coordinates",
+    [
+        {
+            "forecast_reference_time": ((), -999, {"units": DAYS}),
+            "valid_time": ((), 14, {"units": DAYS, "standard_name": "time"}),
+        },
+        {"time": ((), 31, {"units": DAYS, "bounds": "ends"}), "ends": ("two", [0, 31])},
+        {"time": ((), 20050116.5, {"units": "day as %Y%m%d.%f"})},
+        {"date": ((), 20050101)},
+    ],
+)
+def test_a_scalar_time_is_that_of_the_field(reread, coordinates):
+    dataset = field(300, **THICKNESS).squeeze(drop=True).to_dataset(name="toz")
+    assert str(reread(dataset.assign_coords(coordinates)).time.values[0])[:7] == "2005-01"
+
+
+def test_the_length_of_a_step_is_never_guessed_silently(reread, store, caplog):
+    dataset = field(300, [31, 59], **THICKNESS).to_dataset(name="toz")
+    dataset.time.attrs |= {"units": DAYS, "bounds": "time_bnds"}
+    assert reread(dataset.assign_attrs(frequency="day")).attrs["period"] == "month"
+    assert "lacks its time_bnds" in caplog.text
+    with pytest.raises(InputError, match="more than a month"):
+        reread(dataset.assign_attrs(frequency="yr"))
+    notes = merge(dataset.isel(time=[0]), store, alignment="offset").notes
+    assert any("taken as a month's mean" in note for note in notes)

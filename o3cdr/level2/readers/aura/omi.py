@@ -10,7 +10,7 @@ import numpy as np
 from o3cdr.arrays import Floats
 from o3cdr.files.containers import Container
 from o3cdr.level2.orbit import Field, Origin
-from o3cdr.level2.readers._corners import CORNERS, from_centres, shortened
+from o3cdr.level2.readers._corners import CentredSwath, shortened
 from o3cdr.level2.readers._metadata import numbers, origin_from_name
 from o3cdr.level2.readers.aura._swaths import ATTRIBUTES, AuraSwath, groups
 from o3cdr.level2.screening import Criterion, bits
@@ -41,7 +41,7 @@ def _fields(swath: str, **own: str) -> dict[str, Field]:
     }
 
 
-class _Omi(AuraSwath):
+class _Omi(CentredSwath, AuraSwath):
     essential: ClassVar[Sequence[str]] = ("column",)
 
     @classmethod
@@ -56,25 +56,14 @@ class _Omi(AuraSwath):
         )
         return replace(named, identities=("OMI",), simulated=self.says_simulated())
 
-    def has(self, name: str) -> bool:
-        if name in CORNERS:
-            return len(self.shape) == 2 and min(self.shape) > 1
-        return super().has(name)
-
     def per_pixel(self, values: Floats, name: str, rank: int) -> Floats:
         if name == "time" and values.shape == self.shape[:1]:
             values = np.broadcast_to(values[:, np.newaxis], self.shape)
         return super().per_pixel(values, name, rank)
 
     def load(self, name: str) -> Floats:
-        if name in CORNERS:
-            return self._corners[CORNERS.index(name)]
         values = super().load(name)
         return np.nan_to_num(values) if name == "row_anomaly" else values  # unset before it began
-
-    @cached_property
-    def _corners(self) -> tuple[Floats, Floats]:
-        return from_centres(*(self[name].reshape(self.shape) for name in ("latitude", "longitude")))
 
 
 class OmiToms(_Omi):
@@ -149,8 +138,8 @@ class OmiProfile(_Omi):
         return values
 
     @cached_property
-    def _corners(self) -> tuple[Floats, Floats]:
+    def built_corners(self) -> tuple[Floats, Floats]:
         """Only every fifth scan is retrieved, and its pixels do not reach the next."""
         steps = np.diff(self["time"].reshape(self.shape)[:, 0])
         apart = float(np.median(steps[steps > 0])) if (steps > 0).any() else _EXPOSURE_S
-        return shortened(super()._corners, min(1, _EXPOSURE_S / apart))
+        return shortened(super().built_corners, min(1, _EXPOSURE_S / apart))

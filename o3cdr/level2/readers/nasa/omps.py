@@ -1,7 +1,6 @@
 """The Ozone Mapping and Profiler Suite: its nadir mapper's columns, and its limb profiles."""
 
 import re
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -10,9 +9,9 @@ from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
 from o3cdr.level2.orbit import SEE_FORMATS, Field, Origin
-from o3cdr.level2.readers._corners import CORNERS, from_centres, in_ring_order
+from o3cdr.level2.readers._corners import CentredSwath
 from o3cdr.level2.readers._irregular import IrregularField, IrregularOrbit
-from o3cdr.level2.readers._metadata import digits, numbers
+from o3cdr.level2.readers._metadata import platform_origin
 from o3cdr.level2.screening import Criterion
 
 
@@ -22,18 +21,12 @@ class _Omps(IrregularOrbit):
     def origin(self) -> Origin:
         text = self.file.text
         names = f"{text('', 'ShortName')} {text('', 'LocalGranuleID')} {self.name}"
-        platform = re.search(r"OMPS[-_](NPP|N2\d)", names)
-        sensor = f"{self.instrument}-{platform[1]}" if platform else self.instrument
-        return Origin(
-            sensor,
-            (sensor if platform else self.digest("time", "latitude", "longitude"),),
-            numbers(text("", "VersionNumber")) + numbers(text("", "PGEVersion")),
-            digits(text("", "ProductionDateTime")),
-            simulated=self.says_simulated(),
-        )
+        named = re.search(r"OMPS[-_](NPP|N2\d)", names)
+        platform = named[1] if named else None
+        return platform_origin(self, self.instrument, platform, "VersionNumber", "PGEVersion")
 
 
-class OmpsNadir(_Omps):
+class OmpsNadir(CentredSwath, _Omps):
     format, title, instrument = "omps-nmto3", "OMPS nadir total ozone (NMTO3-L2)", "OMPS-NM"
     essential = ("column",)
     fields: ClassVar = {
@@ -58,22 +51,6 @@ class OmpsNadir(_Omps):
         if "NMTO3" not in product and file.shape(cls.fields["column"].paths[0]) is None:
             raise InputError(f"holds OMPS data ({product}), but no total ozone. {SEE_FORMATS}")
         return True
-
-    def has(self, name: str) -> bool:
-        if name in CORNERS and not self.path(name):
-            return len(self.shape) == 2 and min(self.shape) > 1
-        return super().has(name)
-
-    def load(self, name: str) -> Floats:
-        if name not in CORNERS:
-            return super().load(name)
-        if not self.path(name):
-            return self._corners[CORNERS.index(name)]
-        return in_ring_order(self, name, super().load(CORNERS[0]), super().load(CORNERS[1]))
-
-    @cached_property
-    def _corners(self) -> tuple[Floats, Floats]:
-        return from_centres(*(self[name].reshape(self.shape) for name in ("latitude", "longitude")))
 
 
 def _limb(path: str, unit: str | None = None) -> Field:

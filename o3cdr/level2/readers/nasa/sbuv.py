@@ -6,7 +6,7 @@ from typing import ClassVar
 from o3cdr.files.containers import Container
 from o3cdr.level2.orbit import Field, Origin
 from o3cdr.level2.readers._irregular import IrregularField, IrregularOrbit
-from o3cdr.level2.readers._metadata import digits, numbers
+from o3cdr.level2.readers._metadata import platform_origin
 from o3cdr.level2.screening import Criterion
 from o3cdr.physics.times import parse_date
 
@@ -23,7 +23,7 @@ class Sbuv(IrregularOrbit):
         "longitude": Field(f"{_GEO}/Longitude", unit="degree"),
         "solar_zenith_angle": Field(f"{_GEO}/SolarZenithAngle", unit="degree"),
         "pressure": IrregularField(f"{_ANCILLARY}/PressureLevels", top=0),
-        "column": Field(f"{_SCIENCE}/ProfileTotalO3"),
+        "stated_column": Field(f"{_SCIENCE}/ProfileTotalO3"),
         "partial_column": Field(f"{_SCIENCE}/ProfileO3Retrieved"),
         "partial_column_uncertainty": IrregularField(
             f"{_SCIENCE}/ProfileO3RetrievedError", lacks="top"
@@ -43,15 +43,9 @@ class Sbuv(IrregularOrbit):
     def origin(self) -> Origin:
         text = self.file.text
         names = f"{text('', 'PlatformShortName')} {text('', 'LocalGranuleID')} {self.name}"
-        platform = re.search(r"(?i)(NOAA|Nimbus)-?(\d+)", names)
-        sensor = f"SBUV-{platform[1].upper()}{int(platform[2])}" if platform else "SBUV"
-        return Origin(
-            sensor,
-            (sensor if platform else self.digest("time", "latitude", "longitude"),),
-            numbers(text("", "AlgorithmVersion")) + numbers(text("", "PGEVersion")),
-            digits(text("", "ProductionDateTime")),
-            simulated=self.says_simulated(),
-        )
+        named = re.search(r"(NOAA|NIMBUS)-?0*(\d+)", names.upper())
+        platform = named[1] + named[2] if named else None
+        return platform_origin(self, "SBUV", platform, "AlgorithmVersion", "PGEVersion")
 
     def epoch(self) -> float:
         return parse_date("1993-01-01")
