@@ -87,9 +87,17 @@ class Table:
     def number_of(self, name: str) -> float:
         return float(next(iter(self._slowly([name], _fullest(self.rows))[0]), np.nan))
 
-    def numbers(self, required: list[str], optional: list[str]) -> dict[str, Floats]:
-        if missing := [name for name in required if name not in self.names]:
+    def column(self, name: str) -> Floats:
+        """A number for each of the `rows`, to go with `texts`."""
+        self._require([name])
+        return np.asarray(self._slowly([name], self.rows)[0])
+
+    def _require(self, names: list[str]) -> None:
+        if missing := [name for name in names if name not in self.names]:
             raise InputError(f"{self.label} has no column {missing[0]}")
+
+    def numbers(self, required: list[str], optional: list[str]) -> dict[str, Floats]:
+        self._require(required)
         names = required + optional
         columns = self._quickly(names)
         return dict(

@@ -125,7 +125,7 @@ class _File:
         site, instrument = self.site(), self.first("instrument").text_of("name")
         self.first("daily")
         for table in self.all("daily"):
-            columns = table.numbers(["columno3"], [])["columno3"]
+            columns = table.column("columno3")
             rows = list(zip(table.texts("date"), columns, table.texts("obscode"), strict=True))
             rows = [row for row in rows if np.isfinite(row[1])]  # a day without a total, or units
             days = midnights([row[0] for row in rows], "#DAILY", self.name, self.found.notes)
@@ -138,7 +138,7 @@ class _File:
         site, instrument = self.site(), self.first("instrument").text_of("name")
         table, stamp = self.first("observations"), self.first("timestamp")
         [day] = midnights([stamp.text_of("date")], "#TIMESTAMP", self.name, self.found.notes)
-        columns = table.numbers(["columno3"], [])["columno3"]
+        columns = table.column("columno3")
         for clock, du, code in zip(
             table.texts("time"), columns, table.texts("obscode"), strict=True
         ):

@@ -30,7 +30,7 @@ def read(text: str, name: str) -> GroundFile:
     table = Table.at("the table", text, names.start(), max(",;\t|", key=names[0].count))
     if lacking := [each for each in _NEEDED if each.replace("_", "") not in table.names]:
         raise InputError(f"is a table of WOUDC's data search, but has no column {lacking[0]}")
-    numbers = table.numbers(["x", "y", "dailycolumno3"], [])
+    numbers = {name: table.column(name) for name in ("x", "y", "dailycolumno3")}
     rows = np.flatnonzero(np.isfinite(numbers["dailycolumno3"])).tolist()
 
     def column(*names: str) -> list[str]:
