@@ -206,7 +206,7 @@ class MergedProduct:
             **{name: getattr(self, name) for name in DEFAULTS},
         }
         if self.joint:
-            attributes |= self.joint.attributes() | {schema.FORMAT_KEY: schema.FORMAT_VERSION}
+            attributes |= self.joint.attributes()
         if self.stations:
             attributes[schema.STATIONS] = json.dumps([("", *place) for place in self.stations])
         if axis := layout.axis:

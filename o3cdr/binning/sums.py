@@ -7,7 +7,7 @@ nothing cancels.
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Self
 
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, Integers, Mask, double, kernel, unsigned
 from o3cdr.binning.placement import Overlaps
+from o3cdr.store.schema import SYSTEMATIC
 
 (
     _WEIGHT,  # sum(W)
@@ -36,13 +37,18 @@ class Sums:
 
     cells: Integers
     table: Floats  # (cell, sum, level)
+    systematic: Floats | None = None  # sum(W s), and sum(W) of the pixels whose error s is known
 
     def merged(self, other: Self) -> Self:
         cells = np.sort(np.concatenate([self.cells, other.cells]))
         cells = cells[np.diff(cells, prepend=-1) > 0]  # faster than np.union1d
         table = np.empty((len(cells), *self.table.shape[1:]))
         _merge(table, self.table, self._rows_of(cells), other.table, other._rows_of(cells))
-        return type(self)(cells, table)
+        systematic = None
+        for each in (each for each in (self, other) if each.systematic is not None):
+            systematic = np.zeros_like(table[:, :2]) if systematic is None else systematic
+            systematic[np.searchsorted(cells, each.cells)] += each.systematic
+        return type(self)(cells, table, systematic)
 
     def _rows_of(self, cells: Integers) -> Integers:
         rows = np.full(len(cells), -1)
@@ -56,11 +62,17 @@ class Sums:
         count, time = np.zeros(shape, np.int32), np.full(shape, np.nan)
         _finalise(self.table, self.cells, np.argsort(self.cells), epoch, values, count, time)
         names = "ozone", "ozone_uncertainty", "ozone_uncertainty_knmi", "ozone_std", "ozone_sem"
-        return dict(zip(names, values, strict=True), observation_count=count, effective_time=time)
+        found = dict(zip(names, values, strict=True), observation_count=count, effective_time=time)
+        if self.systematic is not None:  # the pixels' mean, if all have one
+            weight, (errors, known) = self.table[:, _WEIGHT], self.systematic.swapaxes(0, 1)
+            found[SYSTEMATIC] = np.full(shape, np.nan, np.float32)
+            is_known = known > (1 - 1e-9) * weight
+            found[SYSTEMATIC][:, self.cells] = (abs(errors) / np.where(is_known, weight, np.nan)).T
+        return found
 
     def by_cell(self) -> dict[str, NDArray[Any]]:
         """The same, for the `cells` alone."""
-        return type(self)(np.arange(len(self.cells)), self.table).statistics(len(self.cells), 0.0)
+        return replace(self, cells=np.arange(len(self.cells))).statistics(len(self.cells), 0.0)
 
 
 class Accumulator:
@@ -71,6 +83,7 @@ class Accumulator:
         self._rows = np.zeros(size, np.int32)  # by cell, counted from 1
         self._cells = np.zeros(size, np.int64)  # by row
         self._table = np.zeros((size, _SUMS, levels))
+        self._systematic: Floats | None = None
         self._used = 0
 
     def add(
@@ -80,23 +93,35 @@ class Accumulator:
         sigma: Floats,
         time: Floats,
         sizes: Floats | None = None,
+        systematic: Floats | None = None,
     ) -> int:
         """Add pixels, passing over NaN values. Returns how many pixels met the grid.
 
         With `sizes`, equal weights become W = n x size: each part of the ground counts alike.
+        The `systematic` errors are shares of the values, and broadcast to them.
         """
         sizes = np.empty(0) if sizes is None else sizes
         dtype = np.result_type(value, sigma)
         value, sigma = np.ascontiguousarray(value, dtype), np.ascontiguousarray(sigma, dtype)
         add = _adder(self._table.shape[2])
         met, by_variance = np.zeros(len(value), bool), self._inverse_variance
+        if systematic is not None:
+            systematic = np.multiply(systematic, value, dtype=dtype)
+            if self._systematic is None:
+                self._systematic = np.zeros((len(self._table), 2, value.shape[1]))
         for pixels, cells, parts in blocks:
             self._used = _find_rows(cells, self._rows, self._cells, self._used)
             add(self._table, pixels, cells, parts, value, sigma, time, sizes, by_variance, met)
+            if systematic is not None and self._systematic is not None:
+                _add_systematic(
+                    self._systematic, pixels, cells, parts, systematic, sigma, sizes, by_variance
+                )
         return int(np.count_nonzero(met))
 
     def sums(self) -> Sums:
-        return Sums(self._cells[: self._used], self._table[: self._used])
+        used = slice(self._used)
+        systematic = None if self._systematic is None else self._systematic[used]
+        return Sums(self._cells[used], self._table[used], systematic)
 
 
 @kernel
@@ -158,6 +183,28 @@ def _adder(levels: int) -> Callable[..., None]:
 
     add.__qualname__ = f"add_{levels}"  # a cache file of its own, which no other process races for
     return kernel(add)
+
+
+@kernel
+def _add_systematic(
+    table: Floats,
+    pixels: Integers,
+    rows: Integers,
+    parts: Floats,
+    errors: Floats,
+    sigma: Floats,
+    sizes: Floats,
+    inverse_variance: bool,
+) -> None:
+    for k in range(len(pixels)):
+        pixel, row, n = unsigned(pixels[k]), unsigned(rows[k]), parts[k]
+        equal = n * sizes[pixel] if len(sizes) else n
+        for z in range(errors.shape[1]):
+            error, noise = double(errors[pixel, z]), double(sigma[pixel, z])
+            if abs(error) < math.inf:
+                weight = n / (noise * noise) if inverse_variance else equal
+                table[row, 0, z] += weight * error
+                table[row, 1, z] += weight
 
 
 @kernel

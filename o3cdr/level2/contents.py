@@ -11,7 +11,7 @@ import numpy as np
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
 from o3cdr.level2.mapping import VariableMapping
-from o3cdr.level2.orbit import OZONE, Orbit
+from o3cdr.level2.orbit import OZONE, SYSTEMATIC, Orbit
 from o3cdr.options import Quantity
 from o3cdr.physics.grids import (
     AXIS_UNITS,
@@ -35,6 +35,7 @@ class Contents:
     has_kernels: bool
     near_the_ground: bool  # whether most profiles that lack corners have values there
     clouds: tuple[str, ...]  # those of `CLOUDS` that it has
+    has_systematic: bool  # of its own, or in the uncertainty budget
 
     @property
     def is_limb(self) -> bool:
@@ -50,6 +51,7 @@ class Selection:
     limits: Mapping[str, float | None]
     illumination: Literal["all", "day", "night"] = "all"
     mapping: VariableMapping | None = None
+    systematic: float | None = None  # the user's figure, in percent
 
     def settings(self) -> dict[str, Any]:
         """As a store's attributes."""
@@ -60,6 +62,8 @@ class Selection:
         }
         if self.mapping:
             settings["mapping"] = self.mapping.model_dump_json(exclude_defaults=True)
+        if self.systematic is not None:
+            settings["systematic"] = self.systematic
         if self.axis:
             settings |= {"levels": list(self.axis.points), "vertical_axis": self.axis.name}
         return settings
@@ -86,6 +90,7 @@ def contents(orbit: Orbit, variable: Quantity | None) -> Contents:
         and not _has_corners(orbit)
         and _near_the_ground(orbit, field),
         tuple(filter(orbit.has, CLOUDS)),
+        orbit.has(f"{field}{SYSTEMATIC}") or orbit.algorithm() is not None,
     )
 
 

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from o3cdr.errors import UsageError
 from o3cdr.files.text import read_toml
-from o3cdr.level2.orbit import AXES, FIELDS, OZONE
+from o3cdr.level2.orbit import AXES, FIELDS, OZONE, SYSTEMATIC
 from o3cdr.level2.screening import Criterion, by_name
 from o3cdr.options import Options, did_you_mean
 
@@ -82,7 +82,7 @@ class VariableMapping(Options):
             "time",
             "date",
             "scan_position",
-            *(f"{name}_uncertainty" for name in OZONE),
+            *(name + suffix for name in OZONE for suffix in ("_uncertainty", SYSTEMATIC)),
         }
         known |= {criterion.field for criterion in self.criteria()} | {"dfs"}
         for name, entry in self.variables.items():

@@ -52,15 +52,21 @@ for _name, _unit, _squared in (
     FIELDS |= {f"{_name}_kernel": ("1", 2), f"{_name}_covariance": (_squared, 2)}
 AXES = ("pressure", "altitude", "pressure_bounds", "altitude_bounds")
 OZONE = ("column", "partial_column", "vmr", "number_density")
+SYSTEMATIC = "_systematic_uncertainty"  # the suffix of an ozone field's
 # What the ideal gas law gives, and from what.
 _BY_GAS_LAW = {
     f"{one}{part}": f"{other}{part}"
     for one, other in (("vmr", "number_density"), ("number_density", "vmr"))
-    for part in ("", "_uncertainty")
+    for part in ("", "_uncertainty", SYSTEMATIC)
 }
 _VALUES_A_READ = 1 << 23
 UNKNOWN = "unknown"  # as a sensor's name
 SEE_FORMATS = "Run `o3cdr inspect --formats` for the products that can be read."
+
+
+def measured(name: str) -> str:
+    """The field that another is the uncertainty of, or else that one itself."""
+    return name.removesuffix(SYSTEMATIC).removesuffix("_uncertainty")
 
 
 class Field:
@@ -116,6 +122,10 @@ class Orbit(ABC):
         """The criteria that hold for this file."""
         return self.criteria
 
+    def algorithm(self) -> str | None:
+        """The retrieval, if the uncertainty budget gives its systematic error: GODFIT or FORLI."""
+        return None
+
     def coverage(self) -> Coverage | None:
         """When the file says that its pixels were measured."""
         return stated_coverage(self.file) or coverage_in_name(self.name)
@@ -148,13 +158,13 @@ class Orbit(ABC):
             other, air = self[_BY_GAS_LAW[name]], self.air()
             return other / air if name.startswith("vmr") else other * air
         path = self.need(name)
-        unit, rank = FIELDS.get(name.removesuffix("_uncertainty"), (None, 0))
+        unit, rank = FIELDS.get(measured(name), (None, 0))
         values = self.per_pixel(self.file.read(path, in_range=name in OZONE), name, rank)
         if name == "time":
             step, epoch = times.time_scale(self.unit(name))
             return values.astype(np.float64) * step + (self.epoch() if epoch is None else epoch)
         if name.endswith("_uncertainty") and (scale := units.relative_scale(self.unit(name))):
-            of = self[name.removesuffix("_uncertainty")]
+            of = self[measured(name)]
             if of.shape != values.shape:
                 raise InputError(f"{path} has shape {values.shape}, and its values {of.shape}")
             relative: Floats = values * (scale * np.abs(of))

@@ -21,7 +21,7 @@ class Quantities:
     """Derives an orbit's quantities from the levels that screening has left."""
 
     def __init__(self, orbit: Orbit, good_levels: Mask | None = None) -> None:
-        self.orbit, self._good_levels = orbit, good_levels
+        self.orbit, self.good_levels = orbit, good_levels
 
     def measure(self, variable: Quantity, axis: Axis | None) -> Measured:
         field = source_field(self.orbit, variable)
@@ -36,9 +36,9 @@ class Quantities:
         """A field without its screened levels, and without those whose error is not positive."""
         orbit = self.orbit
         value = orbit[field].reshape(orbit.size, -1)
-        if self._good_levels is not None:
-            _check_length(self._good_levels, value.shape[1], "screened levels")
-            value = np.where(self._good_levels, value, np.nan)
+        if self.good_levels is not None:
+            _check_length(self.good_levels, value.shape[1], "screened levels")
+            value = np.where(self.good_levels, value, np.nan)
         if not orbit.has(f"{field}_uncertainty"):
             return value, np.full_like(value, np.nan)
         sigma = orbit[f"{field}_uncertainty"].reshape(orbit.size, -1)

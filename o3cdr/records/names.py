@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from o3cdr.store.schema import SAMPLING, SYSTEMATIC
+
 
 class Names(NamedTuple):
     """An ozone variable, and its companions under the store's names."""
@@ -16,6 +18,8 @@ class Names(NamedTuple):
 def with_suffixes(kind: str, ozone: str, tropospheric: bool = False) -> Names:
     companions = {
         "ozone_uncertainty": (f"{ozone}_uncertainty", f"{ozone}_error"),
+        SAMPLING: (f"{ozone}_sampling_uncertainty",),
+        SYSTEMATIC: (f"{ozone}_systematic_uncertainty", f"{ozone}_uncertainty_systematic"),
         "ozone_sem": (f"{ozone}_standard_error",),
         "ozone_std": (f"{ozone}_standard_deviation",),
         "observation_count": (f"{ozone}_number_of_observations",),
@@ -24,7 +28,8 @@ def with_suffixes(kind: str, ozone: str, tropospheric: bool = False) -> Names:
     return Names(kind, ozone, companions, tropospheric)
 
 
-_OURS = ("ozone_uncertainty", "ozone_uncertainty_knmi", "ozone_sem", "ozone_std")
+_ERRORS = ("ozone_uncertainty", "ozone_uncertainty_knmi", "ozone_sem", SAMPLING, SYSTEMATIC)
+_OURS = (*_ERRORS, "ozone_std", "observation_count", "effective_time")
 _LIMB = {
     "ozone_sem": ("standard_error_of_the_mean",),
     "ozone_uncertainty": ("uncertainty_of_merged_ozone",),
@@ -40,9 +45,7 @@ def _limb(ozone: str) -> Names:
 
 # Of a file's several quantities, the first here is its default.
 KNOWN = (
-    Names(
-        "cf", "ozone", {name: (name,) for name in (*_OURS, "observation_count", "effective_time")}
-    ),
+    Names("cf", "ozone", {name: (name,) for name in _OURS}),
     with_suffixes("cci-c3s", "total_ozone_column"),
     with_suffixes("cci-c3s", "atmosphere_mole_content_of_ozone"),
     with_suffixes("cci-c3s", "ozone_partial_column"),

@@ -121,6 +121,8 @@ class CheckedStore(ZarrGroup):
         values = self._bands(path, steps, (first, *[slice(None)] * len(levels), bands))
         for step, own in zip(steps, values, strict=True):
             period, by_variable = self._checksums(step)
+            if path not in by_variable and not np.nan_to_num(own).any():
+                continue  # the store has gained this variable since
             expected = by_variable.get(path, "")[start // band * DIGITS :]
             if by_variable and not expected.startswith(self._of_bands(path, period, own)):
                 raise DamageError(self.folder.url, f"{period}: {path} is not as it was written")

@@ -68,11 +68,8 @@ class PeriodStore:
             shape = tuple(sizes[each] for each in variable.dimensions)
             chunks = tuple(variable.chunks.get(each, sizes[each]) for each in variable.dimensions)
             create_array(folder, name, variable, shape, chunks)
-        for name, variable in self.fields.items():
-            shape = tuple(sizes[dimension] for dimension in variable.dimensions[1:])
-            create_array(
-                folder, name, variable, (0, *shape), (1, *period_chunk(shape)), (1, *shape)
-            )
+        for name in self.fields:
+            self._create_field(name, 0)
         time = Variable(("time",), "i4", TIME | {"axis": "T", "bounds": "time_bounds"})
         if self.length == "6h":
             time.attributes["units"] = "hours since 1970-01-01"
@@ -82,6 +79,20 @@ class PeriodStore:
         create_array(folder, "complete", Variable(("time",), "i1", _COMPLETE), (0,), (1,))
         if visible:
             self.publish(attributes)
+
+    def _create_field(self, name: str, periods: int) -> None:
+        variable, folder = self.fields[name], self.permit.folder
+        axes = (self.constants[dimension].values for dimension in variable.dimensions[1:])
+        shape = tuple(len(np.asarray(each)) for each in axes)
+        chunks = 1, *period_chunk(shape)
+        create_array(folder, name, variable, (periods, *shape), chunks, (1, *shape))
+
+    def _add_fields(self) -> None:
+        """Those that the store was made without. They are empty in the periods that it has."""
+        for name in sorted(self.fields.keys() - root.shown_arrays(self.permit.folder)):
+            if not self.permit.folder.is_array(name):
+                self.permit.check()
+                self._create_field(name, len(self.periods()))
 
     @staticmethod
     def attributes(permit: Permit, kind: str) -> dict[str, Any]:
@@ -134,6 +145,7 @@ class PeriodStore:
     def publish(self, attributes: Mapping[str, Any]) -> None:
         """Switch readers to the arrays as they now are, in one write."""
         folder = self.permit.folder
+        self._add_fields()
         if (document := root.published(folder, attributes, self._arrays)) != folder.read(ROOT):
             self._drop_spares(METADATA)
             folder.write(ROOT, document)
@@ -249,6 +261,7 @@ class PeriodStore:
 
     def _carry_out(self, journal: dict[str, Any], attributes: Mapping[str, Any]) -> None:
         folder, old, new = self.permit.folder, journal["old"], journal["new"]
+        self._add_fields()
         if old != new[: len(old)]:
             root.hide(folder, attributes)
         slotted = [*self.fields, "complete"]

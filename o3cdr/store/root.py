@@ -44,6 +44,12 @@ def any_attributes(folder: Folder) -> Any:
     return root.get("attributes", {}) if isinstance(root, dict) else {}
 
 
+def shown_arrays(folder: Folder) -> set[str]:
+    """Those that readers see."""
+    root = folder.read_json(ROOT) or {}
+    return set((root.get("consolidated_metadata") or {}).get("metadata", ()))
+
+
 def check_version(url: str, attributes: Mapping[str, Any]) -> None:
     if attributes.get(FORMAT_KEY, 0) > FORMAT_VERSION:
         raise StoreError(

@@ -13,7 +13,12 @@ from o3cdr.errors import OtherSettingsError
 from o3cdr.physics.cells import Cells
 from o3cdr.physics.grids import AXIS_UNITS, Axis
 
-FORMAT_VERSION = 2  # the newest: that of a joint merge. Every other store is still written as 1.
+FORMAT_VERSION = 2
+SAMPLING, SYSTEMATIC = "ozone_sampling_uncertainty", "ozone_systematic_uncertainty"
+DAYS = "days_observed"
+SINCE_FORMAT_2 = (SAMPLING, DAYS, SYSTEMATIC)
+LACKING = "periods_without"  # an attribute: by variable, stretches of periods written without it
+SYSTEMATIC_TITLE = "systematic uncertainty, which does not average out"
 TERMS, EARLIER = "terms", "earlier_attributes"  # of a joint merge
 TOPS = {"hPa": "top_pressure_hpa", "km": "top_altitude_km"}  # attributes of a tropospheric column
 STATIONS = "correction_stations"  # which validation must leave out
@@ -66,7 +71,7 @@ def common_attributes(kind: str, title: str, sensor: str, simulated: bool) -> di
         "sensor": sensor,
         "simulated": int(simulated),
         "Conventions": "CF-1.8",
-        FORMAT_KEY: 1,
+        FORMAT_KEY: FORMAT_VERSION,
         "software_version": __version__,
     }
 

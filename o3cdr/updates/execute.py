@@ -1,6 +1,7 @@
 """Carry out a plan: make room in the store, have the periods written, and drop the empty."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -11,10 +12,11 @@ from o3cdr.errors import InputError, O3cdrError
 from o3cdr.level2.granules import Granule
 from o3cdr.store.periods import PeriodStore
 from o3cdr.store.provenance import remember_excluded
+from o3cdr.store.schema import LACKING
 from o3cdr.updates.options import UpdateOptions
 from o3cdr.updates.plan import Plan, on_replacing
 from o3cdr.updates.product import Product, Slot, Tally
-from o3cdr.updates.provenance import Provenance
+from o3cdr.updates.provenance import Provenance, lacking
 from o3cdr.updates.survey import ProductT, Survey, no_usable_input
 from o3cdr.updates.surveying import read_through
 
@@ -106,7 +108,7 @@ def _write(
     """The periods that were written, those that failed, and the files that proved damaged."""
     unaccounted = set() if context.options.replace else survey.damaged.keys() - survey.provenance
     store = replace(survey.product.store(context.permit), unaccounted=unaccounted)
-    attributes = _attributes(context, survey, [*survey.provenance.values(), *due.values()])
+    attributes = _attributes(context, survey, {**survey.provenance, **due})
     if is_first and not survey.attributes:
         store.create(attributes)
     order = store.arrange({*store.periods(), *due}, attributes)
@@ -139,7 +141,7 @@ def _drop(
     left = {period: each for period, each in survey.provenance.items() if period not in periods}
     if left:
         store = survey.product.store(context.permit)
-        attributes = _attributes(context, survey, left.values())
+        attributes = _attributes(context, survey, left)
         store.arrange(set(store.periods()) - periods, attributes)
         store.publish(attributes)
     return replace(survey, provenance=left, finished=survey.finished - periods)
@@ -154,12 +156,14 @@ def _record_repeats(store: PeriodStore, done: Execution[Product]) -> None:
 
 
 def _attributes(
-    context: Context[UpdateOptions], survey: Survey[Product], periods: Iterable[Provenance]
+    context: Context[UpdateOptions], survey: Survey[Product], periods: Mapping[str, Provenance]
 ) -> dict[str, Any]:
     """A store is called after its instruments, unless the user has ever named its sensor."""
-    origins = [granule.origin for each in periods for granule in each.inputs]
+    origins = [granule.origin for each in periods.values() for granule in each.inputs]
     instruments = "+".join(sorted({origin.sensor for origin in origins}))
     was_named = survey.attributes.get("sensor") != survey.attributes.get("instruments")
     sensor = context.options.sensor or (survey.attributes["sensor"] if was_named else instruments)
     simulated = any(origin.simulated for origin in origins)
-    return survey.product.attributes(sensor, simulated) | {"instruments": instruments}
+    attributes = survey.product.attributes(sensor, simulated) | {"instruments": instruments}
+    without = lacking(survey.product.fields(), periods)
+    return attributes | ({LACKING: json.dumps(without)} if without else {})

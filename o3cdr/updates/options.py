@@ -1,11 +1,14 @@
 """The options and the result that all updates have."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pydantic import Field
 
+from o3cdr.level2.contents import Selection
 from o3cdr.level2.options import OrbitOptions
+from o3cdr.options import Quantity
+from o3cdr.physics.grids import Axis
 from o3cdr.results import StoreResult
 
 
@@ -18,6 +21,12 @@ class UpdateOptions(OrbitOptions):
     """Stop at an unreadable input, instead of going on."""
     verify: bool = False
     """Read the whole store, and rebuild the periods that are damaged from their inputs."""
+    systematic: float | None = Field(None, ge=0, le=100)
+    """The systematic uncertainty in percent, for files that state none. Default: the store's, else
+    that of Ozone_cci's budget for GODFIT and FORLI, else unknown."""
+
+    def selection(self, variable: Quantity, axis: Axis | None) -> Selection:
+        return replace(super().selection(variable, axis), systematic=self.systematic)
 
 
 class ChainOptions(UpdateOptions):

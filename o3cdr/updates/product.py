@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr import __version__
@@ -16,7 +17,7 @@ from o3cdr.physics.grids import Grid
 from o3cdr.physics.times import PeriodLength, period_at, period_bounds
 from o3cdr.store.lock import Permit
 from o3cdr.store.periods import PeriodStore
-from o3cdr.store.schema import Variable, coordinates, described
+from o3cdr.store.schema import SYSTEMATIC, SYSTEMATIC_TITLE, Variable, coordinates, described
 from o3cdr.updates.provenance import Provenance
 
 
@@ -27,6 +28,7 @@ class Product(ABC):
     grid: Grid
     period: PeriodLength
     selection: Selection
+    has_systematic: bool = field(default=False, kw_only=True)  # whether any input's is known
 
     @property
     def levels(self) -> int:
@@ -43,6 +45,8 @@ class Product(ABC):
 
     def variables(self, about: Mapping[str, dict[str, Any]], counted: str) -> dict[str, Variable]:
         """Fields of floats with these attributes, and the count of what is `counted`."""
+        if self.has_systematic:
+            about = {**about, SYSTEMATIC: described(SYSTEMATIC_TITLE, about["ozone"]["units"])}
         fields = {name: Variable(self.dimensions, "f4", each) for name, each in about.items()}
         count = Variable(self.dimensions, "i4", described(counted))
         return fields | {"observation_count": count}
@@ -103,7 +107,11 @@ class Slot:
         return self.store.reader(self.index - 1, period)
 
     def write(self, values: Mapping[str, NDArray[Any]], tally: Tally) -> None:
+        """Without a systematic uncertainty among the `values`, that is unknown."""
+        if SYSTEMATIC in self.store.fields and SYSTEMATIC not in values:
+            values = {**values, SYSTEMATIC: np.full_like(values["ozone"], np.nan)}
         outcome = tally.figures | {
+            "variables": sorted(self.store.fields),
             "software_version": __version__,
             "pixels": tally.pixels,
             "rejected": dict(sorted(tally.rejected.items())),

@@ -1,11 +1,14 @@
 """What the store remembers of each period."""
 
 import hashlib
+import itertools
 import json
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from o3cdr.level2.granules import Granule
+from o3cdr.store.schema import SINCE_FORMAT_2
 
 
 def digest(*values: Any) -> str:
@@ -49,3 +52,21 @@ class Provenance:
         )
         basis = fields.pop("basis", "")
         return cls(inputs, repeats, fields, basis)
+
+
+def lacking(
+    variables: Collection[str], periods: Mapping[str, Provenance]
+) -> dict[str, list[tuple[str, str]]]:
+    """By variable, the first and last of each run of periods that were written without it."""
+    found: dict[str, list[tuple[str, str]]] = {}
+    for name in (name for name in SINCE_FORMAT_2 if name in variables):
+        without = {
+            period
+            for period, each in periods.items()
+            if each.outcome and name not in each.outcome.get("variables", ())
+        }
+        for lacks, group in itertools.groupby(sorted(periods), without.__contains__):
+            if lacks:
+                run = list(group)
+                found.setdefault(name, []).append((run[0], run[-1]))
+    return found

@@ -10,6 +10,7 @@ from o3cdr.store import root
 from o3cdr.updates.execute import Execution
 from o3cdr.updates.options import UpdateOptions, UpdateResult
 from o3cdr.updates.product import Product, Tally
+from o3cdr.updates.provenance import lacking
 from o3cdr.updates.survey import is_excluded, no_usable_input
 from o3cdr.verifying import report_damage
 
@@ -52,7 +53,11 @@ def report(
 
 
 def _notes(done: Execution[Product]) -> Iterator[str]:
-    assignment = done.plan.assignment
+    assignment, survey = done.plan.assignment, done.survey
+    without = lacking(survey.product.fields(), survey.provenance) if done.tallies else {}
+    for name, runs in without.items():
+        spans = [" to ".join(dict.fromkeys(run)) for run in runs]
+        yield f"{name} is empty in {some(spans)}, written without it; --replace makes periods anew"
     for name, winner in sorted(done.repeats.items()):
         if winner.name not in done.survey.faults:
             yield f"{name} repeats an orbit: {winner.name} is used, being newer, fuller or the same"

@@ -81,7 +81,14 @@ def _of_store(
     settle: Callable[[Mapping[str, Any]], ProductT],
 ) -> Survey[ProductT]:
     product = settle(stored)
+    has_systematic = context.permit.folder.is_array(schema.SYSTEMATIC)
+    if product.selection.systematic is None:
+        selection = replace(product.selection, systematic=stored.get("systematic"))
+        product = replace(product, selection=selection)
+    product = replace(product, has_systematic=has_systematic)
     asked = {"mapping": None} | product.settings()
+    if not has_systematic:  # then it may be given now, for the periods to come
+        asked.pop("systematic", None)
     schema.refuse_other_settings(context.url, stored, asked, "choose another output")
     store = product.store(context.permit)
     if context.permit.token:
@@ -139,7 +146,10 @@ def _admit(
         if cause := survey.product.misfit(contents):
             context.reject(InputError(cause, granule.name))
     usable = {**survey.usable, **{granule.name: granule for granule in opened}}
-    return replace(survey, usable=usable).without(context.unreadable)
+    product = survey.product
+    if product.selection.systematic is not None or any(c.has_systematic for c in opened.values()):
+        product = replace(product, has_systematic=True)
+    return replace(survey, product=product, usable=usable).without(context.unreadable)
 
 
 def _with_recorded(

@@ -8,7 +8,7 @@ import xarray as xr
 
 from o3cdr.files.manifests import version_name
 from o3cdr.service.delivery.api import DeliverOptions
-from o3cdr.store.schema import QUANTITIES, attributes_of_month
+from o3cdr.store.schema import LACKING, QUANTITIES, attributes_of_month
 
 # By quantity: the name for one sensor, and for a merged record. C3S's name for partial columns
 # could not be found, so that one is ours.
@@ -35,6 +35,8 @@ _NOT_SETTINGS = (
     "software_version",
     "simulated",
     "sensor",
+    "systematic",  # which a store may be given after months of it are published
+    LACKING,
 )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
-from o3cdr.level2.orbit import UNKNOWN, Field, Orbit, Origin
+from o3cdr.level2.orbit import SYSTEMATIC, UNKNOWN, Field, Orbit, Origin
 from o3cdr.level2.readers._corners import in_ring_order
 from o3cdr.level2.readers._metadata import digits, origin_from_name
 from o3cdr.level2.screening import Criterion
@@ -39,6 +39,10 @@ class Harp(Orbit):
         **{name: Field(path) for name, path in _OZONE.items()},
         **{
             f"{name}_uncertainty": Field(f"{path}_uncertainty_random", f"{path}_uncertainty")
+            for name, path in _OZONE.items()
+        },
+        **{
+            name + SYSTEMATIC: Field(f"{path}_uncertainty_systematic")
             for name, path in _OZONE.items()
         },
         **{

@@ -58,6 +58,9 @@ class _Forli(IrregularOrbit):
         ozone, pixels = file.shape(cls.fields[cls.essential[0]].paths[0]), file.shape("latitude")
         return bool(ozone and ozone[:1] == pixels == file.shape("longitude"))
 
+    def algorithm(self) -> str:
+        return "FORLI"
+
     def origin(self) -> Origin:
         names = f"{self.file.text('', 'platform')} {self.name}"
         named = re.search(r"METOP[-_ ]?([ABC])", names.upper())

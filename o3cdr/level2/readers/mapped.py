@@ -58,6 +58,9 @@ class Mapped(IrregularOrbit):
         track = self.digest("time", "latitude", "longitude")
         return Origin(sensor, (f"{sensor} {track}",), simulated=self.says_simulated())
 
+    def algorithm(self) -> str | None:
+        return "FORLI" if self.mapping.preset == "forli" else None
+
     def screening(self) -> Sequence[Criterion]:
         if not self.criteria:
             self.notes.append("the mapping has no preset and no limits, so nothing is screened")

@@ -126,6 +126,9 @@ class S5pColumn(_S5p):
         *(Criterion(field, "<") for field in _RANGES),
     )
 
+    def algorithm(self) -> str | None:
+        return None if self.origin().near_real_time else "GODFIT"
+
     def screening(self) -> Sequence[Criterion]:
         origin = self.origin()
         if origin.version[:1] != (1,) or origin.near_real_time:

@@ -44,6 +44,9 @@ class CciColumn(Orbit):
         shape = file.shape("total_ozone_column")
         return shape is not None and shape == file.shape("latitude") == file.shape("longitude")
 
+    def algorithm(self) -> str:
+        return "GODFIT"
+
     def origin(self) -> Origin:
         return cci_origin(self)
 
