@@ -7,7 +7,7 @@ the variance about it.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,22 +17,27 @@ from o3cdr.physics import sphere
 
 _NEIGHBOURS, _PLACES_AT_ONCE = 12, 4096
 _MERIDIONAL = 2.0  # a kilometre north counts as this many east
-_LENGTH_KM, _POWER = 1000.0, 3.0  # D = V (distance / length) ^ power
+_POWER = 3.0  # D = V (distance / length) ^ power
 _MEAN_DEGREES, _VARIANCE_DEGREES = 2.5, 5.0  # the Gaussian windows of the zonal statistics
 _LATITUDES = np.arange(-90, 91.0)
 _SECTORS_DEGREES = (0.5, 3, 12, 30)  # cross-validation withholds every third sector of longitude
 _DISTANCES_KM = np.array([0, 150, 250, 350, 500, 800, 1200, 1800, 3000])
 _LEAST_TO_VALIDATE = 30
+_INDEPENDENT_NEIGHBOUR, _LEAST_PAIRS = 6, 200  # nearer profiles share some of their noise
 
 
 class Profiles(NamedTuple):
     latitude: Floats
     longitude: Floats
+    solar_zenith_angle: Floats
     value: Floats
     sigma: Floats
 
     def where(self, chosen: Mask) -> "Profiles":
         return Profiles(*(each[chosen] for each in self))
+
+    def on(self, levels: slice) -> "Profiles":
+        return self._replace(value=self.value[:, levels], sigma=self.sigma[:, levels])
 
 
 class Estimate(NamedTuple):
@@ -44,6 +49,14 @@ class Estimate(NamedTuple):
 @dataclass(frozen=True)
 class Interpolator:
     profiles: Profiles
+    length_km: ClassVar[float] = 1000.0
+
+    @classmethod
+    def field(cls, profiles: Profiles, latitude: Floats, longitude: Floats) -> Estimate:
+        """NaN if there are no profiles."""
+        if not len(profiles.value):
+            return Estimate(*np.full((3, len(latitude), profiles.value.shape[1]), np.nan))
+        return cls(profiles).at(latitude, longitude)
 
     def at(self, latitude: Floats, longitude: Floats) -> Estimate:
         """NaN on the levels that no profile has."""
@@ -69,7 +82,7 @@ class Interpolator:
         departure = (known.value - _along(self._mean, known.latitude)).astype(np.float32)
         there, variance = np.isfinite(departure), _along(self._variance, latitude)
         relative = (known.sigma[near] ** 2 / variance[:, np.newaxis]).astype(np.float32)
-        structure = ((km / _LENGTH_KM) ** _POWER).astype(np.float32)[..., np.newaxis]
+        structure = ((km / self.length_km) ** _POWER).astype(np.float32)[..., np.newaxis]
         weight = np.where(there[near], 1 / (relative + structure + 0.01), 0)
         weight /= 1 + weight.sum(axis=1, keepdims=True)
         value = _along(self._mean, latitude) + np.einsum(
@@ -77,7 +90,7 @@ class Interpolator:
         )
         noise = variance * np.einsum("pkz,pkz->pz", weight**2, np.nan_to_num(relative))
         closeness = np.where(there[near], 1 / (structure + 1e-6), 0).sum(axis=1)
-        return value, noise, _LENGTH_KM * (closeness + 1e-9) ** (-1 / _POWER)
+        return value, noise, self.length_km * (closeness + 1e-9) ** (-1 / _POWER)
 
     @cached_property
     def _mean(self) -> Floats:
@@ -86,7 +99,7 @@ class Interpolator:
     @cached_property
     def _variance(self) -> Floats:
         """Of the true field about its zonal mean. Some is left where noise seems to explain all."""
-        latitude, _, value, sigma = self.profiles
+        latitude, _, _, value, sigma = self.profiles
         squares = (value - _along(self._mean, latitude)) ** 2
         whole, noise = (
             _smoothed(latitude, x, _VARIANCE_DEGREES) for x in (squares, sigma**2 + 0 * value)
@@ -142,6 +155,45 @@ class Interpolator:
         return np.maximum.accumulate(np.maximum(curves, 0.05), axis=1)
 
 
+class NoisyInterpolator(Interpolator):
+    """For the mesosphere, where noise outweighs the waves, and so its size matters."""
+
+    length_km = 600.0
+
+    @classmethod
+    def field(cls, profiles: Profiles, latitude: Floats, longitude: Floats) -> Estimate:
+        real = profiles._replace(sigma=profiles.sigma * real_noise(profiles))
+        return super().field(real, latitude, longitude)
+
+    def at(self, latitude: Floats, longitude: Floats) -> Estimate:
+        value, propagated, interpolation = super().at(latitude, longitude)
+        noise = np.hypot(propagated, _along(self._noise_of_mean, latitude))
+        return Estimate(value, noise, interpolation)
+
+    @cached_property
+    def _noise_of_mean(self) -> Floats:
+        latitude, _, _, value, sigma = self.profiles
+        window, there = _window(latitude, _MEAN_DEGREES), np.isfinite(value)
+        noise: Floats = np.sqrt(window**2 @ np.where(there, sigma**2, 0)) / positive(window @ there)
+        return noise
+
+
+def real_noise(profiles: Profiles) -> Floats:
+    """By level, as a share of the stated precision: it cannot exceed the neighbours' scatter.
+
+    MLS's precision includes the prior's error, and is nearly twice its scatter at 0.2 hPa.
+    """
+    latitude, longitude, _, value, sigma = profiles
+    if len(value) < _LEAST_PAIRS:
+        return np.ones(value.shape[1])
+    _, near = _tree(profiles).query(_stretched(latitude, longitude), [1 + _INDEPENDENT_NEIGHBOUR])
+    other = near[:, 0]
+    squares = (value - value[other]) ** 2 / (sigma**2 + sigma[other] ** 2)
+    pairs = np.isfinite(squares).sum(axis=0)
+    share = np.sqrt(np.nansum(squares, axis=0) / np.maximum(pairs, 1))
+    return np.where(pairs >= _LEAST_PAIRS, np.clip(share, 0.3, 1), 1)
+
+
 def aged(value: Floats, sigma: Floats) -> Floats:
     """The error of a (level, row, column) field a day later.
 
@@ -164,10 +216,16 @@ def _stretched(latitude: Floats, longitude: Floats) -> Floats:
     return sphere.EARTH_KM * points
 
 
-def _smoothed(latitude: Floats, values: Floats, degrees: float) -> Floats:
-    """Zonal means at `_LATITUDES`. The window's tail is heavy, so that it reaches any profile."""
+def _window(latitude: Floats, degrees: float) -> Floats:
+    """The profiles' weights at `_LATITUDES`. Its tail is heavy, so that it reaches any profile."""
     apart = (_LATITUDES[:, np.newaxis] - latitude) / degrees
-    window = np.exp(-0.5 * apart**2) + 1e-6 / (1 + apart**2) ** 3
+    window: Floats = np.exp(-0.5 * apart**2) + 1e-6 / (1 + apart**2) ** 3
+    return window
+
+
+def _smoothed(latitude: Floats, values: Floats, degrees: float) -> Floats:
+    """Zonal means at `_LATITUDES`."""
+    window = _window(latitude, degrees)
     weight = window @ np.isfinite(values)
     means: Floats = window @ np.nan_to_num(values) / positive(weight)
     return means

@@ -1,5 +1,7 @@
 """The options of `interpolate`."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from o3cdr.options import Levels, Resolution
@@ -15,3 +17,5 @@ class InterpolateOptions(ChainOptions):
     """Pressures in hPa. Default: the reference's, up to 0.02 hPa."""
     reference: str | None = Field(None, min_length=1)
     """The sensor that the others are debiased to. Default: MLS."""
+    day_night: Literal["apart", "mixed"] | None = None
+    """Whether day and night are interpolated apart above 1 hPa. Default: apart."""

@@ -58,7 +58,7 @@ def make_plan(survey: Survey[GapFree], options: InterpolateOptions) -> Plan:
 
 def _link(survey: Survey[GapFree], slot: Slot) -> Link:
     day = partial(tasks.interpolate, survey.product, slot.period, slot.provenance.inputs)
-    return Link(slot, [day], partial(tasks.write, slot))
+    return Link(slot, [day], partial(tasks.write, survey.product, slot))
 
 
 def _gains(client: Client, product: GapFree, sensor: str, plan: Plan) -> list[list[float | None]]:
