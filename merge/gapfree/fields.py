@@ -8,11 +8,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers, Mask
+from o3cdr.arrays import Floats, Integers, Mask, positive
 from o3cdr.merge.gapfree import daylight
+from o3cdr.merge.gapfree.extension import Background, Ozone, continued
 from o3cdr.merge.gapfree.method import Estimate, aged
 from o3cdr.merge.gapfree.product import GapFree
 from o3cdr.physics.times import DAY, period_time
+from o3cdr.store.schema import SYSTEMATIC
 
 DayBefore: TypeAlias = Callable[[str], Floats] | None  # reads a variable, on the limb's levels
 MAIN = ("ozone", "ozone_uncertainty", "interpolation_uncertainty")
@@ -48,6 +50,30 @@ def day_fields(
         value, noise, interpolation = daylight.daily_mean(lit[0], lit[1], share, product.hpa[upper])
         main[:, upper] = value, np.hypot(noise, interpolation), interpolation
     return values | dict(zip(MAIN, main, strict=True))
+
+
+def systematic_error(product: GapFree, ozone: Floats, share: Floats, before: DayBefore) -> Floats:
+    """With the reference sensor's `share` of the day; else its last, and else the user's."""
+    if before:
+        error, old = (abs(before(name)).sum(axis=2, dtype=float) for name in (SYSTEMATIC, "ozone"))
+        share = np.where(np.isnan(share), error / positive(old), share)
+    if (percent := product.selection.systematic) is not None:
+        share = np.where(np.isnan(share), percent / 100, share)
+    errors: Floats = share[..., np.newaxis] * abs(ozone)
+    return errors
+
+
+def with_lower_levels(
+    product: GapFree, limb: Mapping[str, Floats], background: Background
+) -> dict[str, Floats]:
+    """No profile was measured there, so all of their error counts as the interpolation's."""
+    join = Ozone(*(limb[name][0].astype(float) for name in (*MAIN[:2], SYSTEMATIC)))
+    hpa, latitude = product.hpa[: product.lower_levels + 1], np.array(product.grid.cells[0].centres)
+    value, error, systematic = continued(background, hpa, latitude, join)
+    lower = dict(zip(MAIN, (value, error, error), strict=True))
+    lower |= {SYSTEMATIC: systematic, "observation_count": np.zeros_like(value)}
+    nothing = np.full_like(value, np.nan)
+    return {name: np.concatenate([lower.get(name, nothing), own]) for name, own in limb.items()}
 
 
 def _carried_on(

@@ -32,12 +32,13 @@ class Profiles(NamedTuple):
     solar_zenith_angle: Floats
     value: Floats
     sigma: Floats
+    systematic: Floats  # as a share of the value; NaN but for the reference sensor's
 
     def where(self, chosen: Mask) -> "Profiles":
         return Profiles(*(each[chosen] for each in self))
 
     def on(self, levels: slice) -> "Profiles":
-        return self._replace(value=self.value[:, levels], sigma=self.sigma[:, levels])
+        return Profiles(*(each[:, levels] if each.ndim > 1 else each for each in self))
 
 
 class Estimate(NamedTuple):
@@ -99,7 +100,7 @@ class Interpolator:
     @cached_property
     def _variance(self) -> Floats:
         """Of the true field about its zonal mean. Some is left where noise seems to explain all."""
-        latitude, _, _, value, sigma = self.profiles
+        latitude, value, sigma = self.profiles.latitude, self.profiles.value, self.profiles.sigma
         squares = (value - _along(self._mean, latitude)) ** 2
         whole, noise = (
             _smoothed(latitude, x, _VARIANCE_DEGREES) for x in (squares, sigma**2 + 0 * value)
@@ -172,7 +173,7 @@ class NoisyInterpolator(Interpolator):
 
     @cached_property
     def _noise_of_mean(self) -> Floats:
-        latitude, _, _, value, sigma = self.profiles
+        latitude, value, sigma = self.profiles.latitude, self.profiles.value, self.profiles.sigma
         window, there = _window(latitude, _MEAN_DEGREES), np.isfinite(value)
         noise: Floats = np.sqrt(window**2 @ np.where(there, sigma**2, 0)) / positive(window @ there)
         return noise
@@ -183,7 +184,7 @@ def real_noise(profiles: Profiles) -> Floats:
 
     MLS's precision includes the prior's error, and is nearly twice its scatter at 0.2 hPa.
     """
-    latitude, longitude, _, value, sigma = profiles
+    latitude, longitude, _, value, sigma, _ = profiles
     if len(value) < _LEAST_PAIRS:
         return np.ones(value.shape[1])
     _, near = _tree(profiles).query(_stretched(latitude, longitude), [1 + _INDEPENDENT_NEIGHBOUR])
@@ -192,6 +193,16 @@ def real_noise(profiles: Profiles) -> Floats:
     pairs = np.isfinite(squares).sum(axis=0)
     share = np.sqrt(np.nansum(squares, axis=0) / np.maximum(pairs, 1))
     return np.where(pairs >= _LEAST_PAIRS, np.clip(share, 0.3, 1), 1)
+
+
+def zonal_systematic(profiles: Profiles, latitude: Floats) -> Floats:
+    """(level, latitude): the profiles' mean systematic error, as a share of their ozone."""
+    errors = abs(profiles.systematic * profiles.value)
+    error, ozone = (
+        _along(_smoothed(profiles.latitude, each, _VARIANCE_DEGREES), latitude).T
+        for each in (errors, abs(profiles.value) + 0 * errors)
+    )
+    return error / positive(ozone)
 
 
 def aged(value: Floats, sigma: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from o3cdr.options import Levels, Resolution
+from o3cdr.options import Levels, Paths, Resolution
 from o3cdr.updates.options import ChainOptions
 
 
@@ -19,3 +19,6 @@ class InterpolateOptions(ChainOptions):
     """The sensor that the others are debiased to. Default: MLS."""
     day_night: Literal["apart", "mixed"] | None = None
     """Whether day and night are interpolated apart above 1 hPa. Default: apart."""
+    extend_with: Paths = Field(default_factory=list)
+    """A gridded record or climatology of profiles, along which the field is continued from 261 hPa
+    down to 900 hPa, or as far as it has ozone. Give it on every run."""

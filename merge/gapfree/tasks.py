@@ -1,7 +1,7 @@
 """What the workers do: compare a sensor with the reference, interpolate a day, and write it."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +9,26 @@ from o3cdr.arrays import Floats, Integers
 from o3cdr.errors import InputError
 from o3cdr.level2.granules import Granule
 from o3cdr.merge.gapfree import daylight
-from o3cdr.merge.gapfree.fields import Interpolated, day_fields
-from o3cdr.merge.gapfree.method import Estimate, Interpolator, NoisyInterpolator, Profiles
+from o3cdr.merge.gapfree.extension import Background
+from o3cdr.merge.gapfree.fields import (
+    DayBefore,
+    Interpolated,
+    day_fields,
+    systematic_error,
+    with_lower_levels,
+)
+from o3cdr.merge.gapfree.method import (
+    Estimate,
+    Interpolator,
+    NoisyInterpolator,
+    Profiles,
+    zonal_systematic,
+)
 from o3cdr.merge.gapfree.product import GAIN_LATITUDES, GapFree
 from o3cdr.physics import sampling
 from o3cdr.physics.grids import Grid
 from o3cdr.physics.times import period_bounds
+from o3cdr.store.schema import SYSTEMATIC
 from o3cdr.updates.product import Slot, Tally
 
 _NEAR_DEGREES = 2  # of latitude: further from the reference's profiles, its field is no reference
@@ -23,6 +37,7 @@ _NEAR_DEGREES = 2  # of latitude: further from the reference's profiles, its fie
 class Day(NamedTuple):
     fields: Mapping[str, Interpolated]  # by variable: `ozone` on the mixed levels, day and night
     counts: Integers
+    systematic: Floats  # (level, row): the reference sensor's, as a share of the ozone
     tally: Tally
 
 
@@ -52,18 +67,43 @@ def interpolate(product: GapFree, day: str, files: Sequence[Granule]) -> Day:
         upper = daylight.by_illumination(profiles.on(slice(mixed, None)))
         for name, own in zip(daylight.ILLUMINATIONS, upper, strict=True):
             fields[f"ozone_{name}"] = _on_grid(grid, own, NoisyInterpolator)
-    return Day(fields, _counts(grid, profiles), tally)
+    systematic = zonal_systematic(profiles, np.array(grid.cells[0].centres))
+    return Day(fields, _counts(grid, profiles), systematic, tally)
 
 
-def write(product: GapFree, slot: Slot, day: Day) -> Tally:
+def write(product: GapFree, slot: Slot, day: Day, background: Background | None = None) -> Tally:
     if day.tally.faults:
         return day.tally
-    before = slot.before() if slot.provenance.count else None
-    values = day_fields(product, slot.period, day.fields, before)
+    limb, before = product.limb, _day_before(slot, product.lower_levels)
+    values: dict[str, Any] = day_fields(limb, slot.period, day.fields, before)
+    values["observation_count"] = day.counts
+    values[SYSTEMATIC] = systematic_error(
+        limb, values["ozone"], day.systematic, before if product.has_systematic else None
+    )
+    for name in daylight.ILLUMINATIONS:
+        if f"ozone_{name}" in values and np.isnan(values[f"ozone_{name}"]).all():
+            day.tally.notes.add(
+                f"above 1 hPa, no profile has yet been measured by {name}: `ozone` lacks that "
+                "part of the 24 hours, and its error says so"
+            )
+    if background:
+        values = with_lower_levels(product, values, background)
+        if product.has_systematic and np.isnan(background.systematic).all():
+            day.tally.notes.add(
+                f"{SYSTEMATIC} is unknown below {limb.hpa[0]:.4g} hPa, since the record of "
+                "--extend-with states none"
+            )
     if np.isnan(values["ozone"]).any():
         day.tally.notes.add("some levels are empty, since no profile has reached them yet")
-    slot.write(values | {"observation_count": day.counts}, day.tally)
+    slot.write(values, day.tally)
     return day.tally
+
+
+def _day_before(slot: Slot, lower_levels: int) -> DayBefore:
+    if not slot.provenance.count:
+        return None
+    read = slot.before()
+    return lambda name: read(name)[lower_levels:]
 
 
 def _on_grid(grid: Grid, profiles: Profiles, method: type[Interpolator]) -> Interpolated:
@@ -81,7 +121,7 @@ def _counts(grid: Grid, profiles: Profiles) -> Integers:
 
 
 def _profiles(product: GapFree, files: Sequence[Granule], day: str) -> tuple[Profiles, Tally]:
-    parts, tally = [Profiles(*np.empty((3, 0)), *np.empty((2, 0, product.levels)))], Tally()
+    parts, tally = [Profiles(*np.empty((3, 0)), *np.empty((3, 0, product.levels)))], Tally()
     for granule in files:
         try:
             profiles, own = product.read(granule.source, granule.origin.sensor, period_bounds(day))

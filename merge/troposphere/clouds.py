@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from o3cdr.arrays import Floats
 from o3cdr.files.sources import Source
 from o3cdr.level2.contents import CLOUDS
 from o3cdr.level2.formats import open_orbit
@@ -47,9 +48,11 @@ class CloudDifferential(Troposphere):
         self, source: Source, window: tuple[int, int], sums: Mapping[str, "Accumulator"]
     ) -> Tally:
         from o3cdr.level2.pixels import select
+        from o3cdr.level2.systematic import systematic_share
 
         with open_orbit(source, self.selection.mapping) as orbit:
             pixels = select(orbit, self.selection, False, window)
+            shares = systematic_share(pixels, self.selection)
             clear, hpa, east = self.clear(pixels), orbit["cloud_pressure"], pixels.longitude % 360
             deep = (orbit["cloud_fraction"] >= _FRACTION) & (orbit["cloud_albedo"] >= _ALBEDO)
             high = (hpa > 0) & (hpa < _PRESSURE_HPA)
@@ -57,10 +60,10 @@ class CloudDifferential(Troposphere):
             deep &= pixels.keep & ~clear & high & pacific
             above = pixels.value[:, 0] - (orbit["ghost_column"] if self.ghost else 0)
         above = above + (self.top_hpa - hpa) * (1e-9 * self.cloud_ppbv * MOL_M2_PER_HPA)
-        used = self.add_to(sums["clear"], pixels, clear)
+        used = self.add_to(sums["clear"], pixels, clear, shares)
         # A latitude's clouds are gathered in the first cell of its row.
         deep, first_cell = deep & np.isfinite(above), np.full_like(east, -180)
-        used += self.add_to(sums["clouds"], pixels, deep, above[:, np.newaxis], first_cell)
+        used += self.add_to(sums["clouds"], pixels, deep, shares, above[:, np.newaxis], first_cell)
         pixels.rejected["outside the tropics, or neither clear nor convective"] = (
             pixels.count - used
         )
@@ -82,9 +85,20 @@ class CloudDifferential(Troposphere):
         variance = clear["variance"] + clouds["variance"]  # eqs. 1-3
         return {
             "ozone": ozone,
+            schema.SYSTEMATIC: _systematic(clear, clouds) + there,
             "ozone_uncertainty": np.sqrt(variance) + there,
             "ozone_std": clear["ozone_std"] + there,
             "ozone_sem": np.hypot(clear["ozone_sem"], clouds["ozone_sem"]) + there,
             "stratospheric_column": clouds["ozone"] + there,
             "observation_count": clear["observation_count"] * np.isfinite(ozone),
         }
+
+
+def _systematic(clear: Mapping[str, Floats], clouds: Mapping[str, Floats]) -> Floats:
+    """The sensor's error is taken as one factor on both columns, and so on their difference.
+
+    Where the two state different shares, the larger counts.
+    """
+    share = np.maximum(*(each[schema.SYSTEMATIC] / abs(each["ozone"]) for each in (clear, clouds)))
+    error: Floats = share * abs(clear["ozone"] - clouds["ozone"])
+    return error

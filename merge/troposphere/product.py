@@ -62,6 +62,7 @@ class Troposphere(SummedProduct):
         sums: "Accumulator",
         pixels: "Pixels",
         chosen: Mask,
+        systematic: Floats | None,
         value: Floats | None = None,
         longitude: Floats | None = None,
     ) -> int:
@@ -71,7 +72,8 @@ class Troposphere(SummedProduct):
         where = in_blocks(
             self.grid, pixels.latitude, pixels.longitude if longitude is None else longitude, chosen
         )
-        return sums.add(where, pixels.value if value is None else value, pixels.sigma, pixels.time)
+        value = pixels.value if value is None else value
+        return sums.add(where, value, pixels.sigma, pixels.time, systematic=systematic)
 
     def means(self, sums: "Sums") -> Mapping[str, NDArray[Any]]:
         """The gridder's statistics as (row, column), and the mean of the pixels' variances."""
@@ -79,6 +81,7 @@ class Troposphere(SummedProduct):
         found = {
             name: each.reshape(shape) for name, each in sums.statistics(self.grid.size, 0.0).items()
         }
+        found.setdefault(schema.SYSTEMATIC, np.full(shape, np.nan))
         return found | {
             "variance": found["observation_count"]
             * found["ozone_uncertainty"].astype(np.float64) ** 2

@@ -6,9 +6,10 @@ from o3cdr.context import Context, writing_store
 from o3cdr.errors import UsageError
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.merge.troposphere.clouds import TROPICS, CloudDifferential
+from o3cdr.merge.troposphere.limb import continued_levels, day_stamps, open_limb
 from o3cdr.merge.troposphere.options import TroposphereOptions
 from o3cdr.merge.troposphere.product import KIND, Troposphere
-from o3cdr.merge.troposphere.residual import Residual, day_stamps, open_limb
+from o3cdr.merge.troposphere.residual import Residual
 from o3cdr.physics.grids import GLOBE, Grid
 from o3cdr.physics.times import DAY, iso, period_bounds
 from o3cdr.records.weather import TROPOPAUSE, Weather
@@ -92,4 +93,6 @@ def _product(context: Context[TroposphereOptions]) -> Troposphere:
     tropopause = Weather.open("tropopause", options.tropopause, TROPOPAUSE)
     context.note(*tropopause.notes)
     limb = open_limb(options.limb, context.note)
-    return Residual(*shared, options.below_km, limb, day_stamps(limb), tropopause)
+    return Residual(
+        *shared, options.below_km, limb, day_stamps(limb), continued_levels(limb), tropopause
+    )

@@ -88,8 +88,10 @@ class _Checker:
         shared, orbits, records = self._table("grid", top.get("grid", {})), {}, {}
         self._options("grid", shared, GridOptions)
         sensors = self._table("sensors", top.get("sensors", {}))
-        orbit_steps = self._derived(top, folder)
-        self._need(sensors or orbit_steps, "sensors", "give at least one, as [sensors.NAME]")
+        lower = self._lower_sensor(top, sensors)
+        self._need(
+            sensors or top.keys() & DERIVED, "sensors", "give at least one, as [sensors.NAME]"
+        )
         for sensor, entry in sensors.items():
             key = f"sensors.{sensor}"
             self._need(_NAME.fullmatch(sensor), key, "a name has A-Z, a-z, 0-9 and -_.+ only")
@@ -108,7 +110,7 @@ class _Checker:
                 ("trend", TrendOptions, ""),
             )
         )
-        if merge is None and (len(sensors) > 1 or records):
+        if merge is None and not lower and (len(sensors) > 1 or records):
             merge = Section([], {})
         if merge:
             self._check_merge(merge.options, list(sensors), orbits)
@@ -116,10 +118,11 @@ class _Checker:
             if deliver and key not in deliver.options:
                 self.mistakes.append(f"deliver.{key}: give yours: it goes into every file")
         stores = {sensor: f"{folder.url}/{GRID.store}/{sensor}.zarr" for sensor in orbits}
-        for sensor, (places, options) in orbits.items():
-            orbit_steps[f"grid:{sensor}"] = OrbitStep(
-                GRID, places, stores[sensor], options | {"sensor": sensor}
-            )
+        orbit_steps = {
+            f"grid:{sensor}": OrbitStep(GRID, places, stores[sensor], options | {"sensor": sensor})
+            for sensor, (places, options) in orbits.items()
+        }
+        orbit_steps |= self._derived(top, folder, (stores | records).get(lower, ""))
         last = [orbit_step.store for orbit_step in orbit_steps.values()][-1:] or [""]
         product = f"{folder.url}/{MERGED}" if merge else last[0]
         if "analyse" in orbit_steps and self._is_monthly(top["analyse"]):
@@ -131,8 +134,17 @@ class _Checker:
             str(name), version, folder, settle, orbit_steps, stores | records, product, *later
         )
 
-    def _derived(self, top: dict[str, Any], folder: Folder) -> dict[str, OrbitStep]:
-        """A campaign makes one record. Only the residual needs two of these steps."""
+    def _lower_sensor(self, top: dict[str, Any], sensors: Mapping[str, Any]) -> str:
+        """The only sensor, if its record serves to continue the gap-free field downwards."""
+        table = top.get("interpolate")
+        name = table.get("extend_with") if isinstance(table, dict) else None
+        return name if isinstance(name, str) and list(sensors) == [name] else ""
+
+    def _derived(self, top: dict[str, Any], folder: Folder, lower: str) -> dict[str, OrbitStep]:
+        """A campaign makes one record. Only the residual needs two of these steps.
+
+        `lower` is the place of the campaign's own record for `extend_with`, if it has one.
+        """
         orbit_steps: dict[str, OrbitStep] = {}
         for key, stage in DERIVED.items():
             if key not in top:
@@ -142,6 +154,8 @@ class _Checker:
                 own.pop("monthly", None)
             for name in (name for name in stage.paths if name in own):
                 own[name] = self._places(f"{key}.{name}", own[name])
+            if key == "interpolate" and lower:
+                own["extend_with"] = [lower]
             if key == "troposphere" and "interpolate" in orbit_steps:
                 self._need("limb" not in own, f"{key}.limb", "it is the campaign's [interpolate]")
                 own["limb"] = orbit_steps["interpolate"].store
@@ -151,7 +165,8 @@ class _Checker:
             if isinstance(named, dict):
                 places = [f"{name}={place}" for name, place in zip(named, places, strict=False)]
             orbit_steps[key] = OrbitStep(stage, places, f"{folder.url}/{stage.store}", options)
-        tables = [key for key in ("sensors", "grid", "merge", *DERIVED) if key in top]
+        rivals = ("merge", *DERIVED) if lower else ("sensors", "grid", "merge", *DERIVED)
+        tables = [key for key in rivals if key in top]
         if orbit_steps and len(tables) > 1 and tables != ["interpolate", "troposphere"]:
             self.mistakes.append(
                 f"{tables[-1]}: cannot go with [{tables[0]}], as a campaign makes one record"

@@ -114,7 +114,7 @@ def plan_steps(campaign: Campaign, cluster: ClusterOptions) -> list[StepStatus]:
             before = ledger.steps.get(name, {})
             step = StepStatus(name, message=before.get("error") or before.get("message", ""))
             try:
-                if name == "troposphere" and steps and steps[-1].reason:
+                if name in ("interpolate", "troposphere") and steps and steps[-1].reason:
                     step.reason = f"it follows {steps[-1].name}"
                 elif name in campaign.orbit_steps:
                     _look_at_orbits(campaign.orbit_steps[name], step, client)

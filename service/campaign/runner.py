@@ -105,8 +105,10 @@ class _Runner:
 
     def _orbit_steps(self) -> set[str]:
         """Returns the periods that wait for an input."""
-        failures, waiting = [], set()
+        failures, waiting = list[O3cdrError](), set()
         for name, step in self.campaign.orbit_steps.items():
+            if failures and step.stage is not GRID:  # it follows from the step that failed
+                break
             try:
                 outcome = self._step(name, partial(steps.from_orbits, step, self.entry["verify"]))
                 waiting |= set(outcome.get("waiting", ()))

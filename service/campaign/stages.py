@@ -30,6 +30,7 @@ DERIVED = {
         merge.interpolate,
         "o3cdr.merge.gapfree.run",
         "gap-free.zarr",
+        ("extend_with",),
     ),
     "troposphere": Stage(
         merge.TroposphereOptions,

@@ -20,7 +20,7 @@ _GROUPS = {
         min_overlap=MONTHS min_count=N min_years=N longest_gap=DAYS correlation_km=KM winds
         wind_level=HPA clear_fraction=FRACTION predictors=FILE.csv turn=YEAR members=N seed=N""",
     "Uncertainty": "systematic=PERCENT min_coverage=SHARE",
-    "Gap-free field": "day_night",
+    "Gap-free field": "day_night extend_with=RECORD",
     "Joint fit": "steps=SENSOR=YYYY-MM stability=[SENSOR=]PERCENT common_drift=PERCENT",
     "Published method": "average errors",
     "Adjusting profiles to a total column": "total_column=RECORD column_adjustment",

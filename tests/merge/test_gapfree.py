@@ -27,6 +27,9 @@ def test_withheld_real_profiles_are_predicted_better_than_by_the_zonal_mean(
     own = found.hpa > 0.99
     assert (found.against_zonal_mean[own] < 1).all()
     assert (abs(np.log(found.real_over_stated[own])) < np.log(1.5)).all()
+    assert (found.against_zonal_mean[~own] < 0.95).all()
+    assert (found.against_lit_zonal_mean[~own] < 1).all()
+    assert ((found.real_over_stated[~own] > 0.7) & (found.real_over_stated[~own] < 1.4)).all()
 
 
 def test_a_real_day_has_no_gap_and_passes_through_its_profiles(real_data, store, cli):

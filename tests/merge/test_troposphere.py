@@ -7,7 +7,7 @@ import xarray as xr
 from o3cdr import O3cdrError, UsageError
 from o3cdr.ground.observations import Site
 from o3cdr.merge import interpolate, merge, tropospheric_columns
-from o3cdr.merge.troposphere.residual import stratosphere
+from o3cdr.merge.troposphere.limb import stratosphere
 from o3cdr.service.simulation.orbits import write_omi
 from o3cdr.service.simulation.sondes import write_sonde
 from o3cdr.validate import validate

@@ -11,6 +11,7 @@ from o3cdr.service.delivery import deliver
 from o3cdr.service.plots import plot
 from tests.support import troposphere as world
 from tests.support.campaigns import failures, whole_delivery
+from tests.support.files import write_ral
 from tests.support.stores import load
 
 pytestmark = pytest.mark.usefixtures("cluster")
@@ -69,6 +70,21 @@ def test_the_residual_follows_its_limb_record(tmp_path):
         plot(work / f"{name}.zarr", tmp_path / f"{name}.png").exists()
         for name in ("gap-free", "troposphere")
     )
+
+
+def test_the_limb_field_is_continued_along_the_campaigns_own_nadir_profiles(tmp_path):
+    world.write_limb(tmp_path / "limb", 0, count=100)
+    write_ral(tmp_path / "nadir/a.nc", [[4e-8, 4e-8, 5e-6]] * 4)
+    limb = '[interpolate]\ninputs = "limb"\nresolution = 30\nlevels = [500, 100, 10]\n'
+    nadir = '[sensors.GOME]\ninputs = "nadir"\nresolution = 30'
+    file = campaign(tmp_path, f'{limb}extend_with = "GOME"\n{nadir}')
+    assert status(file)[1].reason == "it follows grid:GOME"
+    assert list(run(file).outcomes) == ["grid:GOME", "interpolate", "deliver"]
+    store = tmp_path / "work/v0001/gap-free.zarr"
+    assert load(store).ozone.notnull().all()
+    assert [step.reason for step in status(file)] == [""] * 3
+    by_path = campaign(tmp_path, f'{limb}extend_with = "work/v0001/gridded/GOME.zarr"')
+    assert status(by_path)[0].done == ["2020-03-10"]
 
 
 @pytest.mark.parametrize(

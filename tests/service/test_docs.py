@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.residual import climatology
 from o3cdr.gridder import grid
 from o3cdr.ground.observations import Site
 from o3cdr.records import open_record
@@ -90,6 +91,7 @@ def limb(get):
     next(troposphere.write_nadir(Path("tropomi")))
     Path("merra2").mkdir()
     troposphere.write_tropopause("merra2/top.nc")
+    climatology().to_netcdf("climatology.nc")
 
 
 def validation(get):
