@@ -40,7 +40,7 @@ class StationSkill(NamedTuple):
 
 def by_station(record: Path, sondes: Sequence[Path]) -> dict[str, StationSkill]:
     """A station's flights take the place of a zone's cells."""
-    lower, stations = LowerRecord.open([str(record)], print), defaultdict(list)
+    lower, stations = LowerRecord.open([str(record)], lambda *notes: None), defaultdict(list)
 
     @cache
     def background(steps: tuple[float, ...]) -> Background:

@@ -30,16 +30,16 @@ class Skill(NamedTuple):
     with_file_precision: Floats  # the same, with the file's precision for that noise
 
 
-def read_day(path: Path, **options: object) -> tuple[GapFree, Profiles]:
+def _read_day(path: Path) -> tuple[GapFree, Profiles]:
     [source] = discover(path).files.values()
     granule, contents = survey_orbit("vmr", None, source)
-    product = GapFree.for_inputs(InterpolateOptions.checked(**options), {granule: contents})
+    product = GapFree.for_inputs(InterpolateOptions.checked(), {granule: contents})
     return product, product.read(source, "MLS", (0, 1 << 32))[0]
 
 
-def skill(path: Path, whole_tracks: bool, day_night: str = "apart") -> Skill:
+def skill(path: Path, whole_tracks: bool) -> Skill:
     """Withhold every seventh profile, or half orbit, in turn."""
-    product, profiles = read_day(path, day_night=day_night)
+    product, profiles = _read_day(path)
     fold = np.arange(len(profiles.value)) // (_HALF_ORBIT if whole_tracks else 1) % 7
     squares, is_mixed = [], np.arange(product.levels) < product.mixed_levels
     for number in range(7):
@@ -62,7 +62,7 @@ def between_halves(path: Path) -> Floats:
 
     No profile's own noise enters, so this tests the field's error alone.
     """
-    product, profiles = read_day(path)
+    product, profiles = _read_day(path)
     odd = np.arange(len(profiles.value)) // (2 * _HALF_ORBIT) % 2 == 1
     places = profiles.where(np.arange(len(odd)) % 3 == 0)
     longitude = np.random.default_rng(0).uniform(-180, 180, len(places.value))

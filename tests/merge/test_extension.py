@@ -108,6 +108,20 @@ def test_partial_columns_become_mixing_ratios_and_their_gaps_are_filled_less_sur
     assert (found.error[:, 3, 1] > 0.3).all()
 
 
+def test_a_map_of_the_day_on_altitudes_lacks_less_than_a_climatology(tmp_path):
+    days = np.array(["2020-03-09", "2020-03-10"], "datetime64[s]")
+    km = ("plev", np.arange(0, 20, 2.0), {"units": "km"})
+    record = climatology(months=2).assign_coords(time=days, plev=km).rename(plev="altitude")
+    lower = opened(record.expand_dims(lon=np.arange(0, 360.0, 90)), tmp_path)
+    hpa, grid = np.array([795, 265.0]), Grid.over(GLOBE, (10, 360))  # at 2 and 10 km
+    own, later = (
+        read_background(lower.record.only(lower.steps_for(day)), day, hpa, grid)
+        for day in ("2020-03-10", "2020-03-12")
+    )
+    np.testing.assert_allclose(own.value[..., 0], record.o3[1, [1, 5]], 0.01)
+    assert own.variability < later.variability
+
+
 def test_a_day_takes_its_own_step_or_else_the_first_years(tmp_path):
     def dates(lower, *days):
         return [iso(lower.steps_for(day)[0])[:10] for day in days]
