@@ -68,8 +68,8 @@ def with_lower_levels(
 ) -> dict[str, Floats]:
     """No profile was measured there, so all of their error counts as the interpolation's."""
     join = Ozone(*(limb[name][0].astype(float) for name in (*MAIN[:2], SYSTEMATIC)))
-    hpa, latitude = product.hpa[: product.lower_levels + 1], np.array(product.grid.cells[0].centres)
-    value, error, systematic = continued(background, hpa, latitude, join)
+    latitude = np.array(product.grid.cells[0].centres)
+    value, error, systematic = continued(background, product.hpa_to_join, latitude, join)
     lower = dict(zip(MAIN, (value, error, error), strict=True))
     lower |= {SYSTEMATIC: systematic, "observation_count": np.zeros_like(value)}
     nothing = np.full_like(value, np.nan)

@@ -126,6 +126,11 @@ class GapFree(Product):
         return self.selection.axis.centres
 
     @property
+    def hpa_to_join(self) -> Floats:
+        """The continued levels, and the limb's lowest."""
+        return self.hpa[: self.lower_levels + 1]
+
+    @property
     def mixed_levels(self) -> int:
         """How many, from the lowest, are interpolated without regard to the Sun."""
         is_apart = self.day_night == "apart" and self.selection.illumination == "all"
@@ -139,7 +144,7 @@ class GapFree(Product):
         return super().misfit(contents)
 
     def settings(self) -> dict[str, Any]:
-        bottom = float(self.hpa[self.lower_levels]) if self.lower else None
+        bottom = float(self.hpa_to_join[-1]) if self.lower else None
         own = {"reference": self.reference, "day_night": self.day_night, LIMB_BOTTOM: bottom}
         return super().settings() | {name: each for name, each in own.items() if each}
 

@@ -15,14 +15,14 @@ from o3cdr.merge.gapfree import tasks
 from o3cdr.merge.gapfree.background import check_background, read_background
 from o3cdr.merge.gapfree.lower_record import LowerRecord
 from o3cdr.merge.gapfree.options import InterpolateOptions
+from o3cdr.merge.gapfree.plan import make_plan, plan_limb
 from o3cdr.merge.gapfree.product import GAIN_LATITUDES, KIND, GapFree
 from o3cdr.results import some
 from o3cdr.store.folder import Folder
-from o3cdr.updates.assignment import assign
-from o3cdr.updates.chain import Link, one_by_one, plan_chain, sensors_to_correct
+from o3cdr.updates.chain import Link, one_by_one, sensors_to_correct
 from o3cdr.updates.execute import execute
 from o3cdr.updates.options import UpdateResult
-from o3cdr.updates.plan import Plan, decide
+from o3cdr.updates.plan import Plan
 from o3cdr.updates.product import Slot
 from o3cdr.updates.report import report
 from o3cdr.updates.survey import Survey
@@ -60,36 +60,8 @@ def make_survey(context: Context[InterpolateOptions], inputs: Any) -> Survey[Gap
     )
     if not lower:
         return survey
-    lower = lower.with_digests(context.client, _plan_limb(survey, options).assignment.wanted)
+    lower = lower.with_digests(context.client, plan_limb(survey, options).assignment.wanted)
     return replace(survey, product=replace(survey.product, lower=lower))
-
-
-def make_plan(survey: Survey[GapFree], options: InterpolateOptions) -> Plan:
-    """A day's basis ends with the digest of its lower record, which no later day follows from."""
-    plan, lower = _plan_limb(survey, options), survey.product.lower
-    if not lower:
-        return plan
-    wanted, gone, stuck = {}, assign(survey, options.replace).gone, []
-    for day, own in plan.assignment.wanted.items():
-        stored = survey.provenance.get(day)
-        last = lower.digests.get(day, stored.weather if stored else "")  # old steps may have gone
-        if stored and day in gone and day in survey.finished and last != stored.weather:
-            last = stored.weather
-            stuck.append(day)
-        wanted[day] = replace(own, basis=own.basis + last)
-    why = f"these days keep their lower levels, since their orbits have gone: {some(stuck)}"
-    assignment, notes = replace(plan.assignment, wanted=wanted), [*plan.notes, *[why] * bool(stuck)]
-    return decide(survey, assignment, options, notes, keep_empty=True)
-
-
-def _plan_limb(survey: Survey[GapFree], options: InterpolateOptions) -> Plan:
-    """As if there were no lower record."""
-    provenance = {
-        day: replace(each, basis=each.basis.removesuffix(each.weather))
-        for day, each in survey.provenance.items()
-    }
-    limb = replace(survey, provenance=provenance)
-    return plan_chain(limb, options, correction=survey.product.gains.get)
 
 
 def _check_lower(
@@ -99,8 +71,7 @@ def _check_lower(
     if lacking := [day for day in days if not lower.steps_for(day)]:
         raise lower.unfit(f"has nothing for {some(lacking)}, in that year or in another")
     steps = {lower.steps_for(day): lower.record.only(lower.steps_for(day)) for day in days}
-    hpa = product.hpa[: product.lower_levels + 1]
-    jobs = [partial(check_background, each, hpa) for each in steps.values()]
+    jobs = [partial(check_background, each, product.hpa_to_join) for each in steps.values()]
     in_order(context.client(), jobs, "Check the lower record")
     if others := lower.lacking(days):
         context.note(f"extend_with: it lacks {some(others)}, for which other dates stand in")
@@ -112,11 +83,8 @@ def _link(survey: Survey[GapFree], slot: Slot) -> Link:
         partial(tasks.interpolate, product.limb, day, slot.provenance.inputs)
     ]
     if lower := product.lower:
-        steps, hpa = (
-            lower.record.only(lower.steps_for(day)),
-            product.hpa[: product.lower_levels + 1],
-        )
-        jobs.append(partial(read_background, steps, day, hpa, product.grid))
+        steps = lower.record.only(lower.steps_for(day))
+        jobs.append(partial(read_background, steps, day, product.hpa_to_join, product.grid))
     return Link(slot, jobs, partial(tasks.write, replace(product, lower=None), slot))
 
 
