@@ -8,9 +8,11 @@ An orbit's way to the store:
    running sums. `kernels` say which cells a pixel lies in. The sums, and the KNMI mean made from
    them, are in `o3cdr.binning.sums`, since analyses and tropospheric columns need them too.
 3. `finish`, in `product`, turns the sums into the variables that `o3cdr.store.periods` writes.
+
+`combining` makes longer periods and larger cells from such a store.
 """
 
-from o3cdr.gridder.api import grid
-from o3cdr.gridder.options import GridOptions, GridResult
+from o3cdr.gridder.api import combine, grid
+from o3cdr.gridder.options import CombineOptions, GridOptions, GridResult
 
-__all__ = ["GridOptions", "GridResult", "grid"]
+__all__ = ["CombineOptions", "GridOptions", "GridResult", "combine", "grid"]

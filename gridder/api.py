@@ -1,13 +1,17 @@
-"""The stage's public function."""
+"""The stage's public functions."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from o3cdr.cluster.connection import FILE_READERS, prepare_workers
 from o3cdr.files.discovery import Location, Locations
-from o3cdr.gridder.options import GridOptions, GridResult
+from o3cdr.gridder.options import CombineOptions, GridOptions, GridResult
 from o3cdr.store.folder import Folder
 
-WORKER_MODULES = ("o3cdr.gridder.orbits", "o3cdr.binning.sums", *FILE_READERS)
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SUMS = ("o3cdr.binning.sums", "o3cdr.binning.sampling.variables")
+WORKER_MODULES = ("o3cdr.gridder.orbits", *_SUMS, *FILE_READERS)
 
 
 def grid(inputs: Locations, output: Location, **options: Any) -> GridResult:
@@ -24,3 +28,15 @@ def grid(inputs: Locations, output: Location, **options: Any) -> GridResult:
     from o3cdr.gridder.run import run  # loads Dask and Zarr while the workers start
 
     return run(inputs, folder, checked)
+
+
+def combine(store: "Location | xr.Dataset", **options: Any) -> "xr.Dataset":
+    """Combine a gridded store's periods or cells, with the weights that gridding gave the pixels.
+
+    `options` are the fields of `CombineOptions`. A month made from days equals one made from the
+    orbits, with all its uncertainties. The `store` may be a dataset, with some periods selected.
+    """
+    checked = CombineOptions.checked(**options)
+    from o3cdr.gridder.combining.run import run
+
+    return run(store, checked)

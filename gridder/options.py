@@ -1,4 +1,4 @@
-"""The options and the result of `grid`."""
+"""The options and the result of `grid`, and the options of `combine`."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeAlias
@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, TypeAlias
 from pydantic import Field, field_validator, model_validator
 
 from o3cdr.errors import UsageError
-from o3cdr.options import Levels, Paths, Quantity, Resolution, split
+from o3cdr.options import Levels, Options, Paths, Quantity, Resolution, split
 from o3cdr.physics.grids import GLOBE, Grid
 from o3cdr.updates.options import UpdateOptions, UpdateResult
 
@@ -31,6 +31,8 @@ class GridOptions(UpdateOptions):
     """A box in degrees: SOUTH,NORTH,WEST,EAST. It may cross the date line."""
     levels: Levels | None = None
     """Levels, or layer edges, such as 100,50,10hPa or 0,6km. Default: those of most inputs."""
+    min_coverage: float | None = Field(None, ge=0, le=1)
+    """Leave out the cells that were seen on less than this share of a month's days. Default: 0."""
     exclude: Paths = Field(default_factory=list)
     """Take out the orbits whose names match, such as '*_20200310T*', even if the store has them."""
 
@@ -47,11 +49,22 @@ class GridOptions(UpdateOptions):
 
     @model_validator(mode="after")
     def _makes_a_grid(self) -> Self:
+        if self.min_coverage and self.period == "day":
+            raise ValueError("min_coverage: is a share of a month's days, so it needs period month")
         try:
             self.grid.check_size(len(self.levels or (1,)))
         except UsageError as error:
             raise ValueError(str(error)) from None
         return self
+
+
+class CombineOptions(Options):
+    period: Literal["month", "year"] | None = None
+    """The time to average over. Default: the store's own."""
+    resolution: Resolution | None = None
+    """Cell size in degrees, or LATxLON: a whole number of the store's cells. Default: theirs."""
+    min_coverage: float = Field(0, ge=0, le=1)
+    """Leave out the cells that were seen on less than this share of a period's days."""
 
 
 @dataclass

@@ -1,5 +1,7 @@
 """What a worker does with one orbit: read it, screen it, and add its pixels to the cells."""
 
+import numpy as np
+
 from o3cdr.binning.sums import Accumulator
 from o3cdr.files.sources import Source
 from o3cdr.gridder.kernels.area import footprint_areas
@@ -22,6 +24,8 @@ def add_orbit(
     by_area = (product.method, product.weights) == ("area", "equal")
     sizes = footprint_areas(*places) if by_area else None
     cells = overlaps(product.grid, product.method, *places)
-    used = sums.add(cells, pixels.value, pixels.sigma, pixels.time - window[0], sizes, systematic)
+    corners = np.ascontiguousarray(places[0]), np.ascontiguousarray(places[1], places[0].dtype)
+    time = pixels.time - window[0]
+    used = sums.add(cells, pixels.value, pixels.sigma, time, sizes, systematic, corners)
     pixels.rejected["outside the region"] = pixels.count - used
     return Tally(used, pixels.rejected, set(pixels.notes))

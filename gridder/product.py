@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import NDArray
 
+from o3cdr.binning.coverage import covered
 from o3cdr.files.sources import Source
 from o3cdr.gridder.options import GridOptions, Method, Weights
 from o3cdr.level2.contents import Contents, usual_axis
 from o3cdr.level2.granules import Granule, common_variable
 from o3cdr.physics.grids import Axis, on_assumed_unit
-from o3cdr.physics.times import period_bounds
+from o3cdr.physics.times import DAY, period_bounds
 from o3cdr.store import schema
 from o3cdr.updates.product import Tally
 from o3cdr.updates.summing import SummedProduct
@@ -26,6 +27,7 @@ KIND = "gridded"
 class GriddedProduct(SummedProduct):
     method: Method
     weights: Weights
+    min_coverage: float = 0.0
 
     @classmethod
     def for_inputs(
@@ -51,7 +53,8 @@ class GriddedProduct(SummedProduct):
                 note(*on_assumed_unit(axis, options.levels))
         options.grid.check_size(len(axis) if axis else 1)
         method = options.method or ("subpixel" if corners else "centre")
-        return cls(options.grid, options.period, options.selection(variable, axis), method, weights)
+        selection, least = options.selection(variable, axis), options.min_coverage or 0.0
+        return cls(options.grid, options.period, selection, method, weights, least)
 
     @classmethod
     def of_store(cls, options: GridOptions, stored: Mapping[str, Any]) -> Self:
@@ -61,7 +64,9 @@ class GriddedProduct(SummedProduct):
             axis = Axis.chosen(axis or Axis("pressure", (), False), options.levels)
         selection = options.selection(options.variable or stored["variable"], axis)
         method, weights = options.method or stored["method"], options.weights or stored["weights"]
-        return cls(options.grid, options.period, selection, method, weights)
+        least = options.min_coverage
+        least = stored.get("min_coverage", 0.0) if least is None else least
+        return cls(options.grid, options.period, selection, method, weights, least)
 
     def misfit(self, contents: Contents) -> str | None:
         if self.method != "centre" and not contents.has_corners:
@@ -71,7 +76,8 @@ class GriddedProduct(SummedProduct):
         return super().misfit(contents)
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | {"method": self.method, "weights": self.weights}
+        least = {"min_coverage": self.min_coverage} if self.min_coverage else {}
+        return super().settings() | {"method": self.method, "weights": self.weights} | least
 
     def attributes(self, sensor: str, simulated: bool) -> dict[str, Any]:
         often = "Monthly" if self.period == "month" else "Daily"
@@ -84,16 +90,28 @@ class GriddedProduct(SummedProduct):
             ozone_uncertainty_knmi="uncertainty if sub-pixels were independent (too small)",
             ozone_std="weighted standard deviation of the pixels",
             ozone_sem="standard error of the mean, from the pixels' spread",
+            ozone_sampling_uncertainty="error of taking the pixels for the whole cell and period",
+            **(schema.SLOPES if self.period == "day" else {}),
         )
         ozone["ozone"]["cell_methods"] = "time: mean area: mean"
         about = schema.described("weighted mean time of observation", schema.SECONDS)
         time = schema.Variable(self.dimensions, "f8", about)
-        return self.variables(ozone, "pixels that contribute") | {"effective_time": time}
+        days = schema.Variable(self.dimensions, "i2", schema.described("days that have pixels"))
+        found = {"effective_time": time, schema.DAYS: days}
+        if self.method != "centre" and (self.period == "day" or self.weights == "equal"):
+            ozone[schema.OVERLAPS] = schema.described("sum of the pixels' parts in the cell")
+        for name, title in schema.PLACES.items() if self.period == "day" else ():
+            on_the_map = "time", "latitude", "longitude"
+            found[name] = schema.Variable(on_the_map, "f4", schema.described(title))
+        return self.variables(ozone, "pixels that contribute") | found
 
     def accumulator(self) -> "Accumulator":
+        from o3cdr.binning.sampling.sums import SamplingAccumulator
         from o3cdr.binning.sums import Accumulator
 
-        return Accumulator(self.grid.size, self.levels, self.weights != "equal")
+        inverse = self.weights != "equal"
+        sampling = SamplingAccumulator(self.grid, self.levels, inverse)
+        return Accumulator(self.grid.size, self.levels, inverse, sampling)
 
     def add(
         self, source: Source, window: tuple[int, int], sums: Mapping[str, "Accumulator"]
@@ -105,4 +123,12 @@ class GriddedProduct(SummedProduct):
     def finish(
         self, period: str, sums: Mapping[str, "Sums"], tally: Tally
     ) -> Mapping[str, NDArray[Any]]:
-        return sums["all"].statistics(self.grid.size, float(period_bounds(period)[0]))
+        from o3cdr.binning.sampling.variables import with_sampling
+
+        start, end = period_bounds(period)
+        fields = with_sampling(sums["all"], self.grid, (start, end), self.weights != "equal")
+        if self.min_coverage:
+            fields, lost = covered(fields, self.min_coverage * (end - start) / DAY)
+            if lost:
+                tally.notes.add(f"{period}: {lost:,} values are left out by --min-coverage")
+        return fields

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from o3cdr.binning.sampling.sums import SamplingAccumulator
+from o3cdr.binning.sampling.variables import with_sampling
 from o3cdr.binning.sums import Accumulator
 from o3cdr.files.hdf5 import unshuffle
 from o3cdr.gridder.kernels.area import footprint_areas
@@ -13,6 +15,7 @@ from o3cdr.merge.anomaly.method import anomalies, averages
 from o3cdr.merge.anomaly.method.common_months import add_overlaps, empty_sums
 from o3cdr.physics import vertical
 from o3cdr.physics.grids import GLOBE, Grid
+from o3cdr.physics.times import DAY
 from o3cdr.validate.method import drift
 
 _USUAL_LEVELS = (1, 3, 19, 20, 55)  # columns, super-observations, RAL's layers and levels, MLS
@@ -40,9 +43,11 @@ def main() -> None:
         for method, place in (("subpixel", corners), ("area", corners), ("centre", corners[0, :1])):
             list(overlaps(grid, method, place, place, keep))
         for levels in _USUAL_LEVELS:
-            accumulator, values = Accumulator(grid.size, levels, True), np.ones((1, levels), dtype)
-            accumulator.add(overlaps(grid, "area", corners, corners, keep), values, values, one[0])
-            accumulator.sums().merged(accumulator.sums()).statistics(grid.size, 0.0)
+            sampling, values = SamplingAccumulator(grid, levels, True), np.ones((1, levels), dtype)
+            sums = Accumulator(grid.size, levels, True, sampling)
+            blocks = overlaps(grid, "area", corners, corners, keep)
+            sums.add(blocks, values, values, one[0], None, one, (corners, corners))
+            with_sampling(sums.sums().merged(sums.sums()), grid, (0, 2 * DAY), True)
     unshuffle(np.frombuffer(bytearray(4), np.uint8), np.empty(1, np.uint32))
     vertical.interpolate(one, one, one, one[0])
     vertical.rebin(np.ones((1, 1, 2)), one, one, np.ones((1, 1, 2)))

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from o3cdr.context import Context
 from o3cdr.errors import O3cdrError, OtherSettingsError
-from o3cdr.merge.anomaly import notes, variables
+from o3cdr.merge.anomaly import notes, systematic, variables
 from o3cdr.merge.anomaly.inputs.layout import check_fits
 from o3cdr.merge.anomaly.inputs.regridded import MergeInputs, Regridded
 from o3cdr.merge.anomaly.joint import graph as joint
@@ -72,6 +73,8 @@ def _start(
             context.note(*joint.fit(client, product, to_fit, model, store))
         else:
             context.note(*published.fit(client, product, inputs, store))
+        if product.has_systematic:
+            systematic.freeze(client, product, inputs, store)
     except O3cdrError:
         store.remove()
         raise
@@ -167,8 +170,9 @@ def _regridded(
                 f"the total-column record {total.sensor} has no overlap with the profiles"
             )
     context.note(*notes.on_records(product, records, total))
-    sensors = {r.sensor: Regridded(r, product.layout, product.min_count) for r in records}
-    return MergeInputs(sensors, Regridded(total, columns) if total else None)
+    regridded = partial(Regridded, with_sampling=product.with_sampling)
+    sensors = {r.sensor: regridded(r, product.layout, product.min_count) for r in records}
+    return MergeInputs(sensors, regridded(total, columns) if total else None)
 
 
 def _store(permit: Permit, product: MergedProduct, band: int) -> PeriodStore:

@@ -91,6 +91,8 @@ class MergeOptions(ClusterOptions):
     common_drift: _DriftSigma | None = None
     """One sigma of a drift that all sensors share, in % a decade. No fit can see it, so it only
     widens the errors. Default: 0."""
+    systematic: float | None = Field(None, ge=0, le=100)
+    """The systematic uncertainty in percent, where the reference states none. Default: unknown."""
     verify: bool = False
     """Read the whole store, and rebuild the months that are damaged from their inputs."""
     leave_out: Months = Field(default_factory=list)

@@ -58,6 +58,9 @@ class MergedProduct:
     min_count: int
     column_adjustment: str
     joint: JointSettings | None = None  # None for the published method
+    with_sampling: bool = False  # whether a mean's error is its noise and its sampling error
+    has_systematic: bool = False
+    systematic: float | None = None  # the user's, in percent
 
     @property
     def joint_settings(self) -> JointSettings:
@@ -101,6 +104,12 @@ class MergedProduct:
         _check_tops({top: record.sensor for record in records if (top := _top(record))})
         if options.preset == "gop-ecv" and not total:
             note("no total-column record was given, so the layers are not adjusted to one")
+        has_systematic = records[0].has(schema.SYSTEMATIC) or options.systematic is not None
+        if not has_systematic and any(record.has(schema.SYSTEMATIC) for record in records):
+            note(
+                f"the record has the level of {records[0].sensor}, whose systematic uncertainty is "
+                "unknown: give it with --systematic, or choose another --reference"
+            )
         return cls(
             layout,
             tuple(record.sensor for record in records),
@@ -118,6 +127,10 @@ class MergedProduct:
             options.preset,
             **settings,
             joint=joint,
+            with_sampling=settings["errors"] != "e3ub"
+            and any(record.has(schema.SAMPLING) for record in records),
+            has_systematic=has_systematic,
+            systematic=options.systematic,
         )
 
     def joined_by(
@@ -165,13 +178,18 @@ class MergedProduct:
             stored["preset"] or None,
             **{name: stored[name] for name in DEFAULTS},
             joint=JointSettings.of_store(stored) if stored["alignment"] == JOINT else None,
+            with_sampling="with_sampling" in stored,
+            has_systematic="has_systematic" in stored,
+            systematic=stored.get("systematic"),
         )
 
     def check_same(self, options: MergeOptions, url: str) -> None:
         """Refuse options that ask for another record than this one."""
         layout = self.layout
         stored = self.attributes() | {"resolution": (layout.latitude.step, layout.longitude.step)}
-        asked = options.model_dump(include={*DEFAULTS, "preset", "variable"}, exclude_none=True)
+        asked = options.model_dump(
+            include={*DEFAULTS, "preset", "variable", "systematic"}, exclude_none=True
+        )
         if options.reference:
             asked["reference"] = sensors.find(options.reference, self.sensors, "reference")
         if options.levels:
@@ -207,6 +225,11 @@ class MergedProduct:
         }
         if self.joint:
             attributes |= self.joint.attributes()
+        attributes |= {
+            name: 1 for name in ("with_sampling", "has_systematic") if getattr(self, name)
+        }
+        if self.systematic is not None:
+            attributes["systematic"] = self.systematic
         if self.stations:
             attributes[schema.STATIONS] = json.dumps([("", *place) for place in self.stations])
         if axis := layout.axis:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from o3cdr import __version__
 from o3cdr.arrays import Floats
 from o3cdr.batches import batched_steps
+from o3cdr.merge.anomaly import systematic
 from o3cdr.merge.anomaly.inputs.regridded import MergeInputs
 from o3cdr.merge.anomaly.joint import months as joint
 from o3cdr.merge.anomaly.method import columns
@@ -22,6 +23,7 @@ from o3cdr.merge.anomaly.stored import StoredRows
 from o3cdr.physics.times import month_name
 from o3cdr.store.periods import PeriodStore
 from o3cdr.store.provenance import IMPOSSIBLE_SHARES
+from o3cdr.store.schema import SYSTEMATIC
 
 UNADJUSTED, IMPOSSIBLE = "unadjusted", "impossible in "
 Values = dict[str, NDArray[Any]]
@@ -53,7 +55,11 @@ def write_months(
     """Write months that share a calendar month. Counts the values that could not be used."""
     lost: Counter[str] = Counter()
     write, method = store.writer(), _jointly if product.joint else _as_published
+    first = int(month_name(next(iter(indices)))[5:]) - 1
+    share = systematic.frozen_share(store, first) if product.has_systematic else None
     for month, values in method(product, store, _read(product, inputs, list(indices), lost), lost):
+        if share is not None:
+            values[SYSTEMATIC] = share * abs(values["ozone"])
         provenance = {
             "software_version": __version__,
             "has_data": bool(np.isfinite(values["ozone"]).any()),

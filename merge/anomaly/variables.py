@@ -4,6 +4,7 @@ import numpy as np
 
 from o3cdr.merge.anomaly.joint import variables as joint
 from o3cdr.merge.anomaly.product import MergedProduct
+from o3cdr.merge.anomaly.systematic import SHARE
 from o3cdr.store import schema
 from o3cdr.store.schema import Variable, described
 
@@ -11,6 +12,8 @@ from o3cdr.store.schema import Variable, described
 def monthly(product: MergedProduct) -> dict[str, Variable]:
     """What is written month by month."""
     space, ozone = product.space, schema.ozone_attributes(product.layout.variable)
+    if product.has_systematic:
+        ozone[schema.SYSTEMATIC] = described(schema.SYSTEMATIC_TITLE, ozone["ozone"]["units"])
     relative = {
         "anomaly": described("merged deseasonalised anomaly, as a fraction of the climatology"),
         "anomaly_uncertainty": described("one-sigma uncertainty of the anomaly"),
@@ -69,6 +72,8 @@ def frozen(product: MergedProduct, band: int) -> dict[str, Variable]:
         }
     if product.total_column and product.column_adjustment == "regression":
         table["layer_share"] = space, described("the layer's share of the column adjustment")
+    if product.has_systematic:
+        table[SHARE] = ("month", *space), described("systematic uncertainty, as a share of ozone")
     chunks = {"month": 1, "latitude": band}
     found = {
         name: Variable(dims, "f4", about, chunks=chunks) for name, (dims, about) in table.items()

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, Integers, Mask, double, kernel, unsigned
 from o3cdr.binning.placement import Overlaps
-from o3cdr.store.schema import SYSTEMATIC
+from o3cdr.binning.sampling.sums import Footprints, SamplingAccumulator, SamplingSums
+from o3cdr.store.schema import OVERLAPS, SYSTEMATIC
 
 (
     _WEIGHT,  # sum(W)
@@ -24,7 +25,7 @@ from o3cdr.store.schema import SYSTEMATIC
     _SCATTER,  # sum(W (x - mean)^2)
     _PAIRS,  # sum(W)^2 - sum(W^2), kept as a sum of positive terms
     _VARIANCE,  # sum((W sigma)^2)
-    _PRECISION,  # sum(n / sigma^2)
+    _OTHER,  # the weight that is not in use: sum(n / sigma^2), or sum(n)
     _TIME,  # sum(W t)
     _COUNT,
 ) = range(8)
@@ -37,6 +38,8 @@ class Sums:
 
     cells: Integers
     table: Floats  # (cell, sum, level)
+    inverse_variance: bool = False
+    sampling: SamplingSums | None = None
     systematic: Floats | None = None  # sum(W s), and sum(W) of the pixels whose error s is known
 
     def merged(self, other: Self) -> Self:
@@ -44,24 +47,35 @@ class Sums:
         cells = cells[np.diff(cells, prepend=-1) > 0]  # faster than np.union1d
         table = np.empty((len(cells), *self.table.shape[1:]))
         _merge(table, self.table, self._rows_of(cells), other.table, other._rows_of(cells))
-        systematic = None
-        for each in (each for each in (self, other) if each.systematic is not None):
-            systematic = np.zeros_like(table[:, :2]) if systematic is None else systematic
-            systematic[np.searchsorted(cells, each.cells)] += each.systematic
-        return type(self)(cells, table, systematic)
+        places = [np.searchsorted(cells, each.cells) for each in (self, other)]
+        sampling = systematic = None
+        if self.sampling and other.sampling:
+            sampling = self.sampling.merged(other.sampling, len(cells), *places)
+        for own, at in zip((self.systematic, other.systematic), places, strict=True):
+            if own is not None:
+                systematic = np.zeros_like(table[:, :2]) if systematic is None else systematic
+                systematic[at] += own
+        return type(self)(cells, table, self.inverse_variance, sampling, systematic)
 
     def _rows_of(self, cells: Integers) -> Integers:
         rows = np.full(len(cells), -1)
         rows[np.searchsorted(cells, self.cells)] = np.arange(len(self.cells))
         return rows
 
-    def statistics(self, size: int, epoch: float) -> dict[str, NDArray[Any]]:
-        """The store's variables, each (level, cell), on a grid of `size` cells."""
+    def statistics(
+        self, size: int, epoch: float, with_weights: bool = False
+    ) -> dict[str, NDArray[Any]]:
+        """The store's variables, each (level, cell), on a grid of `size` cells.
+
+        `with_weights`, there are also sum(W) as `weight`, sum(n), and N_eff as `pixels`.
+        """
         shape = self.table.shape[2], size
-        values = np.full((5, *shape), np.nan, np.float32)
+        names = ["ozone", "ozone_uncertainty", "ozone_uncertainty_knmi", "ozone_std", "ozone_sem"]
+        names += ["weight", OVERLAPS, "pixels"] * with_weights
+        values = np.full((len(names), *shape), np.nan, np.float32)
         count, time = np.zeros(shape, np.int32), np.full(shape, np.nan)
-        _finalise(self.table, self.cells, np.argsort(self.cells), epoch, values, count, time)
-        names = "ozone", "ozone_uncertainty", "ozone_uncertainty_knmi", "ozone_std", "ozone_sem"
+        order = np.argsort(self.cells)
+        _finalise(self.table, self.inverse_variance, self.cells, order, epoch, values, count, time)
         found = dict(zip(names, values, strict=True), observation_count=count, effective_time=time)
         if self.systematic is not None:  # the pixels' mean, if all have one
             weight, (errors, known) = self.table[:, _WEIGHT], self.systematic.swapaxes(0, 1)
@@ -78,8 +92,14 @@ class Sums:
 class Accumulator:
     """Sums in the making. A cell takes memory only once a pixel falls in it."""
 
-    def __init__(self, size: int, levels: int, inverse_variance: bool) -> None:
-        self._inverse_variance = inverse_variance
+    def __init__(
+        self,
+        size: int,
+        levels: int,
+        inverse_variance: bool,
+        sampling: SamplingAccumulator | None = None,
+    ) -> None:
+        self._inverse_variance, self._sampling = inverse_variance, sampling
         self._rows = np.zeros(size, np.int32)  # by cell, counted from 1
         self._cells = np.zeros(size, np.int64)  # by row
         self._table = np.zeros((size, _SUMS, levels))
@@ -94,11 +114,13 @@ class Accumulator:
         time: Floats,
         sizes: Floats | None = None,
         systematic: Floats | None = None,
+        places: tuple[Floats, Floats] | None = None,
     ) -> int:
         """Add pixels, passing over NaN values. Returns how many pixels met the grid.
 
         With `sizes`, equal weights become W = n x size: each part of the ground counts alike.
-        The `systematic` errors are shares of the values, and broadcast to them.
+        The `systematic` errors are shares of the values, and broadcast to them. The sums of
+        sampling need the `places`: latitudes and longitudes of the centres or corners.
         """
         sizes = np.empty(0) if sizes is None else sizes
         dtype = np.result_type(value, sigma)
@@ -112,6 +134,9 @@ class Accumulator:
         for pixels, cells, parts in blocks:
             self._used = _find_rows(cells, self._rows, self._cells, self._used)
             add(self._table, pixels, cells, parts, value, sigma, time, sizes, by_variance, met)
+            if self._sampling and places:
+                found = Footprints(*places, time, value, sigma, sizes)
+                self._sampling.add(found, Overlaps(pixels, cells, parts), self._cells)
             if systematic is not None and self._systematic is not None:
                 _add_systematic(
                     self._systematic, pixels, cells, parts, systematic, sigma, sizes, by_variance
@@ -121,7 +146,9 @@ class Accumulator:
     def sums(self) -> Sums:
         used = slice(self._used)
         systematic = None if self._systematic is None else self._systematic[used]
-        return Sums(self._cells[used], self._table[used], systematic)
+        sampling = self._sampling.sums(self._used) if self._sampling else None
+        table = self._table[used]
+        return Sums(self._cells[used], table, self._inverse_variance, sampling, systematic)
 
 
 @kernel
@@ -177,7 +204,7 @@ def _adder(levels: int) -> Callable[..., None]:
                 sums[_VARIANCE * levels + z] += (
                     (weight * error) * (weight * error) if there else 0.0
                 )
-                sums[_PRECISION * levels + z] += precision
+                sums[_OTHER * levels + z] += equal * there if inverse_variance else precision
                 sums[_TIME * levels + z] += weight * t
                 sums[_COUNT * levels + z] += there
 
@@ -229,6 +256,7 @@ def _merge(table: Floats, one: Floats, rows: Integers, other: Floats, other_rows
 @kernel
 def _finalise(
     table: Floats,
+    inverse_variance: bool,
     cells: Integers,
     order: Integers,
     epoch: float,
@@ -243,10 +271,15 @@ def _finalise(
             if weight > 0:
                 # N_eff / (N_eff - 1) is sum(W)^2 / pairs. A lone pixel has no pairs, and no spread.
                 std = math.sqrt(table[row, _SCATTER, level] * weight / pairs) if pairs else math.nan
+                other = table[row, _OTHER, level]
+                precision, parts = (weight, other) if inverse_variance else (other, weight)
                 values[0, level, cell] = table[row, _MEAN, level]  # Keppens et al. 2018, eq. 1
                 values[1, level, cell] = math.sqrt(table[row, _VARIANCE, level]) / weight
-                values[2, level, cell] = 1 / math.sqrt(table[row, _PRECISION, level])  # their eq. 2
+                values[2, level, cell] = 1 / math.sqrt(precision)  # their eq. 2
                 values[3, level, cell] = std
                 values[4, level, cell] = std * math.sqrt(1 - pairs / (weight * weight))
+                if len(values) > 5:
+                    values[5, level, cell], values[6, level, cell] = weight, parts
+                    values[7, level, cell] = 1 / (1 - pairs / (weight * weight))
                 count[level, cell] = table[row, _COUNT, level]
                 time[level, cell] = epoch + table[row, _TIME, level] / weight

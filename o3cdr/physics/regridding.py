@@ -40,6 +40,8 @@ class Coarsening:
     longitude: Floats
     covered: Floats  # 1, or NaN for a coarse cell that reaches beyond the fine grid
     area: Floats  # of the fine cells
+    places: tuple[Floats, Floats]  # their latitudes and longitudes, which broadcast to a field
+    cells: tuple[Cells, Cells]  # the coarse ones
 
     @classmethod
     def between(cls, fine: tuple[Cells, Cells], coarse: tuple[Cells, Cells], by_area: bool) -> Self:
@@ -53,7 +55,8 @@ class Coarsening:
             shares.append(shared / np.diff(old.edges))
             whole.append(np.where(shared.sum(axis=1) >= least * np.diff(new.edges), 1, np.nan))
         area = np.outer(np.diff(np.sin(np.radians(fine[0].edges))), np.diff(fine[1].edges))
-        return cls(shares[0], shares[1], np.outer(*whole), area)
+        places = np.array(fine[0].centres)[:, np.newaxis], np.array([fine[1].centres])
+        return cls(shares[0], shares[1], np.outer(*whole), area, places, coarse)
 
     def total(self, field: Floats, power: int = 1) -> Floats:
         """The sum over each coarse cell. Not by BLAS, which rounds differently by machine."""

@@ -8,13 +8,14 @@ import xarray as xr
 from dask.delayed import delayed
 
 from o3cdr.arrays import Floats
+from o3cdr.records.names import COUNTS
 from o3cdr.records.pieces import SURFACE
 from o3cdr.records.record import Record
 from o3cdr.store import schema
 
 _VALUES_A_CHUNK = 1 << 22
 _UNITS = {  # of what is not ozone
-    "observation_count": "1",
+    **dict.fromkeys(COUNTS, "1"),
     "air_temperature": "K",
     "air_pressure": "hPa",
     "tropopause_pressure": "hPa",

@@ -9,15 +9,18 @@ from typing import Self
 
 import numpy as np
 
-from o3cdr.arrays import Floats, positive
+from o3cdr.arrays import Floats
 from o3cdr.errors import O3cdrError
+from o3cdr.physics import pooling
 from o3cdr.physics.plausibility import without_impossible
-from o3cdr.physics.times import DAY, month_name, period_time
+from o3cdr.physics.times import DAY, month_name, period_bounds, period_time
 from o3cdr.records.record import Reader, Record, Step
 from o3cdr.results import some
+from o3cdr.store.schema import OVERLAPS, SAMPLING, SYSTEMATIC
 
 _VALUES_A_READ = 1 << 20
-_AVERAGED = ("air_temperature", "air_pressure", "air_altitude", "effective_time")
+_AVERAGED = ("air_temperature", "air_pressure", "air_altitude", "effective_time", SYSTEMATIC)
+_POOLED = ("ozone_uncertainty", "ozone_std", "ozone_sem", "observation_count")
 _FEW_DAYS = 7
 
 
@@ -92,7 +95,13 @@ class MonthReader(Reader):
                         sums[name] = sums[name] + term
         window = days.pieces[0].window_days
         covered = {time // DAY + k for time in days.times for k in range(window)}
-        return _means(sums, repeats=window * len(days.steps) / len(covered))
+        repeats = window * len(days.steps) / len(covered)  # of steps that overlap, or share a day
+        means = pooling.means(sums, _averaged(days), repeats)
+        if "sampling" in sums:
+            start, end = period_bounds(month_name(days.times[0]))
+            missed = pooling.uneven_periods(sums, (end - start) / DAY)
+            means[SAMPLING] = np.sqrt(sums["sampling"] / means["weight"] ** 2 + missed)
+        return means | {"ozone_uncertainty_knmi": means["weight"] ** -0.5}
 
 
 def _month(time: float) -> float:
@@ -102,38 +111,19 @@ def _month(time: float) -> float:
 def _terms(reader: Reader) -> dict[str, Floats]:
     """What each step adds to the sums. A gridded day counts as its pixels, others once."""
     record = reader.record
-    x = without_impossible(reader["ozone"], record.layout.variable)[0].astype(np.float64)
-    count, weight = reader["observation_count"], np.ones_like(x)
+    fields = {name: reader[name] for name in (*_POOLED, *_averaged(record))}
+    fields["ozone"] = without_impossible(reader["ozone"], record.layout.variable)[0]
+    weight = np.ones(fields["ozone"].shape)
     if record.pieces[0].inverse_variance:
         weight = reader["ozone_uncertainty_knmi"].astype(np.float64) ** -2
     elif record.has("ozone_std"):
-        weight = np.where(count > 0, count, weight)
-    std, sem = (reader[name].astype(np.float64) for name in ("ozone_std", "ozone_sem"))
-    pixels = np.where(std * sem > 0, (std / positive(sem)) ** 2, 1)
-    within = np.where(pixels > 1, std**2 * (pixels - 1) / pixels, 0)
-    terms = {
-        "weight": weight,
-        "ozone": weight * x,
-        "squares": weight * (x * x + within),
-        "weight squared": weight**2 / pixels,
-        "variance": (weight * reader["ozone_uncertainty"]) ** 2,
-        "observation_count": count,
-        **{name: weight * reader[name] for name in _AVERAGED if record.has(name)},
-    }
-    return {name: np.where(np.isfinite(x * weight), term, 0) for name, term in terms.items()}
+        for count in (fields["observation_count"], reader[OVERLAPS]):
+            weight = np.where(count > 0, count, weight)
+    found = pooling.terms(fields, weight, _averaged(record))
+    if record.has(SAMPLING):
+        found["sampling"] = np.where(found["weight"] > 0, weight * reader[SAMPLING], 0) ** 2
+    return found
 
 
-def _means(sums: dict[str, Floats], repeats: float) -> dict[str, Floats]:
-    """Steps that overlap, or share a day, do not lower the errors: each counts 1 / `repeats`."""
-    weight = positive(sums["weight"])
-    means = {name: sums[name] / weight for name in ("ozone", *_AVERAGED) if name in sums}
-    effective = weight**2 / positive(sums["weight squared"]) / repeats
-    variance = np.maximum(sums["squares"] / weight - means["ozone"] ** 2, 0)
-    sem = np.sqrt(variance / np.where(effective > 1 + 1e-6, effective - 1, np.nan))
-    return means | {
-        "ozone_uncertainty": np.sqrt(repeats * sums["variance"]) / weight,
-        "ozone_uncertainty_knmi": weight**-0.5,
-        "ozone_sem": sem,
-        "ozone_std": sem * np.sqrt(effective),
-        "observation_count": sums["observation_count"],
-    }
+def _averaged(record: Record) -> tuple[str, ...]:
+    return tuple(filter(record.has, _AVERAGED))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from o3cdr.store.schema import SAMPLING, SYSTEMATIC
+from o3cdr.store.schema import DAYS, OVERLAPS, SAMPLING, SYSTEMATIC
 
 
 class Names(NamedTuple):
@@ -23,13 +23,15 @@ def with_suffixes(kind: str, ozone: str, tropospheric: bool = False) -> Names:
         "ozone_sem": (f"{ozone}_standard_error",),
         "ozone_std": (f"{ozone}_standard_deviation",),
         "observation_count": (f"{ozone}_number_of_observations",),
+        DAYS: (DAYS,),
         "effective_time": ("effective_time",),
     }
     return Names(kind, ozone, companions, tropospheric)
 
 
+COUNTS = ("observation_count", DAYS, OVERLAPS)
 _ERRORS = ("ozone_uncertainty", "ozone_uncertainty_knmi", "ozone_sem", SAMPLING, SYSTEMATIC)
-_OURS = (*_ERRORS, "ozone_std", "observation_count", "effective_time")
+_OURS = (*_ERRORS, "ozone_std", *COUNTS, "effective_time")
 _LIMB = {
     "ozone_sem": ("standard_error_of_the_mean",),
     "ozone_uncertainty": ("uncertainty_of_merged_ozone",),

@@ -234,7 +234,7 @@ def _fields(
     for name, paths in chosen.companions.items():
         if (path := first(paths)) is None:
             continue
-        if name == "observation_count":
+        if name in names.COUNTS:
             yield name, FileVariable(path, roles(path))
         elif name == "effective_time":
             step, epoch = times.time_scale(_unit(file, path))

@@ -16,6 +16,20 @@ from o3cdr.physics.grids import AXIS_UNITS, Axis
 FORMAT_VERSION = 2
 SAMPLING, SYSTEMATIC = "ozone_sampling_uncertainty", "ozone_systematic_uncertainty"
 DAYS = "days_observed"
+OVERLAPS = "overlap_sum"
+# What a daily store keeps, so that a month's sampling uncertainty can be made from its days.
+SLOPES = {
+    "ozone_rise_north": "fitted rise across the cell, northwards, in a sample of cells",
+    "ozone_rise_east": "fitted rise across the cell, eastwards, in a sample of cells",
+}
+PLACES = {
+    "place_weight": "sum of the pixels' weights, for all levels alike",
+    "place_north": "mean distance of the pixels north of the cell's centre, in cells",
+    "place_east": "mean distance of the pixels east of the cell's centre, in cells",
+    "place_north_variance": "variance of the distances north",
+    "place_covariance": "covariance of the distances north and east",
+    "place_east_variance": "variance of the distances east",
+}
 SINCE_FORMAT_2 = (SAMPLING, DAYS, SYSTEMATIC)
 LACKING = "periods_without"  # an attribute: by variable, stretches of periods written without it
 SYSTEMATIC_TITLE = "systematic uncertainty, which does not average out"

@@ -86,7 +86,7 @@ def _of_store(
         selection = replace(product.selection, systematic=stored.get("systematic"))
         product = replace(product, selection=selection)
     product = replace(product, has_systematic=has_systematic)
-    asked = {"mapping": None} | product.settings()
+    asked = {"mapping": None, "min_coverage": None} | product.settings()
     if not has_systematic:  # then it may be given now, for the periods to come
         asked.pop("systematic", None)
     schema.refuse_other_settings(context.url, stored, asked, "choose another output")

@@ -8,7 +8,7 @@ import xarray as xr
 
 from o3cdr.files.manifests import version_name
 from o3cdr.service.delivery.api import DeliverOptions
-from o3cdr.store.schema import LACKING, QUANTITIES, attributes_of_month
+from o3cdr.store.schema import LACKING, QUANTITIES, SAMPLING, SYSTEMATIC, attributes_of_month
 
 # By quantity: the name for one sensor, and for a merged record. C3S's name for partial columns
 # could not be found, so that one is ours.
@@ -96,6 +96,10 @@ def description(store: xr.Dataset, options: DeliverOptions) -> dict[str, Any]:
     covered = "random error only"
     if stored.get("alignment") == "joint":
         how, covered = "merged by a joint fit", "random error and the alignment of the sensors"
+    if SAMPLING in store or "with_sampling" in stored:
+        covered = covered.replace("random error", "noise and sampling").removesuffix(" only")
+    if SYSTEMATIC in store:
+        covered = f"{covered.removesuffix(' only')}, and apart from that, systematic error"
     lat, lon = (store[f"{name}_bounds"].values for name in ("latitude", "longitude"))
     steps = [
         float(bounds[len(bounds) // 2, 1] - bounds[len(bounds) // 2, 0]) for bounds in (lat, lon)

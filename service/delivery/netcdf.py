@@ -21,8 +21,9 @@ from o3cdr.store.checked import UNFINISHED_PERIOD
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit
 from o3cdr.store.reading import open_store, unfinished_periods
+from o3cdr.store.schema import DAYS, SAMPLING, SINCE_FORMAT_2, SYSTEMATIC
 
-_DAYS = {"units": "days since 1970-01-01", "calendar": "standard", "dtype": "f8"}
+_IN_DAYS = {"units": "days since 1970-01-01", "calendar": "standard", "dtype": "f8"}
 _SUMMARISED = ("ozone", "ozone_uncertainty", "observation_count")
 _COVERAGE = ("time_coverage_start", "time_coverage_end")
 _QUALITY, _AUXILIARY = "qualityInformation", "auxiliaryInformation"
@@ -41,7 +42,7 @@ def look_at(
     for month in months:
         try:
             part = _loaded(store, month)
-            if digest := _digest(*_as_file(part, options, month)):
+            if digest := _as_delivered(part, options, month, delivered.get(month))[2]:
                 found[month] = StoredMonth(digest, summarise(part, digest != delivered.get(month)))
         except DamageError as error:
             found[month] = error.cause.removeprefix(f"{month}: ")
@@ -59,8 +60,8 @@ def write_months(
     """Write months that still have the `expected` digests, and describe their files."""
     store, written = open_store(url, on_dask=False), {}
     for month in months:
-        part, name = _as_file(_loaded(store, month), options, month)
-        if _digest(part, name) != (digest := expected[month]):
+        part, name, digest = _as_delivered(_loaded(store, month), options, month, expected[month])
+        if digest != expected[month]:
             raise StoreError(f"{url} changed while it was being delivered. Repeat the command.")
         created = f"{options.created}T00:00:00Z"
         part.attrs |= {
@@ -94,11 +95,33 @@ def _loaded(store: xr.Dataset, month: str) -> xr.Dataset:
     return part.assign({name: part[name].load() for name in _SUMMARISED if name in part})
 
 
+def _as_delivered(
+    store: xr.Dataset, options: DeliverOptions, month: str, known: str | None
+) -> tuple[xr.Dataset, str, str | None]:
+    """The file's contents, name and digest.
+
+    It leaves out the variables that the month was written without. So it does if only they would
+    make it differ from the `known` digest, as when a month of an earlier release has been rebuilt.
+    """
+    later = {name: store[name].load() for name in SINCE_FORMAT_2 if name in store}
+    empty = [name for name, values in later.items() if not values.fillna(0).any()]
+    part, name = _as_file(store.assign(later).drop_vars(empty), options, month)
+    digest = _digest(part, name)
+    if known not in (None, digest) and len(empty) < len(later):
+        plain, _ = _as_file(store.drop_vars(later), options, month)
+        if _digest(plain, name) == known:
+            return plain, name, known
+    return part, name, digest
+
+
 def _as_file(store: xr.Dataset, options: DeliverOptions, month: str) -> tuple[xr.Dataset, str]:
     """The file's contents and its name, from the store's periods of that month."""
     ozone, standard = naming.ozone_name(store.attrs), store.ozone.attrs["standard_name"]
     companions = {
         "ozone_uncertainty": (f"{ozone}_uncertainty", f"{standard} standard_error", _QUALITY),
+        SAMPLING: (f"{ozone}_sampling_uncertainty", f"{standard} standard_error", _QUALITY),
+        SYSTEMATIC: (f"{ozone}_systematic_uncertainty", f"{standard} standard_error", _QUALITY),
+        DAYS: (DAYS, "number_of_observations", _AUXILIARY),
         "ozone_sem": (f"{ozone}_standard_error", f"{standard} standard_error", _QUALITY),
         "ozone_std": (f"{ozone}_standard_deviation", standard, _QUALITY),
         "observation_count": (
@@ -153,5 +176,5 @@ def _encode(part: xr.Dataset) -> bytes:
             {"zlib": True, "complevel": 3, "shuffle": True} if is_field else {"_FillValue": None}
         )
         if variable.dtype.kind == "M":
-            encoding[name] |= _DAYS
+            encoding[name] |= _IN_DAYS
     return netcdf_bytes(part, encoding)

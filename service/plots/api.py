@@ -11,8 +11,8 @@ from o3cdr.options import Options, split
 
 
 class PlotOptions(Options):
-    kind: Literal["all", "map", "section", "series", "sensors"] = "all"
-    """What to draw; sensors is for merged records."""
+    kind: Literal["all", "map", "section", "series", "sensors", "budget"] = "all"
+    """What to draw; sensors is for merged records, and budget is the uncertainty by source."""
     field: str = "ozone"
     """The store's variable to draw."""
     time: str | None = None

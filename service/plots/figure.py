@@ -18,6 +18,7 @@ from o3cdr.errors import UsageError
 from o3cdr.physics.grids import Axis, AxisName
 from o3cdr.physics.times import periods_between
 from o3cdr.service.plots.api import PlotOptions
+from o3cdr.service.plots.budget import budget
 from o3cdr.service.plots.view import View
 from o3cdr.store.reading import period_names
 
@@ -35,11 +36,13 @@ _SMALL_SHARE = 0.02  # data in fewer of the cells than this gets a map of its ow
 def draw(dataset: xr.Dataset, options: PlotOptions) -> Figure:
     view = View.of(dataset, options)
     panels = {"map": _map, "section": _section, "series": _series, "sensors": _sensors}
+    panels["budget"] = budget
     rows: list[tuple[list[str], float]] = [(["section", "series"], 4.2)]
     if dataset.sizes["longitude"] > 1:
         rows.insert(0, (["map", "map"], 5.5))
     if "sensor_anomaly" in dataset:
         rows.append((["sensors", "sensors"], 4.2))
+    rows.append((["budget", "budget"], 3.4))
     if options.kind != "all":
         if not any(options.kind in names for names, _ in rows):
             whose = "zonal means" if options.kind == "map" else "gridded records"

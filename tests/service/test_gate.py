@@ -47,7 +47,7 @@ def test_in_two_years_only_the_bad_months_are_held(cluster, tmp_path, bad):
 @pytest.mark.parametrize(("du", "shown"), [(61, "such as 61"), (1125, "such as 1125")])
 def test_a_lone_month_must_be_physically_possible(cluster, tmp_path, du, shown):
     write_columns(tmp_path / "orbits/A/a.nc", du)
-    assert shown in withheld(tmp_path)["2020-03"]
+    assert shown in withheld(tmp_path, ignore_checks="range")["2020-03"]
 
 
 def test_a_month_needs_its_usual_coverage(cluster, tmp_path):

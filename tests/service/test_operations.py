@@ -88,6 +88,8 @@ def test_late_orbits_at_a_tenth_are_held_and_can_be_excluded(cli, campaign, tmp_
     before = delivered(tmp_path)
     add_month(tmp_path, "2010-03", "A", 0.1, day=20)
     (tmp_path / "orbits/A/broken.nc").write_text("<html>")
+    assert (cli("run", campaign)[0], delivered(tmp_path)) == (3, before)  # it fails its checks
+    edit(campaign, "[grid]", '[grid]\nignore_checks = "range"')
     assert (cli("run", campaign)[0], delivered(tmp_path)) == (4, before)
     edit(campaign, '"orbits/A"', '"orbits/A"\nexclude = ["*_20100320*", "broken.nc"]')
     assert [cli("run", campaign)[0] for _ in range(2)] == [0, 0]

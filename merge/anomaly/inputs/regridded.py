@@ -9,15 +9,17 @@ import numpy as np
 from o3cdr.arrays import Floats, Integers, positive
 from o3cdr.batches import batched_steps
 from o3cdr.merge.anomaly.product import MergedProduct
+from o3cdr.physics import pooling
 from o3cdr.physics.plausibility import without_impossible
 from o3cdr.physics.regridding import Coarsening, to_axis
 from o3cdr.physics.times import month_name
 from o3cdr.physics.units import air_density
 from o3cdr.records.pieces import Layout
 from o3cdr.records.record import Reader, Record
+from o3cdr.store.schema import DAYS, SAMPLING
 
 _VALUES_A_READ = 1 << 21
-_MOST_FILES_OPEN = 32
+_MOST_FILES_OPEN, _MONTH_DAYS = 32, 30.4
 _AIR = ("air_temperature", "air_pressure", "air_altitude")
 
 
@@ -26,16 +28,18 @@ class Regridded:
     record: Record
     target: Layout
     min_count: int = 1
+    with_sampling: bool = False
 
     def only(self, months: Sequence[float]) -> Self:
         return replace(self, record=self.record.only(months))
 
-    def read(self, months: Sequence[float], rows: slice, into: Sequence[Floats]) -> Integers:
+    def read(
+        self, months: Sequence[float], rows: slice, into: Sequence[Floats], instead: str = ""
+    ) -> Integers:
         """Fill the value, the error and, if `into` has room, the count, for the months it has.
 
-        Each is (month, level, row, longitude). The error is the standard error of the mean where
-        there is one, and else the propagated uncertainty. Returns, for each month, how many values
-        were impossible, and if any, of how many.
+        Each is (month, level, row, longitude). `instead` names a field to regrid as the value.
+        Returns, for each month, how many values were impossible, and if any, of how many.
         """
         own, wanted = self.record.layout, self.target.latitude.part(rows)
         [needed] = np.nonzero(wanted.overlaps(own.latitude, circular=False).any(axis=0))
@@ -54,7 +58,8 @@ class Regridded:
         for batch in batched_steps(steps, shape, _VALUES_A_READ, _MOST_FILES_OPEN):
             with self.record.reader(batch, own_rows) as reader:
                 value, impossible = without_impossible(given := reader["ozone"], own.variable)
-                fields = self._on_cells(reader, value, coarsening, len(into))
+                chosen = reader[instead] + 0 * value if instead else value
+                fields = self._on_cells(reader, chosen, coarsening, len(into))
             at = [place[step.time] for step in batch]
             if impossible:
                 there, kept = ((~np.isnan(each)).sum(axis=(1, 2, 3)) for each in (given, value))
@@ -68,6 +73,8 @@ class Regridded:
     ) -> dict[str, Floats]:
         record, own = self.record, self.record.layout
         fields = {"value": value, "sigma": _error(reader, value)}
+        if self.with_sampling and record.has(SAMPLING) and wanted > 1:
+            fields |= {"noise": reader["ozone_uncertainty"], "sampling": reader[SAMPLING]}
         if record.has("observation_count") and (coarsening or self.min_count > 1 or wanted > 2):
             fields["count"] = np.where(np.isfinite(value), reader["observation_count"], 0)
         if (
@@ -78,6 +85,8 @@ class Regridded:
             fields |= {name: reader[name] for name in _AIR if record.has(name)}
         if coarsening:
             fields = _coarsened(reader, coarsening, fields)
+        if "sampling" in fields:
+            fields["sigma"] = _with_sampling(fields["sigma"], fields["noise"], fields["sampling"])
         if "count" in fields and self.min_count > 1:
             fields["value"] = np.where(
                 fields["count"] < self.min_count - 1e-3, np.nan, fields["value"]
@@ -133,7 +142,14 @@ class MergeInputs:
         return replace(self, sensors=sensors)
 
 
+def _with_sampling(error: Floats, noise: Floats, sampling: Floats) -> Floats:
+    """The two in quadrature. Where either is unknown, the plain `error` is the least that it is."""
+    both = np.hypot(noise, sampling)
+    return np.where(both > 0, both, np.fmax(error, positive(sampling)))
+
+
 def _error(reader: Reader, value: Floats) -> Floats:
+    """The standard error of the mean where there is one, and else the propagated uncertainty."""
     record = reader.record
     first = "ozone_sem" if record.has("ozone_sem") else "ozone_uncertainty"
     sigma = reader[first]
@@ -164,6 +180,16 @@ def _coarsened(
     coarse = {
         name: coarsening.mean(fields[name], value, weight)[0] for name in _AIR if name in fields
     }
+    if "sampling" in fields:
+
+        def average(field: Floats) -> Floats:
+            return coarsening.mean(field, field, weight)[0]
+
+        shared = pooling.same_days(average, reader["effective_time"], reader[DAYS], _MONTH_DAYS)
+        coarse["sampling"] = pooling.coarse_sampling(
+            coarsening, value, weight, fields["sampling"], shared
+        )
+        coarse["noise"] = coarsening.mean(value, fields["noise"], weight)[1]
     if "count" in fields:
         coarse["count"] = coarsening.total(fields["count"])
     return coarse | {"value": mean, "sigma": sigma}

@@ -1,0 +1,1 @@
+"""Longer periods and larger cells, from a gridded store."""
