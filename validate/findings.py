@@ -1,7 +1,7 @@
 """What a validation found for one product, and what that means."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -15,17 +15,10 @@ from o3cdr.physics.grids import Axis
 from o3cdr.records.record import Record
 from o3cdr.store.schema import QUANTITIES
 from o3cdr.validate.method import compliance, parts
-from o3cdr.validate.method.compliance import (
-    COMPARED,
-    INCONCLUSIVE,
-    MET,
-    MIN_PAIRS,
-    NO_RESULT,
-    NOT_MET,
-    Check,
-)
+from o3cdr.validate.method.compliance import COMPARED, NO_RESULT, Check
 from o3cdr.validate.method.series import PairedSeries, with_pairs
 from o3cdr.validate.method.statistics import Statistics
+from o3cdr.validate.stated_errors.outcomes import ErrorChecks
 
 
 @dataclass(frozen=True)
@@ -80,6 +73,8 @@ class Findings:
     pairs: Pairs | None = None
     columns: "Findings | None" = None  # the same pairs, in thick partial columns
     times: Floats | None = None  # of the series, if they are zones of two records
+    interpolated: "Findings | None" = None  # the same, without the pseudo-inverse
+    errors: ErrorChecks | None = None  # of a comparison with the ground
 
     def heights(self, level: int) -> tuple[float, float]:
         """A level's pressure and altitude, one of them nominal. NaN for a column."""
@@ -97,7 +92,19 @@ class Findings:
             level: row for level, rows in self.rows.items() for row in rows if row.group == name
         }
 
+    @property
+    def rows_by_regridding(self) -> list[dict[int, list[Statistics]]]:
+        return [each.rows for each in (self, self.interpolated) if each]
+
+    def interpolated_row(self, level: int, group: str) -> Statistics | None:
+        rows = self.interpolated.rows.get(level, []) if self.interpolated else []
+        return next((row for row in rows if row.group == group), None)
+
     def checks(self, level: int, row: Statistics) -> list[Check]:
+        own, other = self._checks(level, row), self.interpolated_row(level, row.group)
+        return compliance.agreed(own, self._checks(level, other)) if other else own
+
+    def _checks(self, level: int, row: Statistics) -> list[Check]:
         return compliance.checks(row, self.limits, self.heights(level)[1])
 
     @cached_property
@@ -109,11 +116,31 @@ class Findings:
         if self.rows and not self.limits:
             return COMPARED
         whole = compliance.overall([c for checks in self.global_checks.values() for c in checks])
-        return compliance.with_parts(whole, bool(self.misses), bool(self.visible_drifts))
+        is_in_doubt = bool(self.visible_drifts or self.doubtful_misses)
+        return compliance.with_parts(whole, bool(self.misses), is_in_doubt)
 
-    @cached_property
+    @property
     def misses(self) -> list[parts.PartEstimate]:
         """Of the requirements in bands and stretches of time, the worst first."""
+        return parts.agreed(self._misses, (self.interpolated or self)._misses)[0]
+
+    @property
+    def doubtful_misses(self) -> list[parts.PartEstimate]:
+        """Those that only one of the two regriddings has."""
+        return parts.agreed(self._misses, (self.interpolated or self)._misses)[1]
+
+    @property
+    def decided_by_regridding(self) -> list[int]:
+        """The levels at which the other regridding would change an outcome, whole or in a part."""
+        changed = {miss.level for miss in self.doubtful_misses}
+        for level, row in self.group("global").items():
+            if other := self.interpolated_row(level, "global"):
+                both = ([c.outcome for c in self._checks(level, each)] for each in (row, other))
+                changed |= {level for a, b in zip(*both, strict=True) if a != b}
+        return sorted(changed)
+
+    @cached_property
+    def _misses(self) -> list[parts.PartEstimate]:
         found = []
         for level, checks in self.global_checks.items():
             limits = {check.indicator: check.limit for check in checks}
@@ -147,85 +174,3 @@ class Findings:
     @property
     def losses(self) -> Counter[str]:
         return Counter(reason for _, reason in self.unpaired)
-
-    @property
-    def summary(self) -> str:
-        """The verdict's grounds, and the thresholds that left something without a result."""
-        if self.times is not None and not (self.limits and self.rows):
-            return self._difference()
-        if not self.offered:
-            kind = "total column" if self.product.variable == "column" else "profile"
-            return f"No {kind} from the ground passed screening."
-        if not self.global_checks:
-            losses = "; ".join(
-                f"{count:,}: {reason}" for reason, count in self.losses.most_common()
-            )
-            losses = losses or "Too few of them reach any one level of the product (--min-launches)"
-            return f"No pairs are left of {self.offered:,} measurements. {losses}."
-        sentences = []
-        for indicator in ("bias", "spread", "uncertainty", "drift"):
-            own = {
-                z: c
-                for z, checks in self.global_checks.items()
-                for c in checks
-                if c.indicator == indicator
-            }
-            if own:
-                sentences.append(self._sentence(indicator, own))
-        return " ".join([*self._on_parts(), *sentences])
-
-    def _on_parts(self) -> Iterator[str]:
-        if self.misses:
-            worst, more = self.misses[0], len(self.misses) - 1
-            place, months = self.where_and_when(worst)
-            sign = "+" * (worst.indicator in ("bias", "drift"))
-            unit = "% a decade" if worst.indicator == "drift" else "%"
-            yield (
-                f"In {months}, the {worst.indicator} {place} is {worst.value:{sign}.1f} {unit} "
-                f"against a limit of {worst.limit:g}"
-                + (f", and there are {more:,} more such misses" if more else "")
-                + ". As a whole:"
-            )
-        for level, (slope, sigma) in list(self.visible_drifts.items())[:1]:
-            where = f" at {self.label(level)}" if self.product.axis else ""
-            yield (
-                f"The record is too short to judge its drift, but it visibly drifts{where}: by "
-                f"{slope:+.1f} ± {2 * sigma:.1f} % a decade."
-            )
-
-    def _difference(self) -> str:
-        biases = [row.bias_percent for row in self.group("global").values()]
-        if not biases:
-            return "The two have no cell in common."
-        span = " to ".join(dict.fromkeys(f"{each:+.2f}" for each in (min(biases), max(biases))))
-        return f"Its median {self.product.method} is {span} %."
-
-    def _sentence(self, indicator: str, checks: dict[int, Check]) -> str:
-        name = "Total uncertainty" if indicator == "uncertainty" else indicator.capitalize()
-        outcomes = {
-            o: [z for z, c in checks.items() if c.outcome == o]
-            for o in (MET, NOT_MET, INCONCLUSIVE, NO_RESULT)
-        }
-        if len(outcomes[NO_RESULT]) == len(checks):
-            pairs = max(row.n for row in self.group("global").values())
-            return f"{name}: no result, as {self.why_none(indicator, pairs)}."
-        if self.product.axis is None:
-            [check], unit = checks.values(), "% a decade" if indicator == "drift" else "%"
-            value = format(check.value, "+.1f" if indicator in ("bias", "drift") else ".1f")
-            return f"{name} {value} {unit} against a limit of {check.limit:g}: {check.outcome}."
-        counts = [f"{outcome} at {len(levels)}" for outcome, levels in outcomes.items() if levels]
-        missed = ", ".join(self.label(level) for level in outcomes[NOT_MET])
-        return f"{name}: {', '.join(counts)} of {len(checks)} levels" + (
-            f" (missed at {missed})." if missed else "."
-        )
-
-    def why_none(self, indicator: str, pairs: int) -> str:
-        if pairs < MIN_PAIRS:
-            return f"there are fewer than {MIN_PAIRS} pairs"
-        cycles = self.years and not any(
-            np.isfinite(series.variation).any() for series in self.stations
-        )
-        if self.years and (cycles or indicator != "drift"):
-            years = f"{self.years[0]}–{self.years[1]}"
-            return f"no station has enough years in {years} for a seasonal cycle (--min-years)"
-        return "no station has pairs over more than 5 years, in 2 months a year on average"

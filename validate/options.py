@@ -6,10 +6,17 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
 from o3cdr.ground.exclusions import Exclusions
+from o3cdr.ground.uncertainties import Instrument
+from o3cdr.ground.zenith import MAX_ZENITH_ANGLES, Spectrophotometer
 from o3cdr.level2.options import OrbitOptions
 from o3cdr.options import Months, Quantity, Years, pairs
 
 Requirement = Literal["bias", "spread", "drift", "uncertainty_below_20km", "uncertainty_above_20km"]
+
+_Degrees = Annotated[float, Field(gt=0, le=180)]
+_Percents = Annotated[
+    dict[Instrument, Annotated[float, Field(ge=0, le=100)]], BeforeValidator(pairs)
+]
 
 
 class Top(NamedTuple):
@@ -57,6 +64,25 @@ class ValidateOptions(OrbitOptions):
     """Stop at an unreadable input, instead of going on."""
     leave_out: Months = Field(default_factory=list)
     """Months of gridded products that take no part, such as 2020-03."""
+    max_zenith_angle: dict[Spectrophotometer, _Degrees] = Field(default_factory=dict)
+    """The solar zenith angle up to which totals count: one for all, or dobson=75, brewer=75 or
+    double_brewer=80. 180 keeps every total."""
+    ground_precision: _Percents = Field(default_factory=dict)
+    """The random error of one ground measurement, in percent, for the check of stated errors:
+    dobson=2.5, brewer=1, saoz=5, sonde=3, lidar=2, ftir=2.5 or other=2.5."""
+    ground_bias: _Percents = Field(default_factory=dict)
+    """A station's systematic error, likewise. Default: the same figures, but sonde=5."""
+
+    @field_validator("max_zenith_angle", mode="before")
+    @classmethod
+    def _for_all_or_each(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            return value
+        angles: dict[str, str] = {}
+        for item in value if isinstance(value, list | tuple) else str(value).split(","):
+            name, _, angle = (part.strip().lower() for part in str(item).rpartition("="))
+            angles |= dict.fromkeys([name] if name else MAX_ZENITH_ANGLES, angle)
+        return angles
 
     @field_validator("top", mode="before")
     @classmethod

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
@@ -58,6 +58,13 @@ class ValidatedRecord:
     @property
     def name(self) -> str:
         return self.record.sensor
+
+    @property
+    def targets(self) -> list[GroundQuantity | None]:
+        """Its own, and where that takes the pseudo-inverse, the same by interpolation."""
+        own = self.target
+        is_fitted = own and own.limb and own.axis and not own.axis.layered
+        return [own, replace(own, limb=False)] if own and is_fitted else [own]
 
     @property
     def follows_tropopause(self) -> bool:

@@ -20,6 +20,10 @@ class ValidationResult:
     summaries: dict[str, str] = field(default_factory=dict)
     unreadable: list[InputError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # Of the errors that a product states: consistent, understated, overstated, cannot tell or
+    # not stated. They have no part in its verdict.
+    random_errors: dict[str, str] = field(default_factory=dict)
+    systematic_errors: dict[str, str] = field(default_factory=dict)
 
     @property
     def report(self) -> str:

@@ -10,6 +10,7 @@ from o3cdr.files.discovery import Listing
 from o3cdr.ground.archive import read_measurements
 from o3cdr.ground.measurements import Measurement
 from o3cdr.ground.stations import Station, stations
+from o3cdr.ground.zenith import MAX_ZENITH_ANGLES
 from o3cdr.records.collection import Collection, RecordInputs
 from o3cdr.records.record import Record
 from o3cdr.reports.folder import refuse_foreign
@@ -21,6 +22,7 @@ from o3cdr.validate.findings import Findings
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.product import ValidatedRecord
 from o3cdr.validate.result import ValidationResult
+from o3cdr.validate.summary import summary
 from o3cdr.validate.survey import ValidationSurvey, make_survey
 
 
@@ -41,8 +43,12 @@ def run(
             f"two products are called {max(names, key=names.count)}. Name them: NAME=PATH."
         )
     verdicts = {each.product.name: each.verdict for each in findings}
-    summaries = {each.product.name: each.summary for each in findings}
+    summaries = {each.product.name: summary(each) for each in findings}
     result = ValidationResult(folder.url, verdicts, summaries, context.unreadable, context.notes)
+    for each in findings:
+        if each.errors and each.errors.rows:
+            result.random_errors[each.product.name] = each.errors.random
+            result.systematic_errors[each.product.name] = each.errors.systematic
     from o3cdr.validate.report import write_report  # loads matplotlib and xarray
 
     write_report(folder, findings, measurements, result, options)
@@ -57,13 +63,17 @@ def _against_ground(
     records = [
         ValidatedRecord.of(record, options, alone, context.note) for record in survey.records
     ]
-    targets = [each.target for each in survey.orbits] + [each.target for each in records]
-    measurements = read_measurements(context, ground, targets, options.any_sky)
+    targets = [each.target for each in survey.orbits]
+    targets += [target for each in records for target in each.targets]
+    angles = {**MAX_ZENITH_ANGLES, **options.max_zenith_angle}
+    measurements = read_measurements(context, ground, targets, options.any_sky, angles)
     found = stations(measurements, options.exclude, context.note)
     findings = compare_orbits(context, survey.orbits, found, ground.files)
-    for number, record in enumerate(records, len(survey.orbits)):
+    number = len(survey.orbits)
+    for record in records:
         work = partial(_compare, context, record, number, found)
         findings.append(_despite_damage(context, work, record.record))
+        number += len(record.targets)
     return measurements, findings
 
 

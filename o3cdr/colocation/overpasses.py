@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -17,10 +17,11 @@ from o3cdr.files.sources import Source
 from o3cdr.ground.observations import GroundFile, GroundProfile
 from o3cdr.ground.reading import read_ground
 from o3cdr.ground.screening import Profile, screen
-from o3cdr.level2.contents import Selection
+from o3cdr.level2.contents import Selection, source_field
 from o3cdr.level2.formats import open_orbit
-from o3cdr.level2.orbit import Orbit
+from o3cdr.level2.orbit import SYSTEMATIC, Orbit
 from o3cdr.level2.pixels import Pixels, select
+from o3cdr.level2.systematic import systematic_share
 from o3cdr.physics import times
 from o3cdr.physics.times import month_of
 from o3cdr.physics.units import DU_PER_MOL_M2
@@ -92,6 +93,7 @@ def match_pixels(rules: ColocationRules, overpass: Overpass) -> Matches:
                 values = _totals(pixels, pixel)
             usable = np.isfinite(values["satellite"]).any(axis=1)
             values |= {"pixels": np.ones(len(pixel))} | dict(_influences(orbit, pixel))
+            values |= _systematic(rules, pixels, pixel)
             for name, each in values.items():
                 found.sums[name], found.counts[name] = _summed(
                     row[usable], each[usable], len(groups)
@@ -127,6 +129,19 @@ def _totals(pixels: Pixels, pixel: Integers) -> dict[str, Floats]:
         "variance": sigma**2,
         "total_column_du": value[:, 0] * DU_PER_MOL_M2,
     }
+
+
+def _systematic(rules: ColocationRules, pixels: Pixels, pixel: Integers) -> dict[str, Floats]:
+    """As shares of the values, on the product's levels. Nothing where they are unknown."""
+    selection, orbit = rules.selection, pixels.quantities.orbit
+    axis = rules.comparison.axis if rules.comparison else None
+    if axis and orbit.has(source_field(orbit, selection.variable) + SYSTEMATIC):
+        selection = replace(selection, axis=axis)
+        pixels = select(orbit, selection, corners=False)
+    if (share := systematic_share(pixels, selection)) is None:
+        return {}
+    shape = len(pixels.time), len(axis) if axis else 1
+    return {"systematic_share": np.broadcast_to(share, shape)[pixel].astype(np.float64)}
 
 
 def _profiles(

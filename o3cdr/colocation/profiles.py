@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -57,14 +58,17 @@ class Comparison:
         matrices = found.operator(self.variable, self.axis)
         outcomes = list[dict[str, Floats] | str]()
         for row, (measured, profile) in zip(rows.tolist(), ground, strict=True):
+            regridded = partial(reference, measured, profile, found, row, self.smoothing)
             try:
-                theirs = reference(
-                    measured, profile, found, row, self.smoothing, self.limb, self.variable
-                )
+                theirs = regridded(self.limb, self.variable)
             except UnpairedError as error:
                 outcomes.append(str(error))
                 continue
             values = self._values(found.only(row), matrices[row], theirs, profile)
+            if self.limb and self.smoothing == "none" and not found.layered:
+                other = regridded(False, self.variable)
+                plain = self._values(found.only(row), matrices[row], other, profile)
+                values["interpolated_ground"] = plain["ground"]
             values["total_column_du"] = np.array(np.nan if self.limb else _total(own.only(row)))
             values |= self._information(seen.only(row))
             paired = np.isfinite(values["satellite"]).any()

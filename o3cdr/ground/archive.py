@@ -8,6 +8,7 @@ from o3cdr.context import Context
 from o3cdr.errors import InputError, O3cdrError
 from o3cdr.files.discovery import Listing
 from o3cdr.ground.measurements import GroundQuantity, Measurement, measure
+from o3cdr.ground.zenith import ZenithLimits
 from o3cdr.options import ClusterOptions
 
 
@@ -16,9 +17,10 @@ def read_measurements(
     found: Listing,
     targets: Sequence[GroundQuantity | None],
     any_sky: bool = False,
+    max_zenith_angles: ZenithLimits | None = None,
 ) -> list[Measurement]:
     context.reject(*found.faults)
-    read = partial(measure, targets, any_sky)
+    read = partial(measure, targets, any_sky, max_zenith_angles=max_zenith_angles)
     outcomes = map_files(context.client, read, list(found.files.values()), "read")
     measurements: list[Measurement] = []
     others, files = list(found.stores), 0

@@ -5,6 +5,8 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
+from o3cdr.ground.exclusion_files import names_a_file, read_exclusions
+
 
 class Exclusion(NamedTuple):
     station: str
@@ -24,8 +26,13 @@ def _stations_and_dates(value: Any) -> Any:
             raise ValueError(f"{first} is after {last}")
         return station.strip(), first or date.min, last or date.max
 
-    items = value if isinstance(value, list | tuple | set) else [value]
-    return [one(item) if isinstance(item, str) else item for item in items]
+    found: list[Any] = []
+    for item in value if isinstance(value, list | tuple | set) else [value]:
+        if names_a_file(item):
+            found += read_exclusions(item)
+        else:
+            found.append(one(item) if isinstance(item, str) else item)
+    return found
 
 
 Exclusions = Annotated[
@@ -34,6 +41,7 @@ Exclusions = Annotated[
     Field(
         default_factory=list,
         description="Leave out a station, by name or WOUDC number: Hilo, Hilo=2014-06-01.. or "
-        "Hilo=2014-06-01..2015-01-31.",
+        "Hilo=2014-06-01..2015-01-31. Or those in a .csv or .txt file, which has such lines or "
+        "the columns station,first,last.",
     ),
 ]

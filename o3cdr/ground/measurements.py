@@ -11,6 +11,7 @@ from o3cdr.ground import regridding
 from o3cdr.ground.observations import KINDS, Site
 from o3cdr.ground.reading import read_ground
 from o3cdr.ground.screening import Profile, screen, screen_total
+from o3cdr.ground.zenith import ZenithLimits, screen_by_sun
 from o3cdr.physics.grids import Axis
 from o3cdr.physics.units import DU_PER_MOL_M2
 
@@ -48,7 +49,10 @@ class Measurement:
 
 
 def measure(
-    targets: Sequence[GroundQuantity | None], any_sky: bool, source: Source
+    targets: Sequence[GroundQuantity | None],
+    any_sky: bool,
+    source: Source,
+    max_zenith_angles: ZenithLimits | None = None,
 ) -> list[Measurement]:
     """Read a file. A target of None is a total column."""
     file, found = read_ground(source), []
@@ -67,9 +71,8 @@ def measure(
         values = tuple(None if t else np.array([total.du / DU_PER_MOL_M2]) for t in targets)
         rank = int(not file.profiles)  # an archive beats a header
         about = "total", _instrument(total.instrument), total.site, total.time, rank
-        found.append(
-            Measurement(source.name, *about, values, screen_total(total, not any_sky), *shared)
-        )
+        reason = screen_total(total, not any_sky) or screen_by_sun(total, max_zenith_angles or {})
+        found.append(Measurement(source.name, *about, values, reason, *shared))
     return found
 
 

@@ -74,6 +74,9 @@ class Total:
     du: float
     instrument: str
     view: Literal["direct sun", "other", "unknown"]
+    model: str = ""
+    zenith_angle: float = np.nan  # the Sun's, if the file gives it or an air mass
+    observed: float = np.nan  # when, if the file says: `time` may be noon, or a sonde's launch
 
 
 @dataclass

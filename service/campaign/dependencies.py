@@ -9,6 +9,7 @@ import numpy as np
 from o3cdr.files.discovery import discover
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import filesystem, with_retries
+from o3cdr.ground.exclusion_files import names_a_file
 from o3cdr.options import NO_END
 from o3cdr.physics.times import DAY
 from o3cdr.service.campaign.file import Campaign, Section
@@ -54,6 +55,8 @@ def fingerprints(campaign: Campaign, step: str) -> dict[str, str]:
     if step != "deliver" and (undone := [given[k] for k in ("withdraw", "accept") if k in given]):
         found["the withdrawn or accepted months"] = digest(undone)
     if step == "validate":
+        if files := [item for item in section.options.get("exclude", ()) if names_a_file(item)]:
+            found["the exclusions"] = of_places(files)
         return found | {"the ground data": of_places(section.places)}
     if step == "trend" and "predictors" in section.options:
         found["the proxies"] = of_places([section.options["predictors"]])

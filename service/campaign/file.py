@@ -15,6 +15,7 @@ from o3cdr.files.manifests import version_name
 from o3cdr.files.storage import absolute, is_local
 from o3cdr.files.text import read_toml
 from o3cdr.gridder import GridOptions
+from o3cdr.ground.exclusion_files import names_a_file
 from o3cdr.merge import MergeOptions, TrendOptions
 from o3cdr.merge.anomaly.options import ALL_SENSORS
 from o3cdr.options import OF_THE_CLUSTER, Options, did_you_mean
@@ -231,6 +232,13 @@ class _Checker:
         for name in allowed & {"mapping", "predictors"}:
             if isinstance(own.get(name), str):
                 [own[name]] = self._places(f"{key}.{name}", own[name], one=True)
+        if "exclude" in own and model is not GridOptions:  # where it is of orbits
+            items = own["exclude"] if isinstance(own["exclude"], list) else [own["exclude"]]
+            if any(map(names_a_file, items)):
+                own["exclude"] = [
+                    self._places(f"{key}.exclude", item)[0] if names_a_file(item) else item
+                    for item in items
+                ]
         try:
             model(**{name: value for name, value in {**shared, **own}.items() if name in allowed})
         except ValidationError as error:

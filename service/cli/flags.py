@@ -28,8 +28,9 @@ _GROUPS = {
     "Cloud differential": "top_hpa=HPA cloud_ppbv=PPBV min_clouds=N no_ghost",
     "Pairing with the ground": """radius_km=KM window_hours=HOURS pixels smoothing geometry
         min_launches=N min_days=N max_day_offset=DAYS any_sky top=HEIGHT
-        exclude=STATION[=FROM..TO]""",
+        max_zenith_angle=[INSTRUMENT=]DEG exclude=STATION[=FROM..TO]|FILE""",
     "Verdict": "require=NAME=PERCENT",
+    "Check of the stated errors": "ground_precision=NAME=PERCENT ground_bias=NAME=PERCENT",
     "What the files say of themselves": """institution=NAME license=SPDX creator_name=NAME
         creator_email=ADDRESS creator_url=URL project=NAME references=TEXT summary=TEXT
         product=WORD platform=WORD created=YYYY-MM-DD""",

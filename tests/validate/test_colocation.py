@@ -27,6 +27,7 @@ PLACES = [
     (20, -155),
 ]
 SITES = [Site(f"S{k}", *place, 0, k + 1) for k, place in enumerate(PLACES)]
+ANY_SUN = {"max_zenith_angle": 180}  # one station is in the polar night
 TIMES = [seconds("2020-06-20T12:00") - site.longitude * 240 for site in SITES]
 
 
@@ -100,7 +101,7 @@ def pairs_of(folder):
 
 
 def test_the_closest_pixels_are_those_of_a_brute_force_search(day, tmp_path):
-    validate(day / "orbits", day / "ground", tmp_path)
+    validate(day / "orbits", day / "ground", tmp_path, **ANY_SUN)
     pairs, expected = pairs_of(tmp_path), brute_force(day, 50, 6)  # OMI's radius
     assert {"S2", "S3"} <= pairs.keys() == expected.keys()
     for name, [(_, file, pixel, du), *_] in expected.items():
@@ -115,7 +116,15 @@ def test_the_closest_pixels_are_those_of_a_brute_force_search(day, tmp_path):
 
 
 def test_the_mean_is_of_the_pixels_that_harpcollocate_finds_in_all_files(day, tmp_path, harp):
-    validate(day / "orbits", day / "ground", tmp_path, pixels="mean", radius_km=200, window_hours=9)
+    validate(
+        day / "orbits",
+        day / "ground",
+        tmp_path,
+        pixels="mean",
+        radius_km=200,
+        window_hours=9,
+        **ANY_SUN,
+    )
     pairs, expected = pairs_of(tmp_path), brute_force(day, 200, 9)
     assert len({file for _, file, _, _ in expected["S0"]}) > 5
     for name, own in expected.items():

@@ -22,6 +22,7 @@ from tests.support.records import on_levels, with_layers
 pytestmark = pytest.mark.usefixtures("cluster")
 P = np.geomspace(1000, 8, 60)
 SITES = [Site("North", 52.1, 5.2, number=1), Site("Tropic", -2.3, 140.0, number=2)]
+ANY_SUN = {"max_zenith_angle": 180}  # at North, the winter's Sun is too low for a Dobson
 MONTHS = np.arange("2004-01", "2012-01", dtype="datetime64[M]")
 GRID = {"latitude": np.arange(85.0, -90, -10), "longitude": np.arange(10.0, 360, 20)}
 
@@ -97,7 +98,7 @@ TROPOPAUSE = (250 - abs(field().latitude) + 0 * field()).assign_attrs(units="hPa
 PRODUCTS = {
     "nadir profile": (layers(field()), {}, 3, 768),
     "limb profile": (limb(field()), {}, 3, 192),
-    "total column": (record(37 * field()), {"min_days": 4}, 1, 192),
+    "total column": (record(37 * field()), {"min_days": 4} | ANY_SUN, 1, 192),
     "tropospheric column": (record(column_to(270, field()), top_pressure_hpa=270), {}, 1, 768),
     "tropospheric column, 6 km": (record(column_to(410.5, field())), {"top": "6km"}, 1, 768),
     "tropospheric column, to its tropopause": (
@@ -165,7 +166,7 @@ def test_daily_totals_are_paired_by_day_before_they_are_averaged(tmp_path):
     product.ozone[10:] *= 2
     for day in range(1, 11):
         launch(tmp_path / "in", SITES[0], f"2005-01-{day:02d}T12")
-    rows = table(validate(product, tmp_path / "in", tmp_path))
+    rows = table(validate(product, tmp_path / "in", tmp_path, **ANY_SUN))
     assert (rows.n[0], rows.bias_percent[0]) == pytest.approx((1, 0), abs=0.01)
 
 
@@ -173,7 +174,7 @@ def test_daily_totals_are_paired_by_day_before_they_are_averaged(tmp_path):
     ("product", "options", "threshold"),
     [
         (record(37 * field()), {}, "fewer than 10 days in the month (--min-days)"),
-        (record(37 * field()), {"min_days": 3}, "effective days differ by over 5"),
+        (record(37 * field()), {"min_days": 3} | ANY_SUN, "effective days differ by over 5"),
         (layers(field()), {}, "fewer than 4 launches in the month"),
         (layers(field(MONTHS[-5:])), {}, "no time step for that month"),
         (layers(field()).sel(latitude=slice(0, -90)), {}, "outside the product's grid"),
@@ -251,7 +252,7 @@ def test_the_report_is_whole_in_itself_and_text_stays_text(sondes, tmp_path):
         < html.index("limb: requirements not met")
         < html.index("<img")
     )
-    assert html.count('src="data:image/png') == 10
+    assert html.count('src="data:image/png') == 11
     assert "Simulated data" in html
     assert not re.search(r"<script|https?://", html)
     assert "'=<script>$x^$</script>" in set(table(result, "screening").station)
@@ -308,5 +309,26 @@ def test_only_some_files_may_have_effective_times(sondes, tmp_path):
     days = xr.full_like(late.ozone, 14) + late.time.astype("datetime64[s]").astype(float) / 86400
     late["effective_time"] = days.assign_attrs(units="days since 1970-01-01")
     late.to_netcdf(tmp_path / "b.nc")
-    result = validate([tmp_path / "a.nc", tmp_path / "b.nc"], sondes, tmp_path / "out", min_days=4)
+    result = validate(
+        [tmp_path / "a.nc", tmp_path / "b.nc"], sondes, tmp_path / "out", min_days=4, **ANY_SUN
+    )
     assert table(result).query("group == 'global'").n.tolist() == [192]
+
+
+def test_totals_under_a_low_sun_are_counted_in_screening_csv(tmp_path):
+    for day in ("2005-12-21", "2005-11-10", "2005-06-21"):  # at 75.5, 69.3 and 28.7 degrees
+        launch(tmp_path / "in", SITES[0], f"{day}T12")
+    for options, count in (({}, 1), ({"max_zenith_angle": ["80", "Dobson=60"]}, 2)):
+        result = validate(record(37 * field()), tmp_path / "in", tmp_path / "out", **options)
+        assert table(result, "screening").reason.str.startswith("solar zenith").sum() == count
+
+
+def test_profiles_pass_with_honest_errors_and_are_flagged_with_half_of_them(sondes, tmp_path):
+    truth, products = field(bias=0, drift=0), {}
+    noisy = truth * np.random.default_rng(1).normal(1, 0.04, truth.shape)
+    for kind in (layers, limb):
+        for name, share in (("honest", 0.04), ("halved", 0.02)):
+            stated = kind(noisy).assign(ozone_uncertainty=kind(share * truth).ozone)
+            products[f"{name} {kind.__name__}"] = stated
+    outcomes = validate(products, sondes, tmp_path).random_errors
+    assert outcomes == {n: "consistent" if "honest" in n else "understated" for n in products}

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,8 @@ from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.pairing import methods
 from o3cdr.validate.pairing.sampling import Cell, Samples, field_names, sample
 from o3cdr.validate.product import ValidatedRecord
+from o3cdr.validate.stated_errors.coincidences import with_a_cell
+from o3cdr.validate.stated_errors.outcomes import check_errors
 
 _VALUES_A_TASK = 1 << 25
 
@@ -30,6 +33,7 @@ def compare(
     number: int,
     stations: Sequence[Station],
 ) -> Findings:
+    """The ground's values for the product's targets begin at `number`."""
     options = context.options
     kinds = ("sonde", "lidar") if product.target else ("total",)
     serving = [each for each in stations if each.kind in kinds]
@@ -51,6 +55,30 @@ def compare(
                 f"{product.name} and the ground share little of 2004-2011: seasonal "
                 f"cycles are of {years[0]}-{years[1]}"
             )
+    findings = _findings(context, product, found, samples, years)
+    if len(product.targets) > 1:
+        plain = [methods.candidates(product, number + 1, station, options) for station in serving]
+        findings = replace(
+            findings, interpolated=_findings(context, product, plain, samples, years)
+        )
+    paired = [
+        with_a_cell(product, each, samples[each.cell], options)
+        for each in found
+        if each.cell and each.measurements
+    ]
+    return replace(findings, errors=check_errors(paired, *findings.rows_by_regridding))
+
+
+def _findings(
+    context: Context[ValidateOptions],
+    product: ValidatedRecord,
+    found: Sequence[methods.Candidates],
+    samples: Mapping[Cell, Samples],
+    years: tuple[int, int] | None,
+) -> Findings:
+    """`years` are those of the limb method."""
+    options = context.options
+    if years:
         series, pooled = methods.pair_limb(product, found, samples, options, years)
     else:
         series = pooled = [
@@ -59,13 +87,13 @@ def compare(
             if each.cell and each.measurements
         ]
     series = with_pairs(series)
-    pooled = with_pairs(pooled) if limb else series
+    pooled = with_pairs(pooled) if years else series
     return Findings(
         Subject.of(product.record, product.method),
         series,
         describe(context, series, pooled),
         requirements(product.target is None, options.require),
-        sum(len(station.measurements) for station in serving),
+        sum(len(each.station.measurements) for each in found),
         [loss for each in found for loss in each.dropped],
         years,
     )

@@ -1,7 +1,7 @@
 """Compare Level-2 products with the stations: each on its own, or several on common ground."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +21,8 @@ from o3cdr.validate.method.influences import INFLUENCES
 from o3cdr.validate.method.series import PairedSeries, with_pairs
 from o3cdr.validate.options import ValidateOptions
 from o3cdr.validate.orbits import ValidatedOrbits
+from o3cdr.validate.stated_errors.coincidences import with_pixels
+from o3cdr.validate.stated_errors.outcomes import check_errors
 
 
 def compare_orbits(
@@ -122,34 +124,48 @@ def _findings(
         [granule.name for granule in granules],
     )
 
-    def found(subject: Subject, part: slice, limits: dict[str, float]) -> Findings:
-        series = _series(pairs, stations, part)
+    def found(
+        subject: Subject, part: slice, limits: dict[str, float], ground: str = "ground"
+    ) -> Findings:
+        series = _series(pairs, stations, part, ground)
         rows = describe(context, series, series)
         return Findings(subject, series, rows, limits, len(pairs.files) + len(unpaired), unpaired)
 
     main = found(subject, slice(levels), requirements(not product.axis, context.options.require))
+    if "interpolated_ground" in pairs.values:
+        other = found(subject, slice(levels), main.limits, "interpolated_ground")
+        main = replace(main, interpolated=other)
+    paired = [
+        with_pixels(product.axis, pairs, station, rows, context.options)
+        for station, rows in _by_station(pairs, stations)
+    ]
+    main = replace(main, errors=check_errors(paired, *main.rows_by_regridding))
     if not product.axis:
         return replace(main, pairs=pairs)
     columns = replace(subject, variable="partial-column", axis=None, labels=tuple(COLUMNS))
     return replace(main, pairs=pairs, columns=found(columns, slice(levels, None), {}))
 
 
-def _series(pairs: Pairs, stations: Sequence[Station], part: slice) -> list[PairedSeries]:
+def _by_station(pairs: Pairs, stations: Sequence[Station]) -> Iterator[tuple[Station, list[int]]]:
+    """The stations that have pairs, each with its rows."""
     rows = defaultdict(list)
     for row, each in enumerate(pairs.measurements):
         rows[each.station, each.kind].append(row)
+    return ((each, own) for each in stations if (own := rows.get((each.name, each.kind))))
+
+
+def _series(
+    pairs: Pairs, stations: Sequence[Station], part: slice, reference: str
+) -> list[PairedSeries]:
     found = []
-    for station in stations:
-        if own := rows.get((station.name, station.kind)):
-            months = month_of(np.array([pairs.measurements[row].time for row in own]))
-            satellite, ground, sigma = (
-                pairs.values[n][own, part] for n in ("satellite", "ground", "uncertainty")
-            )
-            series = PairedSeries(
-                station.name, station.latitude, station.longitude, months, satellite, ground
-            )
-            influences = {
-                name: pairs.values[name][own] for name in INFLUENCES if name in pairs.values
-            }
-            found.append(replace(series, uncertainty=sigma, influences=influences))
+    for station, own in _by_station(pairs, stations):
+        months = month_of(np.array([pairs.measurements[row].time for row in own]))
+        satellite, ground, sigma = (
+            pairs.values[n][own, part] for n in ("satellite", reference, "uncertainty")
+        )
+        series = PairedSeries(
+            station.name, station.latitude, station.longitude, months, satellite, ground
+        )
+        influences = {name: pairs.values[name][own] for name in INFLUENCES if name in pairs.values}
+        found.append(replace(series, uncertainty=sigma, influences=influences))
     return with_pairs(found)

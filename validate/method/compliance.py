@@ -53,17 +53,27 @@ def checks(row: Statistics, limits: Mapping[str, float], altitude_km: float) -> 
     return found
 
 
+def agreed(one: list[Check], other: list[Check]) -> list[Check]:
+    """The first checks, but inconclusive where those of another regridding end otherwise."""
+    return [
+        own
+        if own.outcome == theirs.outcome or NO_RESULT in (own.outcome, theirs.outcome)
+        else own._replace(outcome=INCONCLUSIVE)
+        for own, theirs in zip(one, other, strict=True)
+    ]
+
+
 def overall(found: list[Check]) -> str:
     """Of all levels' checks. A drift that is met does not make up for an unknown accuracy."""
     if any(check.outcome == NOT_MET for check in found):
         return NOT_MET
-    if not any(check.outcome == MET and check.indicator != "drift" for check in found):
+    if not any(check.outcome != NO_RESULT and check.indicator != "drift" for check in found):
         return NO_RESULT
     return INCONCLUSIVE if any(check.outcome == INCONCLUSIVE for check in found) else MET
 
 
-def with_parts(whole: str, is_missed_in_a_part: bool, visibly_drifts: bool) -> str:
+def with_parts(whole: str, is_missed_in_a_part: bool, is_in_doubt: bool) -> str:
     """A record's verdict, from that on its pooled pairs, and from what `parts` finds."""
     if is_missed_in_a_part and whole != NO_RESULT:
         return NOT_MET
-    return INCONCLUSIVE if visibly_drifts and whole == MET else whole
+    return INCONCLUSIVE if is_in_doubt and whole == MET else whole

@@ -38,6 +38,10 @@ class PartEstimate(NamedTuple):
     limit: float
     stations: tuple[str, ...]
 
+    @property
+    def part(self) -> tuple[int, str, tuple[int, int], str]:
+        return self.level, self.where, self.months, self.indicator
+
     def is_missed(self, sigmas: float) -> bool:
         return abs(self.value) - sigmas * self.sigma > self.limit
 
@@ -50,6 +54,15 @@ def sigmas_for(tests: int) -> float:
 def misses(estimates: Sequence[PartEstimate]) -> list[PartEstimate]:
     sigmas = sigmas_for(len(estimates))
     return [each for each in estimates if each.is_missed(sigmas)]
+
+
+def agreed(
+    one: Sequence[PartEstimate], other: Sequence[PartEstimate]
+) -> tuple[list[PartEstimate], list[PartEstimate]]:
+    """Of two regriddings' misses: the first's that both have, and those that only one has."""
+    shared = {each.part for each in one} & {each.part for each in other}
+    alone = [each for each in (*one, *other) if each.part not in shared]
+    return [each for each in one if each.part in shared], alone
 
 
 def estimates(

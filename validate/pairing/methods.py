@@ -35,6 +35,10 @@ class Candidates:
     def times(self) -> Floats:
         return np.array([each.time for each in self.measurements], float)
 
+    @property
+    def occasions(self) -> Integers:
+        return occasions(self.station, self.times)
+
     def require(self, passed: Mask, reason: str) -> None:
         pairs = list(zip(self.measurements, passed.tolist(), strict=True))
         self.dropped += [(each, reason) for each, kept in pairs if not kept]
@@ -82,7 +86,8 @@ def pair(
     if product.record.period == "month":  # each launch against the month's mean (eq. 2)
         least = options.min_launches or 4
         found.require(
-            _occasions(found) >= least, f"fewer than {least} launches in the month (--min-launches)"
+            _in_the_month(found) >= least,
+            f"fewer than {least} launches in the month (--min-launches)",
         )
     return found.series(month_of(found.times), samples.at(found.steps), found.ground)
 
@@ -103,10 +108,11 @@ def pair_limb(
         tropical, own = abs(found.station.latitude) < _TROPICS, samples[found.cell].fields["ozone"]
         least, min_years = options.min_launches or 3 - tropical, options.min_years or 5 - tropical
         found.require(
-            _occasions(found) >= least, f"fewer than {least} profiles in the month (--min-launches)"
+            _in_the_month(found) >= least,
+            f"fewer than {least} profiles in the month (--min-launches)",
         )
-        occasions, ground, _ = means_by(_occasion(found), found.ground)
-        when, ground, counts = means_by(month_of(occasions.astype(float)), ground)
+        days, ground, _ = means_by(found.occasions, found.ground)
+        when, ground, counts = means_by(month_of(days.astype(float)), ground)
         ground = np.where(counts >= least, ground, np.nan)
         shared = np.isin(when, months)
         at = np.searchsorted(months, when[shared])
@@ -156,9 +162,9 @@ def _cell_mean(product: ValidatedRecord, cell: Cell, members: list[PairedSeries]
     )
 
 
-def _occasion(found: Candidates) -> Integers:
+def occasions(station: Station, moments: Floats) -> Integers:
     """The time that stands for each measurement: a lidar's night and a day's totals are one."""
-    times, station = found.times.astype(np.int64), found.station
+    times = moments.astype(np.int64)
     if station.kind == "sonde" or not len(times):
         return times
     shift = DAY // 2 * (station.kind == "lidar")
@@ -167,12 +173,12 @@ def _occasion(found: Candidates) -> Integers:
     return times[first][group]
 
 
-def _occasions(found: Candidates) -> Integers:
+def _in_the_month(found: Candidates) -> Integers:
     """For each measurement, how many occasions its month has."""
     months, counts = np.unique(
-        month_of(np.unique(_occasion(found)).astype(float)), return_counts=True
+        month_of(np.unique(found.occasions).astype(float)), return_counts=True
     )
-    return counts[np.searchsorted(months, month_of(_occasion(found).astype(float)))]
+    return counts[np.searchsorted(months, month_of(found.occasions.astype(float)))]
 
 
 def _monthly_totals(
@@ -180,17 +186,19 @@ def _monthly_totals(
 ) -> PairedSeries:
     """Daily products are paired day by day and then averaged; monthly ones need like sampling."""
     least = options.min_days
-    found.require(_occasions(found) >= least, f"fewer than {least} days in the month (--min-days)")
+    found.require(
+        _in_the_month(found) >= least, f"fewer than {least} days in the month (--min-days)"
+    )
     if product.record.period == "month" and found.measurements:
-        occasions = np.unique(_occasion(found)).astype(float)
-        months, ours, _ = means_by(month_of(occasions), occasions)
-        own = ours[np.searchsorted(months, month_of(_occasion(found).astype(float)))]
+        times = np.unique(found.occasions).astype(float)
+        months, ours, _ = means_by(month_of(times), times)
+        own = ours[np.searchsorted(months, month_of(found.occasions.astype(float)))]
         close = abs(own - _effective_times(product, found, samples)) <= options.max_day_offset * DAY
         found.require(
             close, f"effective days differ by over {options.max_day_offset:g} (--max-day-offset)"
         )
     days, daily, _ = means_by(
-        _occasion(found), np.column_stack([samples.at(found.steps), found.ground])
+        found.occasions, np.column_stack([samples.at(found.steps), found.ground])
     )
     months, monthly, _ = means_by(month_of(days.astype(float)), daily)
     return found.series(months, monthly[:, :1], monthly[:, 1:])

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Integers, positive
 from o3cdr.physics.plausibility import without_impossible
 from o3cdr.physics.times import DAY, month_of
 from o3cdr.records.pieces import Layout
 from o3cdr.records.record import Record
-from o3cdr.store.schema import period_chunk
+from o3cdr.store.schema import SAMPLING, SYSTEMATIC, period_chunk
 
 Cell = tuple[int, int]
 _EXTRAS = ("effective_time", "tropopause_pressure")
+_ERRORS = ("ozone_uncertainty", "ozone_sem", SAMPLING, SYSTEMATIC)
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,17 @@ class Samples:
 
     def at(self, steps: Integers, name: str = "ozone") -> Floats:
         return self.fields[name][np.searchsorted(self.steps, steps)]
+
+    def errors(self, steps: Integers) -> tuple[Floats, Floats]:
+        """The stated random and systematic errors, or NaN. A standard error has weather in it too,
+        so it stands in for noise and sampling together.
+        """
+        noise, sem, sampling, systematic = (
+            self.at(steps, name) if name in self.fields else np.nan * self.at(steps)
+            for name in _ERRORS
+        )
+        random = np.where(np.isfinite(both := np.hypot(noise, sampling)), both, positive(sem))
+        return positive(np.where(np.isnan(random), noise, random)), systematic
 
 
 def cell_over(layout: Layout, latitude: float, longitude: float) -> Cell | None:
@@ -54,7 +66,8 @@ def steps_at(record: Record, times: Floats, window_s: float) -> Integers:
 
 
 def field_names(record: Record) -> list[str]:
-    return ["ozone", *(name for name in _EXTRAS if record.has(name) and not record.layout.axis)]
+    names = _ERRORS if record.layout.axis else (*_ERRORS, *_EXTRAS)
+    return ["ozone", *filter(record.has, names)]
 
 
 def sample(

@@ -29,8 +29,16 @@ def write_report(
         contents["partial_columns.csv"] = tables.statistics_csv(columns, simulated)
     if any(found.misses for found in findings):
         contents["misses.csv"] = tables.misses_csv(findings)
+    if any(found.doubtful_misses for found in findings):
+        contents["doubtful_misses.csv"] = tables.misses_csv(findings, doubtful=True)
     contents["report.html"] = page.render(findings, measurements, result, options, simulated)
-    for name in ("report.html", "pairs.csv", "partial_columns.csv", "misses.csv"):
+    for name in (
+        "report.html",
+        "pairs.csv",
+        "partial_columns.csv",
+        "misses.csv",
+        "doubtful_misses.csv",
+    ):
         folder.delete(name)  # so that nothing old stands beside the new tables
     for name, content in contents.items():
         folder.write(name, content)

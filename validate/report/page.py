@@ -9,14 +9,17 @@ from matplotlib.figure import Figure
 
 from o3cdr.arrays import Floats
 from o3cdr.ground.measurements import Measurement
+from o3cdr.ground.zenith import MAX_ZENITH_ANGLES
 from o3cdr.options import OF_THE_CLUSTER
 from o3cdr.physics.times import iso
 from o3cdr.reports.pages import png, render_page
 from o3cdr.validate.findings import Findings
 from o3cdr.validate.method.compliance import MIN_PAIRS, NO_RESULT, overall
 from o3cdr.validate.options import ValidateOptions
-from o3cdr.validate.report import figures, retrieval_figures
+from o3cdr.validate.report import error_figures, figures, retrieval_figures
 from o3cdr.validate.result import ValidationResult
+from o3cdr.validate.stated_errors.outcomes import NOT_STATED, TOLERATED
+from o3cdr.validate.summary import summary, why_none
 
 _PAIRING = {
     "total column": "Monthly means of each station's direct-sun totals are compared with "
@@ -52,7 +55,11 @@ def render(
     simulated: bool,
 ) -> bytes:
     settings = options.model_dump(exclude={*OF_THE_CLUSTER, "strict", "exclude", "require"})
-    settings["screen"] = ", ".join(f"{name}={limit}" for name, limit in options.screen.items())
+    settings["max_zenith_angle"] = {**MAX_ZENITH_ANGLES, **options.max_zenith_angle}
+    for key in ("screen", "max_zenith_angle", "ground_precision", "ground_bias"):
+        settings[key] = ", ".join(f"{name}={value}" for name, value in settings[key].items())
+    for key in ("ground_precision", "ground_bias"):
+        settings[key] = settings[key] or None
     settings["mapping"] = (
         options.mapping.model_dump_json(exclude_defaults=True) if options.mapping else ""
     )
@@ -72,6 +79,7 @@ def render(
         result=result,
         settings={name.replace("_", "-"): value for name, value in settings.items()},
         min_pairs=MIN_PAIRS,
+        tolerated=TOLERATED,
     )
 
 
@@ -118,7 +126,7 @@ def _product(found: Findings, options: ValidateOptions) -> dict[str, Any]:
     everywhere = found.group("global")
     shown, tables = _shown_levels(found), []
     reasons = {
-        f"{check.indicator}: {found.why_none(check.indicator, everywhere[level].n)}"
+        f"{check.indicator}: {why_none(found, check.indicator, everywhere[level].n)}"
         for level, checks in found.global_checks.items()
         for check in checks
         if check.outcome == NO_RESULT
@@ -133,6 +141,11 @@ def _product(found: Findings, options: ValidateOptions) -> dict[str, Any]:
     return {
         "found": found,
         "name": found.product.name,
+        "summary": summary(found),
+        "errors": _errors(found),
+        "regridding": png(error_figures.two_regriddings(found, other))
+        if (other := found.interpolated) and found.rows
+        else None,
         "pairing": _pairing(found, options),
         "span": " to ".join(dict.fromkeys(iso(time)[:7] for time in found.product.span)),
         "files": [name.rsplit("/", 1)[-1] for name in found.product.files],
@@ -149,6 +162,25 @@ def _product(found: Findings, options: ValidateOptions) -> dict[str, Any]:
         "reasons": sorted(reasons),
         "groups": tables,
         "figures": [(caption, png(figure)) for caption, figure in _figures(found, shown)],
+    }
+
+
+def _errors(found: Findings) -> dict[str, Any] | None:
+    """Of a product that states any. Rows are from the top down."""
+    errors = found.errors
+    if not errors or errors.random == errors.systematic == NOT_STATED:
+        return None
+    rows = [
+        (found.label(z), group.removeprefix("band:"), check, found.group(group)[z])
+        for (z, group), check in sorted(errors.rows.items(), key=lambda item: -item[0][0])
+    ]
+    if len({group for _, group, *_ in rows}) == 2:  # one band is all that there is
+        rows = [row for row in rows if row[1] != "global"]
+    figure = error_figures.error_budget(found, errors)
+    return {
+        "rows": rows,
+        "reasons": dict.fromkeys(check.reason for _, _, check, _ in rows if check.reason),
+        "image": png(figure) if figure else None,
     }
 
 

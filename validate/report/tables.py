@@ -22,7 +22,7 @@ from o3cdr.validate.method.parts import EVERYWHERE
 from o3cdr.validate.method.series import means_by
 from o3cdr.validate.method.statistics import Statistics
 from o3cdr.validate.options import ValidateOptions
-from o3cdr.validate.report import pairs
+from o3cdr.validate.report import columns, pairs
 
 _NUMBERS = (*(each.name for each in fields(Statistics)[1:]), "uncertainty_percent")
 
@@ -50,7 +50,7 @@ def screening_csv(
     )
 
 
-def misses_csv(findings: Sequence[Findings]) -> bytes:
+def misses_csv(findings: Sequence[Findings], doubtful: bool = False) -> bytes:
     names = "product", "group", "pressure_hpa", "altitude_km", "start", "end", "indicator"
     rows = (
         (
@@ -61,7 +61,7 @@ def misses_csv(findings: Sequence[Findings]) -> bytes:
             *(miss.indicator, miss.value, miss.sigma, miss.limit, len(miss.stations)),
         )
         for found in findings
-        for miss in found.misses
+        for miss in (found.doubtful_misses if doubtful else found.misses)
     )
     return csv_bytes([*names, "value", "sigma", "limit", "stations"], rows)
 
@@ -77,6 +77,8 @@ def statistics_csv(findings: Sequence[Findings], simulated: bool) -> bytes:
             QUANTITIES[found.product.variable].units,
             int(simulated),
             found.label(level),
+            *columns.numbers(found, level, row),
+            *columns.outcomes(found, level, row),
         )
         for found in findings
         for level, own in found.rows.items()
@@ -92,6 +94,8 @@ def statistics_csv(findings: Sequence[Findings], simulated: bool) -> bytes:
         "absolute_unit",
         "simulated",
         "level",
+        *columns.NUMBERS,
+        *columns.OUTCOMES,
     )
     return csv_bytes(names, rows)
 
@@ -110,7 +114,9 @@ def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated
         np.concatenate([np.empty(0, int), *(s.months for f in findings for s in f.stations)])
     )
     levels = max(found.product.levels for found in findings)
-    numbers = np.full((len(_NUMBERS), len(findings), len(groups), levels), np.nan)
+    names, shape = (*_NUMBERS, *columns.NUMBERS), (len(findings), len(groups), levels)
+    numbers = np.full((len(names), *shape), np.nan)
+    outcomes = np.full((len(columns.OUTCOMES), *shape), "", object)
     series = np.full((3, len(findings), len(places), len(months), levels), np.nan, np.float32)
     heights = np.full((2, len(findings), levels), np.nan)
     for p, found in enumerate(findings):
@@ -118,9 +124,9 @@ def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated
         heights[:, p, :own] = np.transpose([found.heights(level) for level in range(own)])
         for level, rows in found.rows.items():
             for row in rows:
-                numbers[:, p, groups.index(row.group), level] = [
-                    getattr(row, name) for name in _NUMBERS
-                ]
+                place, usual = groups.index(row.group), [getattr(row, name) for name in _NUMBERS]
+                numbers[:, p, place, level] = usual + columns.numbers(found, level, row)
+                outcomes[:, p, place, level] = columns.outcomes(found, level, row)
         for each in found.stations:
             paired = np.where(
                 np.isnan(each.difference), np.nan, [each.satellite, each.ground, each.difference]
@@ -131,7 +137,10 @@ def results_nc(findings: Sequence[Findings], options: ValidateOptions, simulated
             )
     numbers[0] = np.nan_to_num(numbers[0])
     variables: dict[str, Any] = {
-        name: (("product", "group", "level"), v) for name, v in zip(_NUMBERS, numbers, strict=True)
+        name: (("product", "group", "level"), values)
+        for name, values in zip(
+            (*names, *columns.OUTCOMES), (*numbers, *outcomes.astype(str)), strict=True
+        )
     }
     for name, values in zip(("satellite", "ground", "difference_percent"), series, strict=True):
         variables[name] = ("product", "station", "time", "level"), values

@@ -2,15 +2,17 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
 
 from o3cdr.errors import InputError
-from o3cdr.files.values import midnights, seconds_of_day
+from o3cdr.files.values import midnights, number, seconds_of_day
 from o3cdr.ground.observations import Flight, GroundFile, LidarProfile, Site, Total
 from o3cdr.ground.readers._extcsv import Table, key, tables
-from o3cdr.physics.times import DAY
+from o3cdr.ground.zenith import angle_of_air_mass
+from o3cdr.physics.times import DAY, HOUR
 from o3cdr.physics.units import GAS_CONSTANT, ZERO_CELSIUS, conversion
 
 _CONTENT = re.compile(r'(?im)^[ \t"]*#[ \t]*CONTENT\b')
@@ -59,6 +61,10 @@ class _File:
             platform.text_of("name"), lat, lon, height, station_number(platform.text_of("id"))
         )
 
+    def instrument(self) -> tuple[str, str]:
+        table = self.first("instrument")
+        return table.text_of("name"), table.text_of("model")
+
     def offset(self) -> float:
         """Seconds by which the file's clock is ahead of UTC."""
         text = self.first("timestamp").text_of("utcoffset") or "0"
@@ -96,7 +102,9 @@ class _File:
         )
         if summary and (du := summary.number_of("totalo3")) > 0:
             instrument, view = summary.text_of("instrument"), view_of(summary.text_of("obstype"))
-            self.found.totals.append(Total(site, time, du, instrument, view))
+            self.found.totals.append(
+                Total(site, time, du, instrument, view, summary.text_of("model"))
+            )
 
     def read_lidar(self) -> None:
         site, per_cm3 = self.site(), conversion("cm-3", "mol m-3")
@@ -122,28 +130,31 @@ class _File:
                 )
 
     def read_daily_totals(self) -> None:
-        site, instrument = self.site(), self.first("instrument").text_of("name")
+        site, (instrument, model) = self.site(), self.instrument()
         self.first("daily")
         for table in self.all("daily"):
             columns = table.column("columno3")
-            rows = list(zip(table.texts("date"), columns, table.texts("obscode"), strict=True))
+            texts = map(table.texts, ("obscode", "mmu", "utcmean"))
+            rows = list(zip(table.texts("date"), columns, *texts, strict=True))
             rows = [row for row in rows if np.isfinite(row[1])]  # a day without a total, or units
             days = midnights([row[0] for row in rows], "#DAILY", self.name, self.found.notes)
-            for day, (_, du, code) in zip(days, rows, strict=True):
-                self.found.totals.append(
-                    Total(site, local_noon(day, site), du, instrument, view_of(code))
-                )
+            for day, (_, du, code, air_mass, clock) in zip(days, rows, strict=True):
+                noon, observed = local_noon(day, site), np.nan
+                with suppress(InputError):  # the total is of use without it
+                    observed = at_hour(noon, clock, "UTC_Mean")
+                about = instrument, view_of(code), model, zenith_angle("", air_mass), observed
+                self.found.totals.append(Total(site, noon, du, *about))
 
     def read_observations(self) -> None:
-        site, instrument = self.site(), self.first("instrument").text_of("name")
+        site, (instrument, model) = self.site(), self.instrument()
         table, stamp = self.first("observations"), self.first("timestamp")
         [day] = midnights([stamp.text_of("date")], "#TIMESTAMP", self.name, self.found.notes)
         columns = table.column("columno3")
-        for clock, du, code in zip(
-            table.texts("time"), columns, table.texts("obscode"), strict=True
-        ):
+        texts = map(table.texts, ("time", "obscode", "za", "airmass"))
+        for du, clock, code, angle, air_mass in zip(columns, *texts, strict=True):
             time = day + seconds_of_day(clock, "#OBSERVATIONS") - self.offset()
-            self.found.totals.append(Total(site, time, du, instrument, view_of(code)))
+            about = instrument, view_of(code), model, zenith_angle(angle, air_mass), time
+            self.found.totals.append(Total(site, time, du, *about))
 
 
 def station_number(text: str) -> int | None:
@@ -153,6 +164,24 @@ def station_number(text: str) -> int | None:
 
 def local_noon(day: float, site: Site) -> float:
     return day + min(DAY - 1, DAY / 2 - site.longitude * 240)
+
+
+def at_hour(noon: float, clock: str, what: str) -> float:
+    """The date is the station's and the hour is UTC, so far from Greenwich the day may differ."""
+    seconds = seconds_of_day(clock, what) if ":" in clock else HOUR * number(clock, what, True)
+    if not (seconds and -DAY <= seconds <= 2 * DAY):  # 0 stands for none, too
+        return np.nan
+    return noon + (seconds - noon + DAY / 2) % DAY - DAY / 2
+
+
+def zenith_angle(angle: str, air_mass: str) -> float:
+    """NaN if neither can be read: a total is of use without them."""
+    with suppress(InputError):
+        if 0 < (degrees := number(angle, "ZA", True)) <= 90:
+            return degrees
+    with suppress(InputError):
+        return angle_of_air_mass(number(air_mass, "air mass", True))
+    return np.nan
 
 
 def view_of(code: str) -> Literal["direct sun", "other", "unknown"]:

@@ -5,11 +5,16 @@ import re
 import numpy as np
 
 from o3cdr.errors import InputError
-from o3cdr.files.values import midnights, number, seconds_of_day
+from o3cdr.files.values import midnights
 from o3cdr.ground.observations import GroundFile, Site, Total
 from o3cdr.ground.readers._extcsv import Table
-from o3cdr.ground.readers.woudc import local_noon, station_number, view_of
-from o3cdr.physics.times import DAY, HOUR
+from o3cdr.ground.readers.woudc import (
+    at_hour,
+    local_noon,
+    station_number,
+    view_of,
+    zenith_angle,
+)
 
 _NAMES = re.compile(r"(?im)^.*daily[ _]?columno3.*$")
 _OPEN_QUOTE = re.compile(r'(?m)^[^"\n]*("[^"\n]*"[^"\n]*)*"[^"\n]*$')
@@ -40,8 +45,10 @@ def read(text: str, name: str) -> GroundFile:
 
     days = midnights(column("dailydate"), "daily_date", name, found.notes)
     texts = [column("stationname", "platformname"), column("stationid", "platformid")]
-    texts += map(column, ("instrumentname", "dailyobscode", "dailyutcmean"))
-    for row, day, (station, identity, instrument, code, clock) in zip(
+    texts += map(
+        column, ("instrumentname", "instrumentmodel", "dailyobscode", "dailyutcmean", "dailymmu")
+    )
+    for row, day, (station, identity, instrument, model, code, clock, air_mass) in zip(
         rows, days, zip(*texts, strict=True), strict=True
     ):
         line = f"line {table.rows[row][0]}"
@@ -51,16 +58,8 @@ def read(text: str, name: str) -> GroundFile:
             )
         except InputError as error:
             raise InputError(f"{line} {error.cause}") from None
-        time = _at_hour(local_noon(day, site), clock, f"{line}, daily_utc_mean")
-        found.totals.append(
-            Total(site, time, numbers["dailycolumno3"][row], instrument, view_of(code))
-        )
+        noon, du = local_noon(day, site), numbers["dailycolumno3"][row]
+        observed = at_hour(noon, clock, f"{line}, daily_utc_mean")
+        about = instrument, view_of(code), model, zenith_angle("", air_mass), observed
+        found.totals.append(Total(site, noon if np.isnan(observed) else observed, du, *about))
     return found
-
-
-def _at_hour(noon: float, clock: str, what: str) -> float:
-    """The date is the station's and the hour is UTC, so far from Greenwich the day may differ."""
-    seconds = seconds_of_day(clock, what) if ":" in clock else HOUR * number(clock, what, True)
-    if not (seconds and -DAY <= seconds <= 2 * DAY):  # 0 stands for none, too
-        return noon
-    return noon + (seconds - noon + DAY / 2) % DAY - DAY / 2
