@@ -18,6 +18,7 @@ lint: $(VENV)/.tools
 
 benchmark: $(VENV)/.tools build/lotus/.installed
 	$(BIN)/python -m benchmarks.gridding
+	$(BIN)/python -m benchmarks.sampling $(O3CDR_TEST_DATA)
 	$(BIN)/python -m benchmarks.merging
 	$(BIN)/python -m benchmarks.trend build/lotus/bin/python
 	$(BIN)/python -m benchmarks.validation

@@ -133,6 +133,10 @@ def _as_file(store: xr.Dataset, options: DeliverOptions, month: str) -> tuple[xr
         "tropopause_pressure": ("tropopause_pressure", "air_pressure", _AUXILIARY),
         "effective_time": ("effective_time", "time", _AUXILIARY),
     }
+    for sky in ("day", "night"):  # of a gap-free field
+        companions[f"ozone_{sky}"] = f"{ozone}_by_{sky}", standard, "physicalMeasurement"
+        error = f"{ozone}_by_{sky}_uncertainty", f"{standard} standard_error", _QUALITY
+        companions[f"ozone_{sky}_uncertainty"] = error
     fields = {"ozone": (ozone, standard, "physicalMeasurement")}
     fields |= {name: entry for name, entry in companions.items() if name in store}
     bounds = [f"{name}_bounds" for name in store.ozone.dims if f"{name}_bounds" in store]

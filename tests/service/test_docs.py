@@ -136,6 +136,7 @@ def one_orbit(get):
 
 STAND_INS = {"limb-and-troposphere": limb, "formats": formats, "store": one_orbit, "api": one_orbit}
 STAND_INS |= {"operations": campaigns, "checks": one_orbit, "iasi": iasi}
+STAND_INS |= {"uncertainty": one_orbit, "sampling": one_orbit}
 STAND_INS |= {
     each.__name__: each
     for each in (gridding, merging, analysis, validation, retrievals, trends, campaigns, delivery)
