@@ -42,6 +42,11 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, forceinline=True)
 
 
+def lean(function: _Function) -> _Function:
+    """A kernel that makes no arrays, and so need not count references to those that it is given."""
+    return _compile(function, _nrt=False)
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     from numba import njit  # slow to import, and needed on workers alone
 

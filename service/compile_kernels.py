@@ -45,8 +45,9 @@ def main() -> None:
         for levels in _USUAL_LEVELS:
             sampling, values = SamplingAccumulator(grid, levels, True), np.ones((1, levels), dtype)
             sums = Accumulator(grid.size, levels, True, sampling)
-            blocks = overlaps(grid, "area", corners, corners, keep)
-            sums.add(blocks, values, values, one[0], None, one, (corners, corners))
+            for systematic in (None, one):
+                blocks = overlaps(grid, "area", corners, corners, keep)
+                sums.add(blocks, values, values, one[0], None, systematic, (corners, corners))
             with_sampling(sums.sums().merged(sums.sums()), grid, (0, 2 * DAY), True)
     unshuffle(np.frombuffer(bytearray(4), np.uint8), np.empty(1, np.uint32))
     vertical.interpolate(one, one, one, one[0])

@@ -91,10 +91,13 @@ class _Sample:
 
     def __init__(self) -> None:
         self._entries: dict[str, NDArray[Any]] = {}
-        self._limit = 1 << 32
+        self._limit, self._values = 1 << 32, 0
 
     def add(self, day: int, fields: Fields, weighting: Weighting) -> None:
         levels = len(fields["ozone"])
+        self._values += int(fields["observation_count"].sum())
+        shape = fields["ozone"][0].size, levels
+        self._limit = min(self._limit, diaries.first_limit(shape, self._values))
         cells = np.flatnonzero(np.isfinite(fields["ozone"]).any(axis=0))
         cells = cells[diaries.rank(cells) < self._limit]
         new = {name: x.reshape(len(x), -1)[:, cells] for name, x in fields.items()}

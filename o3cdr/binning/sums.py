@@ -103,7 +103,7 @@ class Accumulator:
         self._rows = np.zeros(size, np.int32)  # by cell, counted from 1
         self._cells = np.zeros(size, np.int64)  # by row
         self._table = np.zeros((size, _SUMS, levels))
-        self._systematic: Floats | None = None
+        self._systematic = np.zeros((0, 2, levels))  # until a pixel has one
         self._used = 0
 
     def add(
@@ -125,27 +125,23 @@ class Accumulator:
         sizes = np.empty(0) if sizes is None else sizes
         dtype = np.result_type(value, sigma)
         value, sigma = np.ascontiguousarray(value, dtype), np.ascontiguousarray(sigma, dtype)
-        add = _adder(self._table.shape[2])
+        add = _adder(self._table.shape[2], systematic is not None)
         met, by_variance = np.zeros(len(value), bool), self._inverse_variance
-        if systematic is not None:
-            systematic = np.multiply(systematic, value, dtype=dtype)
-            if self._systematic is None:
-                self._systematic = np.zeros((len(self._table), 2, value.shape[1]))
-        for pixels, cells, parts in blocks:
-            self._used = _find_rows(cells, self._rows, self._cells, self._used)
-            add(self._table, pixels, cells, parts, value, sigma, time, sizes, by_variance, met)
-            if self._sampling and places:
-                found = Footprints(*places, time, value, sigma, sizes)
-                self._sampling.add(found, Overlaps(pixels, cells, parts), self._cells)
-            if systematic is not None and self._systematic is not None:
-                _add_systematic(
-                    self._systematic, pixels, cells, parts, systematic, sigma, sizes, by_variance
-                )
+        shares = np.ascontiguousarray(value[:0] if systematic is None else systematic, dtype)
+        if systematic is not None and not len(self._systematic):
+            self._systematic = np.zeros((len(self._table), *self._systematic.shape[1:]))
+        found = places and Footprints.of(places, time, (value, sigma), sizes, by_variance)
+        tables, measured = (self._table, self._systematic), (value, sigma, shares)
+        for block in blocks:
+            self._used = _find_rows(block.cells, self._rows, self._cells, self._used)
+            add(*tables, *block, *measured, time, sizes, by_variance, met)
+            if self._sampling and found:
+                self._sampling.add(found, block, self._cells)
         return int(np.count_nonzero(met))
 
     def sums(self) -> Sums:
         used = slice(self._used)
-        systematic = None if self._systematic is None else self._systematic[used]
+        systematic = self._systematic[used] if len(self._systematic) else None
         sampling = self._sampling.sums(self._used) if self._sampling else None
         table = self._table[used]
         return Sums(self._cells[used], table, self._inverse_variance, sampling, systematic)
@@ -169,22 +165,25 @@ def warm_up() -> None:
 
 
 @cache
-def _adder(levels: int) -> Callable[..., None]:
+def _adder(levels: int, with_systematic: bool) -> Callable[..., None]:
     """The kernel for one number of levels: knowing it lets the compiler add them side by side."""
 
     def add(
         table: Floats,
+        systematic: Floats,
         pixels: Integers,
         rows: Integers,
         parts: Floats,
         value: Floats,
         sigma: Floats,
+        shares: Floats,
         time: Floats,
         sizes: Floats,
         inverse_variance: bool,
         met: Mask,
     ) -> None:
         flat = table.reshape(-1)
+        by_pixel, by_level = unsigned(len(shares) > 1), shares.shape[1] > 1
         for k in range(len(pixels)):
             pixel, n = unsigned(pixels[k]), parts[k]
             sums, t = flat[rows[k] * _SUMS * levels :], time[pixel]
@@ -207,31 +206,15 @@ def _adder(levels: int) -> Callable[..., None]:
                 sums[_OTHER * levels + z] += equal * there if inverse_variance else precision
                 sums[_TIME * levels + z] += weight * t
                 sums[_COUNT * levels + z] += there
+                if with_systematic:
+                    bias = x * shares[pixel * by_pixel, z * by_level]
+                    is_known = abs(bias) < math.inf
+                    systematic[unsigned(rows[k]), 0, z] += weight * bias if is_known else 0.0
+                    systematic[unsigned(rows[k]), 1, z] += weight if is_known else 0.0
 
-    add.__qualname__ = f"add_{levels}"  # a cache file of its own, which no other process races for
+    # A cache file of its own, which no other process races for.
+    add.__qualname__ = f"add_{levels}_{with_systematic}"
     return kernel(add)
-
-
-@kernel
-def _add_systematic(
-    table: Floats,
-    pixels: Integers,
-    rows: Integers,
-    parts: Floats,
-    errors: Floats,
-    sigma: Floats,
-    sizes: Floats,
-    inverse_variance: bool,
-) -> None:
-    for k in range(len(pixels)):
-        pixel, row, n = unsigned(pixels[k]), unsigned(rows[k]), parts[k]
-        equal = n * sizes[pixel] if len(sizes) else n
-        for z in range(errors.shape[1]):
-            error, noise = double(errors[pixel, z]), double(sigma[pixel, z])
-            if abs(error) < math.inf:
-                weight = n / (noise * noise) if inverse_variance else equal
-                table[row, 0, z] += weight * error
-                table[row, 1, z] += weight
 
 
 @kernel

@@ -91,6 +91,8 @@ def _count(mask: Mask) -> int:
 
 
 def _within(degrees: Floats, limit: float) -> Mask:
+    if degrees.size and -limit <= degrees.min() and degrees.max() <= limit:  # as is usual
+        return np.ones(len(degrees), bool)
     good = np.ascontiguousarray((degrees >= -limit) & (degrees <= limit))
     if good.ndim == 1:
         return good

@@ -13,7 +13,7 @@ from o3cdr.physics.sun import solar_zenith_angle
 # Ozone_cci End-to-End ECV Uncertainty Budget v7, Tables 1 and 2. These are upper bounds.
 _GODFIT, _GODFIT_LOW_SUN, _LOW_SUN_DEGREES = 0.033, 0.052, 80
 _FORLI = float(np.hypot(0.04, 0.10))  # cross-sections, and temperature
-_MOST_ANGLES = 30_000  # in a larger orbit, a run of neighbouring pixels shares one
+_MOST_ANGLES = 15_000  # in a larger orbit, a run of neighbouring pixels shares one
 
 
 def systematic_share(pixels: Pixels, selection: Selection) -> Floats | None:

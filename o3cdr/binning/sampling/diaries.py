@@ -4,13 +4,12 @@ Cells are ranked by a hash, and the sample is halved until it fits (Gibbons 2001
 which cells were seen on which days, and not on the order in which they came.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers, double, inlined, kernel, positive, unsigned
+from o3cdr.arrays import Floats, Integers, inlined, kernel, positive
 from o3cdr.store.schema import OVERLAPS, SLOPES
 
 DAYS = 32  # an entry's key is its cell times this, plus its day
@@ -18,11 +17,18 @@ DAYS = 32  # an entry's key is its cell times this, plus its day
 _1, _X, _XX, _U, _V, _UU, _UV, _VV, _XU, _XV, _W, _W_NOISE, _N_OVER_W = range(SUMS := 13)
 PLACE_SUMS = 6  # of a weight for all levels, times 1, u, v, uu, uv and vv
 _ROOM, _LEAST_ENTRIES = 1 << 15, 6144  # entries times levels; a month of 1-degree zonal means
-_PIXELS_FOR_SLOPES = 6
+_MANY_PIXELS, _ENOUGH_CELLS, _PIXELS_FOR_SLOPES = 1 << 17, 2000, 6
 
 
 def room(levels: int) -> int:
     return max(_ROOM // levels, _LEAST_ENTRIES)
+
+
+def first_limit(shape: tuple[int, ...], values: float) -> int:
+    """Of (cell, level) bins with so many values. Where pixels are many, fewer cells will do."""
+    cells, levels = shape
+    halvings = max(0, (cells // _ENOUGH_CELLS).bit_length() - 1)
+    return 1 << 32 >> halvings * (values > _MANY_PIXELS * levels)
 
 
 @inlined
@@ -48,7 +54,8 @@ class Diaries:
     limit: int
 
     def merged(self, other: Self) -> Self:
-        keys, limit = np.union1d(self.keys, other.keys), min(self.limit, other.limit)
+        keys = np.sort(np.concatenate([self.keys, other.keys]))
+        keys, limit = keys[np.diff(keys, prepend=-1) > 0], min(self.limit, other.limit)
         kept, limit = sampled(keys, self.table.shape[2], limit)
         keys = keys[kept]
         table, places = (np.zeros((len(keys), *a.shape[1:])) for a in (self.table, self.places))
@@ -58,6 +65,10 @@ class Diaries:
             table[at] += each.table[stays]
             places[at] += each.places[stays]
         return type(self)(keys, table, places, limit)
+
+    def below(self, limit: int) -> Self:
+        kept, limit = sampled(self.keys, self.table.shape[2], min(limit, self.limit))
+        return type(self)(self.keys[kept], self.table[kept], self.places[kept], limit)
 
     def statistics(self) -> dict[str, Floats]:
         """What a daily store would hold, as (level, entry)."""
@@ -129,23 +140,25 @@ def _index(kept: Integers, keys: Integers, slots: Integers) -> None:
 
 
 @inlined
-def add_pixel(
-    table: Floats,
-    entry: int,
-    pixel: np.uint64,
-    value: Floats,
-    sigma: Floats,
-    n: float,
-    inverse_variance: bool,
-    u: float,
-    v: float,
+def add_value(
+    table: Floats, entry: np.uint64, level: int, pixel: tuple[float, ...], w: float, n: float
 ) -> None:
-    at = unsigned(entry)
-    for z in range(value.shape[1]):
-        x, error = double(value[pixel, z]), double(sigma[pixel, z])
-        if abs(x) < math.inf:
-            w = n / (error * error) if inverse_variance else n
-            terms = 1.0, x, x * x, u, v, u * u, u * v, v * v, x * u, x * v, w, w * error * error
-            for kind in range(_N_OVER_W):
-                table[at, kind, z] += w * terms[kind]
-            table[at, _N_OVER_W, z] += n
+    x, error, u, v = pixel
+    wx, wu, wv = w * x, w * u, w * v
+    terms = (
+        w,
+        wx,
+        wx * x,
+        wu,
+        wv,
+        wu * u,
+        wu * v,
+        wv * v,
+        wx * u,
+        wx * v,
+        w * w,
+        (w * error) ** 2,
+        n,
+    )
+    for kind in range(SUMS):
+        table[entry, kind, level] += terms[kind]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from o3cdr.arrays import Floats, Integers
+from o3cdr.arrays import Floats, Integers, double, kernel
 from o3cdr.binning.sampling.sums import Places
 from o3cdr.physics.grids import Grid
 from o3cdr.store.schema import OVERLAPS
@@ -24,16 +24,31 @@ class Means(NamedTuple):
     @classmethod
     def of(cls, fields: Mapping[str, NDArray[Any]], inverse_variance: bool, unit: Floats) -> Self:
         """From a store's variables, with `pixels` and `weight`, in a `unit` for each level."""
-        value, error, std = (fields[name] / unit for name in _IN_OZONE)
-        noise, pixels, spread = (np.fmax(each, 0) for each in (error**2, fields["pixels"], std**2))
-        of_pixels = noise * pixels
-        if inverse_variance:  # then the weighted mean of sigma^2 is sum(n) / sum(W)
-            mean = np.fmax(fields[OVERLAPS] / (fields["weight"] * unit * unit), 0)
-            of_pixels = np.maximum(mean - noise, 0) * pixels / np.maximum(pixels - 1, 1e-3)
-        return cls(value, noise, pixels, spread, np.where(spread > 0, spread - of_pixels, 0))
+        value, unit = fields["ozone"], unit[:, 0].astype(fields["ozone"].dtype)
+        found = np.empty((len(cls._fields), *value.shape), value.dtype)
+        own = (np.ascontiguousarray(fields[name], value.dtype) for name in _NEEDED)
+        _fill(found, inverse_variance, unit, *own)
+        return cls(*found)
 
 
-_IN_OZONE = ("ozone", "ozone_uncertainty", "ozone_std")
+_NEEDED = ("ozone", "ozone_uncertainty", "ozone_std", "pixels", "weight", OVERLAPS)
+
+
+@kernel
+def _fill(found: Floats, inverse_variance: bool, unit: Floats, *fields: Floats) -> None:
+    value, error, std, number, weight, overlaps = fields
+    for z in range(len(value)):
+        scale = 1 / double(unit[z])
+        for k in range(value.shape[1]):
+            noise = (error[z, k] * scale) ** 2 if error[z, k] > 0 else 0.0
+            spread = (std[z, k] * scale) ** 2 if std[z, k] > 0 else 0.0
+            pixels = number[z, k] if number[z, k] > 0 else 0.0
+            of_pixels = noise * pixels
+            if inverse_variance:  # then the weighted mean of sigma^2 is sum(n) / sum(W)
+                beyond = overlaps[z, k] / weight[z, k] * scale * scale - noise
+                of_pixels = beyond * pixels / max(pixels - 1, 1e-3) if beyond > 0 else 0.0
+            found[0, z, k], found[1, z, k], found[2, z, k] = value[z, k] * scale, noise, pixels
+            found[3, z, k], found[4, z, k] = spread, spread - of_pixels if spread > 0 else 0.0
 
 
 class Seen(NamedTuple):

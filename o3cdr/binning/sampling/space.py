@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Mask, positive
+from o3cdr.arrays import Floats, Mask, kernel, positive
 from o3cdr.binning.sampling.means import DailyMeans, Seen
 from o3cdr.binning.sampling.sums import Places
 from o3cdr.binning.sampling.zones import Zones
@@ -94,7 +94,7 @@ def slopes_of(seen: Seen, daily: DailyMeans, zones: Zones, along_zone: Floats) -
         between, signed, is_measured = _between_cells(seen, zones, axis, waves)
         own, variance = _within_cells(daily, axis)
         guess = daily.of_cells(between)
-        first = np.isin(np.arange(len(rows)), daily.starts) & np.isfinite(own + guess)
+        first = (np.diff(daily.cells, prepend=-1) > 0) & np.isfinite(own + guess)
         size = np.fmax(zones.far_mean(own**2 - variance, first / (variance + 1e-12), rows), 0)
         expected = np.fmax(size[:, rows], guess) + 1e-12
         weight = np.where(first, (expected / (expected + variance)) ** 2, 0)
@@ -108,7 +108,9 @@ def slopes_of(seen: Seen, daily: DailyMeans, zones: Zones, along_zone: Floats) -
         breadth = np.where(is_measured, np.fmax(zones.far_mean(broad, weight, rows), 0), 1)
         trust = breadth * evidence / (evidence + _FEW_SLOPES)
         factor = trust * within / (usual + within / 4 + 1e-15)
-        squared = _rows(1 - trust + factor) * between + _rows(factor * within / 4)
+        squared = between
+        squared *= _rows(1 - trust + factor)
+        squared += _rows(factor * within / 4)
 
         prior = daily.of_cells(squared) / 4 + 1e-15  # the variance of the neighbours' slope
         share = np.where(np.isfinite(own), prior / (prior + variance), 0)
@@ -129,24 +131,59 @@ def _between_cells(
 
     Last come the rows that have such cells. In the others, the `waves` stand in.
     """
-    value, noise = seen.means[:2]
-    low, high = ((slice(None),) * (1 + axis) + (part,) for part in (slice(-1), slice(1, None)))
-    place = np.nan_to_num(seen.places[1 + axis][np.newaxis]).astype(np.float32)
-    distance = np.maximum(1 + place[high] - place[low], 0.5)
-    slope = (value[high] - value[low]) / distance
-    there = ~np.isnan(slope)
-    slope[~there] = 0
-    blur = (noise[high] + noise[low]) * there / distance**2
-    count, total, squares, noises = (np.zeros_like(value) for _ in range(4))
-    for sums, each in ((count, there), (total, slope), (squares, slope**2 - blur), (noises, blur)):
-        sums[low] += each
-        sums[high] += each
-    pairs = positive(zones.near(count))
-    usual = _rows(np.maximum(zones.near(squares) / pairs, 0))
+    place = np.nan_to_num(seen.places[1 + axis]).astype(np.float32)
+    own, by_row = _differences(*seen.means[:2], place, 1 - axis, axis)
+    count, total, squares = own
+    pairs, usual, noise = (zones.near(each[..., np.newaxis]) for each in by_row)
+    usual = _rows(np.maximum(usual / positive(pairs), 0))
     usual = np.where(np.isnan(usual), waves, usual)
-    trust = np.nan_to_num(_OWN * usual / positive(usual + _rows(zones.near(noises) / pairs)))
-    squared = np.maximum(usual + trust / 2 * (squares - count * usual), usual / 4)
-    return squared, total / np.maximum(count, 1), np.isfinite(pairs)
+    trust = np.nan_to_num(_OWN * usual / positive(usual + _rows(noise / positive(pairs)))) / 2
+    count *= -usual  # in place, as these are large
+    squares += count
+    squares *= trust
+    squares += usual
+    return np.maximum(squares, usual / 4, out=squares), total, pairs > 0
+
+
+@kernel
+def _differences(
+    value: Floats, noise: Floats, place: Floats, up: int, along: int
+) -> tuple[Floats, Floats]:
+    """Of the slopes between each cell and those before and after it.
+
+    By cell: their number, their mean, and the sum of their squares less their noise. By row: the
+    sums of the number, of those squares, and of that noise.
+    """
+    levels, rows, columns = value.shape
+    own, by_row = np.zeros((3, levels, rows, columns), np.float32), np.zeros((3, levels, rows))
+    slope, blur = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    size, zero, one = columns - along, np.float32(0), np.float32(1)
+    for z in range(levels):
+        for row in range(rows - up):
+            low, high = value[z, row], value[z, row + up, along:]
+            here, there = place[row], place[row + up, along:]
+            lower, higher = noise[z, row], noise[z, row + up, along:]
+            for k in range(size):
+                inverse = one / max(one + there[k] - here[k], np.float32(0.5))
+                slope[k] = (high[k] - low[k]) * inverse
+                blur[k] = (lower[k] + higher[k]) * inverse * inverse
+            pairs = squared = blurred = 0.0
+            for k in range(size):
+                if slope[k] == slope[k]:
+                    pairs, squared, blurred = pairs + 1, squared + slope[k] ** 2, blurred + blur[k]
+            for side in range(2):
+                at = row + side * up
+                by_row[0, z, at] += pairs
+                by_row[1, z, at] += squared - blurred
+                by_row[2, z, at] += blurred
+                count, total = own[0, z, at, side * along :], own[1, z, at, side * along :]
+                squares = own[2, z, at, side * along :]
+                for k in range(size):
+                    is_there = slope[k] == slope[k]
+                    count[k] += one if is_there else zero
+                    total[k] += (slope[k] - total[k]) / count[k] if is_there else zero
+                    squares[k] += slope[k] * slope[k] - blur[k] if is_there else zero
+    return own, by_row
 
 
 def _within_cells(daily: DailyMeans, axis: int) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from o3cdr.binning.sampling.diaries import DAYS
+from o3cdr.binning.sampling.diaries import DAYS, first_limit
 from o3cdr.binning.sampling.error import sampling_uncertainty
 from o3cdr.binning.sampling.sums import Places
 from o3cdr.binning.sums import Sums
@@ -24,7 +24,8 @@ def with_sampling(
     days[:, sums.cells] = sums.sampling.days.T
     totals = np.zeros((len(Places._fields), grid.size))
     totals[:, sums.cells] = sums.sampling.places.T
-    places, diaries = Places.of_sums(totals), sums.sampling.diaries
+    limit = first_limit(days.T.shape, fields["observation_count"].sum())
+    places, diaries = Places.of_sums(totals), sums.sampling.diaries.below(limit)
     daily = diaries.statistics(), diaries.keys, Places.of_sums(diaries.places.T)
     error = sampling_uncertainty(grid, bounds, inverse_variance, (fields, days, places), daily)
     fields |= {schema.SAMPLING: error, schema.DAYS: np.bitwise_count(days)}

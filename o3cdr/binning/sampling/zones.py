@@ -46,8 +46,8 @@ def spread(sums: Floats, latitudes: Floats) -> Floats:
     shared = sums.astype(float)
     shared[1:] += sums[:-1] / 2
     shared[:-1] += sums[1:] / 2
-    apart = (latitudes - latitudes[:, np.newaxis]) / _FAR_DEGREES
-    return _weighted(shared, 1 / (1 + apart**4))
+    apart = np.square((latitudes - latitudes[:, np.newaxis]) / _FAR_DEGREES)
+    return _weighted(shared, 1 / (1 + apart * apart))
 
 
 def _weighted(sums: Floats, window: Floats) -> Floats:
