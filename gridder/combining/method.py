@@ -66,7 +66,7 @@ def month_of_days(
     """The days give back all that gridding had summed, and the same function does the rest."""
     sums: dict[str, Floats] = defaultdict(lambda: np.zeros(()))
     seen: NDArray[Any] = np.zeros((), np.uint32)
-    sample, is_known = _Sample(), True
+    sample, is_known = _SampledDays(), True
     for (start, _), fields in days:
         day, there = (start - bounds[0]) // DAY, np.isfinite(fields["ozone"])
         _add(sums, weighting.terms(fields))
@@ -86,7 +86,7 @@ def month_of_days(
     )
 
 
-class _Sample:
+class _SampledDays:
     """The days of those cells for which gridding a month keeps diaries."""
 
     def __init__(self) -> None:
