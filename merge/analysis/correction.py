@@ -40,19 +40,23 @@ def corrected(
     kind = "sonde" if axis else "total"
     ground = [each for site in sites for each in site.measurements if each.kind == kind]
     comparison = Comparison("partial-column", axis, "coarse", False) if axis else None
-    biases, used = dict(product.biases), set(product.stations)
+    biases, errors, used = dict(product.biases), dict(product.fit_errors), set(product.stations)
     for sensor, granules in sensors.items():
         radius = options.radius_km or usual_radius_km(sensor)
         rules = ColocationRules(replace(product.selection, axis=None), radius, False, comparison)
         found = colocate(context, granules, rules, ground, files.files)
-        biases[sensor] = _biases(sensor, found, product)
+        biases[sensor], errors[sensor] = _biases(sensor, found, product)
         paired = compress(found.measurements, found.paired)
         used |= {(each.station, each.site.latitude, each.site.longitude) for each in paired}
-    return replace(product, biases=biases, stations=sorted(used))
+    return replace(
+        product, biases=biases, stations=sorted(used), fit_errors=errors, has_systematic=True
+    )
 
 
-def _biases(sensor: str, found: Colocations, product: Analysis) -> list[Bias]:
-    """One for each level."""
+def _biases(
+    sensor: str, found: Colocations, product: Analysis
+) -> tuple[list[Bias], list[float | None]]:
+    """One for each level, and their errors."""
     rows, paired = np.flatnonzero(found.paired), list(compress(found.measurements, found.paired))
     _require_pairs(sensor, len(rows))
     if product.selection.axis:
@@ -64,7 +68,7 @@ def _biases(sensor: str, found: Colocations, product: Analysis) -> list[Bias]:
     given["time"] = np.array([each.time for each in paired])
     biases = [Bias.fit(difference[:, level], given) for level in range(product.levels)]
     _require_pairs(sensor, max(bias.pairs for bias in biases))
-    return biases
+    return biases, [bias.error(difference[:, level], given) for level, bias in enumerate(biases)]
 
 
 def _require_pairs(sensor: str, pairs: int) -> None:

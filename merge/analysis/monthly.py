@@ -1,5 +1,6 @@
 """Monthly means of the analysis, in a store of their own within its store."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -38,12 +39,18 @@ def keep_current(context: Context[AnalyseOptions], survey: Survey[Analysis]) -> 
     stored = root.read_attributes(steps.permit.folder) or {}
     title = stored["title"].replace("Six-hourly", "Monthly mean", 1)
     attributes = stored | {"period": "month", "title": title}
+    if schema.LACKING in stored:
+        attributes[schema.LACKING] = _in_months(stored[schema.LACKING])
+    has_systematic = steps.permit.folder.is_array(schema.SYSTEMATIC)
+    fields = _fields(replace(survey.product, has_systematic=has_systematic))
     with locked(steps.permit.folder / "monthly") as permit:
-        store = PeriodStore(permit, "month", steps.constants, _fields(survey.product))
+        store = PeriodStore(permit, "month", steps.constants, fields)
         own, damaged = replace(context, permit=permit), {}
         own.restore_store(whole=context.options.verify)
         if existing := PeriodStore.attributes(permit, KIND):
             store.recover(existing)
+            if has_systematic and not permit.folder.is_array(schema.SYSTEMATIC):
+                store.publish(existing)  # which adds it
             damaged = damaged_periods(own, store)
         else:
             store.create(attributes)
@@ -65,11 +72,15 @@ def keep_current(context: Context[AnalyseOptions], survey: Survey[Analysis]) -> 
 def average(
     steps: PeriodStore, indices: Mapping[str, int], store: PeriodStore, at: int, basis: str
 ) -> None:
-    """The error is that of a mean whose errors are fully correlated, and so an upper bound."""
+    """The error is that of a mean whose errors are fully correlated, and so an upper bound.
+
+    The systematic error is the steps' mean, and unknown if that of any step is.
+    """
     count = 0
     mean = np.zeros(1)
     scatter = np.zeros(1)
     error = np.zeros(1)
+    systematic = np.zeros(1)
     time = 0.0
     pixels = np.zeros(1, int)
     for step, index in indices.items():
@@ -80,11 +91,14 @@ def average(
             mean = mean + departure / count
             scatter, time = scatter + departure * (ozone - mean), time + period_time(step)
             error = error + read("ozone_uncertainty")
+            if schema.SYSTEMATIC in store.fields:
+                systematic = systematic + read(schema.SYSTEMATIC)
             pixels = pixels + read("observation_count")
     known = np.full(ozone.shape, 1 if count else np.nan) / max(count, 1)
     values = {
         "ozone": mean * count * known,
         "ozone_uncertainty": error * known,
+        schema.SYSTEMATIC: systematic * known,
         "ozone_std": np.sqrt(scatter * known),
         "effective_time": time * known,
         "observation_count": pixels + np.zeros(ozone.shape, int),
@@ -92,11 +106,18 @@ def average(
     store.writer()(at, next(iter(indices))[:7], values, {"steps": basis, "step_count": count})
 
 
+def _in_months(lacking: str) -> str:
+    """The months of the runs of steps that were written without a variable."""
+    runs = json.loads(lacking).items()
+    return json.dumps({name: [[step[:7] for step in run] for run in own] for name, own in runs})
+
+
 def _fields(product: Analysis) -> dict[str, schema.Variable]:
     own = product.fields()
     spread = schema.described("standard deviation of the steps", own["ozone"].attributes["units"])
     time = schema.described("mean time of the steps", schema.SECONDS)
-    return {name: own[name] for name in ("ozone", "ozone_uncertainty", "observation_count")} | {
+    kept = "ozone", "ozone_uncertainty", schema.SYSTEMATIC, "observation_count"
+    return {name: own[name] for name in kept if name in own} | {
         "ozone_std": schema.Variable(product.dimensions, "f4", spread),
         "effective_time": schema.Variable(product.dimensions, "f8", time),
     }

@@ -12,6 +12,7 @@ from o3cdr.errors import InputError
 from o3cdr.files.sources import Source
 from o3cdr.level2.formats import open_orbit
 from o3cdr.level2.orbit import Orbit
+from o3cdr.merge.analysis.method.alignment import known_mean
 from o3cdr.merge.analysis.method.filter import Observations
 from o3cdr.merge.analysis.method.regression import Bias
 from o3cdr.merge.analysis.product import Analysis
@@ -31,13 +32,15 @@ class Observed(NamedTuple):
     sensor: str
     observations: Observations | None
     tally: Tally
+    systematic: Floats  # by level, as a share: the pixels' mean, or NaN
 
 
 def observe(product: Analysis, source: Source, sensor: str, period: str) -> Observed:
     try:
         return read(product, source, sensor, period_bounds(period))
     except InputError as error:
-        return Observed(sensor, None, Tally(faults=[InputError(error.cause, source.name)]))
+        tally = Tally(faults=[InputError(error.cause, source.name)])
+        return Observed(sensor, None, tally, np.full(product.levels, np.nan))
 
 
 def read(product: Analysis, source: Source, sensor: str, window: tuple[int, int]) -> Observed:
@@ -48,10 +51,26 @@ def read(product: Analysis, source: Source, sensor: str, window: tuple[int, int]
         gains = _gains(orbit, product.biases.get(sensor, ()))
         make = _profiles if product.selection.axis else _columns
         found = make(product, pixels, gains, sum(window) / 2) if pixels.count else None
+        systematic = _systematic(product, pixels, window)
     used = int(found.pixels.sum()) if found else 0
     if product.selection.axis:
         pixels.rejected["no kernel or prior"] = pixels.count - used
-    return Observed(sensor, found if used else None, Tally(used, pixels.rejected, set(orbit.notes)))
+    tally = Tally(used, pixels.rejected, set(orbit.notes))
+    return Observed(sensor, found if used else None, tally, systematic)
+
+
+def _systematic(product: Analysis, pixels: "Pixels", window: tuple[int, int]) -> Floats:
+    from o3cdr.level2.pixels import select
+    from o3cdr.level2.systematic import systematic_share
+
+    unknown = np.full(product.levels, np.nan)
+    if not (product.has_systematic and pixels.count):
+        return unknown
+    if product.selection.axis:
+        pixels = select(pixels.quantities.orbit, product.selection, False, window)
+    if (share := systematic_share(pixels, product.selection)) is None:
+        return unknown
+    return known_mean(abs(np.broadcast_to(share, pixels.value.shape)[pixels.keep]).astype(float))
 
 
 def _gains(orbit: Orbit, biases: Sequence[Bias]) -> Floats:
@@ -87,7 +106,7 @@ def _columns(product: Analysis, pixels: "Pixels", gains: Floats, moment: float) 
     noise = found["ozone_uncertainty"][0, :, None, None].astype(float) ** 2
     points, days = sphere.vectors(*found["ozone"][1:]), found["effective_time"][0] / DAY
     return Observations(
-        points, days, found["observation_count"][0], ozone, noise, np.ones_like(noise), ozone
+        points, days, found["observation_count"][0], ozone, noise, np.ones_like(noise), ozone, ozone
     )
 
 
@@ -108,7 +127,7 @@ def _profiles(product: Analysis, pixels: "Pixels", gains: Floats, moment: float)
         totals = totals or [np.zeros((len(cells), *each.shape[1:])) for each in parts]
         for total, each in zip(totals, parts, strict=True):
             np.add.at(total, group[part][usable], each[usable])
-    count, points, days, value, noise, leak, kernel, retrieved, layers = (
+    count, points, days, value, noise, leak, kernel, retrieved, prior, layers = (
         t[totals[0] > 0] for t in totals
     )
     n = count[:, np.newaxis]
@@ -120,6 +139,7 @@ def _profiles(product: Analysis, pixels: "Pixels", gains: Floats, moment: float)
         (noise / n[..., np.newaxis] + leak) / n[..., np.newaxis],
         kernel / n[..., np.newaxis],
         retrieved / positive(layers),
+        prior / positive(layers),
     )
 
 
@@ -151,4 +171,4 @@ def _on_layers(
     seen = value - prior + np.einsum("pij,pj->pi", kernel, prior)
     noise = np.where(there[:, :, np.newaxis] & there[:, np.newaxis], noise, 0)
     usable = np.flatnonzero(there.any(axis=1) & ~holes.any(axis=(1, 2)))
-    return usable, [seen, noise, leak @ leak.swapaxes(1, 2), kernel, value, there]
+    return usable, [seen, noise, leak @ leak.swapaxes(1, 2), kernel, value, prior, there]

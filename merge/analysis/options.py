@@ -50,6 +50,7 @@ class AnalysisResult(UpdateResult):
 
     departures: dict[str, Departures] = field(default_factory=dict)  # by sensor
     biases: dict[str, list[float]] = field(default_factory=dict)  # removed, in percent by level
+    offsets: dict[str, list[float]] = field(default_factory=dict)  # likewise, to align the sensors
 
     @property
     def chi_square(self) -> float:

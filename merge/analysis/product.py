@@ -7,14 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from o3cdr.arrays import Floats
 from o3cdr.errors import UsageError
 from o3cdr.files.sources import Source
 from o3cdr.level2.contents import Contents, usual_axis
 from o3cdr.level2.granules import Granule, common_variable
+from o3cdr.merge.analysis.method.filter import Layers
 from o3cdr.merge.analysis.method.regression import Bias, Slope
 from o3cdr.merge.analysis.options import AnalyseOptions
-from o3cdr.physics.grids import AXIS_UNITS, GLOBE, Axis, Grid, nominal_km
+from o3cdr.physics.grids import AXIS_UNITS, GLOBE, SCALE_HEIGHT_KM, Axis, Grid, nominal_km
 from o3cdr.store import schema
 from o3cdr.updates.product import Product
 
@@ -26,8 +26,10 @@ class Analysis(Product):
     correlation_km: float
     wind_level: float  # 0 for persistence
     corrected: bool
+    aligned: bool  # whether sensors are aligned to each other: not in a store begun without
     biases: Mapping[str, Sequence[Bias]] = field(default_factory=dict)  # by sensor and level
     stations: Sequence[tuple[str, float, float]] = ()  # that those were fitted against
+    fit_errors: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # of the biases
 
     @classmethod
     def for_inputs(cls, options: AnalyseOptions, inputs: Mapping[Granule, Contents]) -> Self:
@@ -43,7 +45,7 @@ class Analysis(Product):
                 f"{AXIS_UNITS[axis.name]}, and layers must lie within that"
             )
         usual = {"resolution": (2, 3) if axis else (1, 1), "correlation_km": 500.0, "corrected": 0}
-        return cls._chosen(options, usual | {"variable": variable}, axis)
+        return cls._chosen(options, usual | {"variable": variable, "aligned": 1}, axis)
 
     @classmethod
     def of_store(cls, options: AnalyseOptions, stored: Mapping[str, Any]) -> Self:
@@ -70,14 +72,18 @@ class Analysis(Product):
             options.correlation_km or usual["correlation_km"],
             bool(options.winds) * (options.wind_level or usual.get("wind_level") or 150.0),
             bool(options.reference or usual["corrected"]),
+            bool(usual.get("aligned")),
             biases,
             [tuple(each) for each in json.loads(usual.get(schema.STATIONS, "[]"))],
+            json.loads(usual.get("correction_errors", "{}")),
         )
 
     @property
-    def layers_km(self) -> Floats | None:
-        axis = self.selection.axis
-        return nominal_km(axis.name, axis.centres) if axis else None
+    def layers(self) -> Layers | None:
+        if not (axis := self.selection.axis):
+            return None
+        above = axis.bounds if axis.name == "pressure" else np.exp(-axis.bounds / SCALE_HEIGHT_KM)
+        return Layers(nominal_km(axis.name, axis.centres), abs(np.diff(above)[:, 0]))
 
     def misfit(self, contents: Contents) -> str | None:
         if self.selection.axis and not contents.has_kernels:
@@ -97,8 +103,10 @@ class Analysis(Product):
         title = f"Six-hourly analysis of {quantity} from {sensor}"
         biases = {name: [asdict(each) for each in own] for name, own in sorted(self.biases.items())}
         fitted = {"corrections": json.dumps(biases), schema.STATIONS: json.dumps(self.stations)}
+        if self.fit_errors:
+            fitted["correction_errors"] = json.dumps(self.fit_errors, sort_keys=True)
         about = schema.common_attributes(KIND, title, sensor, simulated) | {"nadir": 1}
-        return about | self.settings() | fitted
+        return about | self.settings() | fitted | ({"aligned": 1} if self.aligned else {})
 
     def fields(self) -> dict[str, schema.Variable]:
         about = schema.ozone_attributes(

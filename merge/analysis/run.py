@@ -4,13 +4,17 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import asdict, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 from o3cdr.context import Context, writing_store
 from o3cdr.files.named import all_files, list_inputs
 from o3cdr.merge.analysis import monthly, observations, step, winds
+from o3cdr.merge.analysis.method.alignment import LEAST_MATCHES
 from o3cdr.merge.analysis.options import AnalyseOptions, AnalysisResult, Departures
 from o3cdr.merge.analysis.product import KIND, Analysis
+from o3cdr.merge.analysis.sensors import SensorHistory
+from o3cdr.results import some
 from o3cdr.store.folder import Folder
 from o3cdr.updates.chain import Link, one_by_one, plan_chain, sensors_to_correct
 from o3cdr.updates.execute import Execution, execute
@@ -79,12 +83,34 @@ def _with_departures(
 ) -> AnalysisResult:
     product, departures = done.survey.product, _departures(done.tallies.values())
     means = [each.analysis_mean for each in departures.values()]
-    if means and max(means) - min(means) > _APART_PERCENT and not product.corrected:
+    if (
+        means
+        and max(means) - min(means) > _APART_PERCENT
+        and not (product.corrected or product.aligned)
+    ):
         context.note(
             "the sensors are biased against each other, which shows in the field: use --reference"
         )
     biases = {name: [100 * bias.offset for bias in own] for name, own in product.biases.items()}
-    return replace(result, departures=departures, biases=biases, notes=context.notes)
+    offsets = _offsets(context, done) if product.aligned and done.tallies else {}
+    return replace(
+        result, departures=departures, biases=biases, offsets=offsets, notes=context.notes
+    )
+
+
+def _offsets(context: Context[AnalyseOptions], done: Execution[Analysis]) -> dict[str, list[float]]:
+    """Those of the last step. A sensor that should have one, and has none, is named."""
+    product = done.survey.product
+    history = SensorHistory.from_json(done.tallies[max(done.tallies)].figures["sensors"])
+    found, grounded = history.aligned(product), history.grounded(product)
+    if names := list(compress(history.arrivals, map(any, found.adrift))):
+        context.note(
+            f"{some(names)} cannot be aligned to the other sensors, for want of "
+            f"{LEAST_MATCHES} observations near theirs, so a bias may show in the field: give "
+            "orbits that overlap, or --reference"
+        )
+    rows = zip(history.arrivals, found.offset, found.linked & ~grounded, strict=True)
+    return {name: (100 * offset).tolist() for name, offset, moved in rows if moved.any()}
 
 
 def _departures(tallies: Collection[Tally]) -> dict[str, Departures]:

@@ -7,17 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from o3cdr.arrays import Floats, positive
+from o3cdr.arrays import Floats, Integers, positive
 from o3cdr.errors import UsageError
 from o3cdr.merge.analysis.method import filter as kalman
 from o3cdr.merge.analysis.method.filter import Innovations, Observations, State
 from o3cdr.merge.analysis.method.transport import Flow, origins
 from o3cdr.merge.analysis.observations import Observed
 from o3cdr.merge.analysis.product import Analysis
-from o3cdr.physics import operators, sampling
+from o3cdr.merge.analysis.sensors import SensorHistory
+from o3cdr.physics import operators, sampling, sphere
 from o3cdr.physics.grids import SCALE_HEIGHT_KM, SEA_LEVEL_HPA, heights
-from o3cdr.physics.times import DAY, HOUR, iso, period_time
+from o3cdr.physics.sun import solar_zenith_angle
+from o3cdr.physics.times import DAY, HOUR, iso, period_at, period_time
 from o3cdr.records.weather import Weather
+from o3cdr.store.provenance import provenance_of
+from o3cdr.store.schema import SYSTEMATIC
 from o3cdr.updates.product import Slot, Tally
 
 STEP_S = 6 * HOUR
@@ -41,16 +45,16 @@ def transport(product: Analysis, winds: Weather, period: str) -> Transport:
 
 def wind_on_grid(product: Analysis, winds: Weather, name: str, time: float) -> Floats:
     """On the product's grid and layers. Beyond the winds' levels, the nearest one's."""
-    layout, km = winds.records[name].layout, product.layers_km
+    layout, layers = winds.records[name].layout, product.layers
     wind = sampling.regridded(winds.at(name, time), layout.cells, product.grid)
     if np.isnan(wind[-1]).any():
         raise UsageError(f"winds: they have missing values at {iso(time)}")
     for level in reversed(range(len(wind) - 1)):  # under the ground, those of the level above
         wind[level] = np.where(np.isnan(wind[level]), wind[level + 1], wind[level])
-    if km is None or layout.axis is None or len(wind) == 1:
+    if layers is None or layout.axis is None or len(wind) == 1:
         return np.repeat(wind, product.levels, axis=0)
     own = heights("pressure", layout.axis.centres)
-    wanted = km / SCALE_HEIGHT_KM - np.log(SEA_LEVEL_HPA)
+    wanted = layers.km / SCALE_HEIGHT_KM - np.log(SEA_LEVEL_HPA)
     [matrix] = operators.interpolation(
         own[np.newaxis], np.clip(wanted, own[0], own[-1])[np.newaxis]
     )
@@ -67,25 +71,59 @@ def analyse(product: Analysis, slot: Slot, *parts: Observed | Transport) -> Tall
     grid, state, fit = product.grid, _previous(product, slot) if age else None, None
     if state:
         state = kalman.forecast(grid, state, moved.origins if moved else (), STEP_S / DAY)
-    found = [(each.sensor, each.observations) for each in orbits if each.observations]
-    seen = Observations.joined([each for _, each in found]) if found else None
+    history = _history(slot) if state else SensorHistory()
+    found = [(each, each.observations) for each in orbits if each.observations]
+    seen = Observations.joined([own for _, own in found]) if found else None
     if seen and not state and np.isnan(seen.retrieved).all(axis=0).any():
         seen = None
         tally.notes.add("steps are empty until one has retrievals in every layer")
     if seen:
-        if moved and product.layers_km is None:  # to where that air is at the analysis's time
+        history = history.joined_by([(each.sensor, each.systematic) for each, _ in found], age)
+        order = list(history.arrivals)
+        sensors = np.concatenate(
+            [np.full(len(own.days), order.index(o.sensor)) for o, own in found]
+        )
+        times = period_time(slot.period) + DAY * seen.days
+        sun = solar_zenith_angle(times, *sphere.degrees(seen.points))
+        if moved and product.layers is None:  # to where that air is at the analysis's time
             seen = replace(seen, points=moved.now.carry(seen.points, -DAY * seen.days))
         guess = state or kalman.first_guess(grid, seen)
-        state, fit = kalman.analyse(
-            grid, guess, seen, product.layers_km, product.correlation_km, age
-        )
-        sensors = np.repeat([name for name, _ in found], [len(each.days) for _, each in found])
+        history, seen = _aligned(product, history, seen, guess, sensors, sun)
+        state, fit = kalman.analyse(grid, guess, seen, product.layers, product.correlation_km, age)
         tally.figures["departures"] = {
-            str(name): _sums(fit, sensors == name) for name in np.unique(sensors)
+            order[each]: _sums(fit, sensors == each) for each in np.unique(sensors)
         }
     tally.figures["spinning_up"] = age < kalman.SPIN_UP_STEPS
-    slot.write(_fields(product, state, seen, fit), tally)
+    tally.figures["sensors"] = history.to_json()
+    values = _fields(product, state, seen, fit)
+    if state and history.arrivals and product.has_systematic:
+        values[SYSTEMATIC] = state.value * history.systematic(product)[:, np.newaxis, np.newaxis]
+    slot.write(values, tally)
     return tally
+
+
+def _aligned(
+    product: Analysis,
+    history: SensorHistory,
+    seen: Observations,
+    guess: State,
+    sensors: Integers,
+    sun: Floats,
+) -> tuple[SensorHistory, Observations]:
+    """The history with this step's overlaps, and the observations less the biases that it shows."""
+    ozone, there = seen.sample(guess.value, product.grid), np.isfinite(seen.retrieved)
+    departure = np.where(there, seen.minus(ozone) / ozone, np.nan)
+    history = history.compared(product, sensors, seen.points, departure, sun)
+    if not product.aligned:
+        return history, seen
+    bias = history.aligned(product).at(sensors, sun)
+    return history, replace(seen, value=seen.value - there * bias * ozone)
+
+
+def _history(slot: Slot) -> SensorHistory:
+    before = period_at(int(period_time(slot.period) - STEP_S), "6h")
+    outcome = provenance_of(slot.store.permit.folder, before) or {}
+    return SensorHistory.from_json(outcome.get("sensors", {}))
 
 
 def _previous(product: Analysis, slot: Slot) -> State | None:

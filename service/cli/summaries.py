@@ -24,9 +24,14 @@ def of_update(result: UpdateResult) -> str:
 
 def of_analysis(result: AnalysisResult) -> str:
     lines = [of_update(result), f"monthly:    {result.monthly}"]
-    for sensor, biases in result.biases.items():
-        span = " to ".join(dict.fromkeys(f"{each:+.2f}" for each in (min(biases), max(biases))))
-        lines.append(f"{sensor}: corrected for a mean bias of {span} %")
+    removed = {
+        "corrected for a mean bias of": result.biases,
+        "aligned, less": result.offsets,
+    }
+    for how, sensors in removed.items():
+        for sensor, biases in sensors.items():
+            span = " to ".join(dict.fromkeys(f"{each:+.2f}" for each in (min(biases), max(biases))))
+            lines.append(f"{sensor}: {how} {span} %")
     for sensor, own in result.departures.items():
         lines.append(
             f"{sensor}: minus forecast {own.forecast_mean:+.2f} % (rms {own.forecast_rms:.2f}), "

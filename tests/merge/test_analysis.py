@@ -277,7 +277,9 @@ def test_the_polar_night_does_not_run_away_beside_precise_observations():
     grid, random = Grid.over(GLOBE, (2, 2)), np.random.default_rng(0)
     points = sphere.vectors(random.uniform(-70, -55, 900), random.uniform(-180, 180, 900))
     value, one = random.normal(300, 0.3, (900, 1)), np.ones((900, 1, 1))
-    seen = kalman.Observations(points, np.zeros(900), np.ones(900), value, 0.09 * one, one, value)
+    seen = kalman.Observations(
+        points, np.zeros(900), np.ones(900), value, 0.09 * one, one, value, value
+    )
     state = kalman.first_guess(grid, seen)
     for age in range(80):
         state, _ = kalman.analyse(

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, Mask
-from o3cdr.merge.analysis.method import spreading, vertical
+from o3cdr.merge.analysis.method import smoothing, spreading, vertical
 from o3cdr.physics import sampling, sphere
 from o3cdr.physics.grids import Grid
 
@@ -22,6 +22,12 @@ _DAMPING = 0.5  # of the shortest wave, in a step
 SPIN_UP_STEPS = 8
 _LEARNING = (0.7, 0.35)  # during those, and later
 _ZONE_DEGREES, _INERTIA = 15, 20
+_MOST_PROFILES, _RENEWAL = 400, 0.25  # from which a step learns the smoothing error, and its weight
+
+
+class Layers(NamedTuple):
+    km: Floats
+    air: Floats  # in any unit
 
 
 @dataclass(frozen=True)
@@ -42,11 +48,21 @@ class Observations:
     value: Floats  # (row, level)
     noise: Floats  # (row, level, level)
     kernel: Floats
-    retrieved: Floats  # y itself
+    retrieved: Floats  # y itself, and NaN in a layer that the pixels lack
+    prior: Floats  # x_a, likewise
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def sample(self, field: Floats, grid: Grid) -> Floats:
+        """A (level, row, column) field at the observations, as (observation, level)."""
+        places = sphere.degrees(self.points)
+        return np.transpose([sampling.on_globe(grid, level, *places) for level in field])
+
+    def minus(self, ozone: Floats) -> Floats:
+        departure: Floats = self.value - np.einsum("pij,pj->pi", self.kernel, ozone)
+        return departure
 
 
 @dataclass(frozen=True)
@@ -75,7 +91,8 @@ def forecast(
     grid: Grid, state: State, origins: Sequence[tuple[Floats, Floats]], days: float
 ) -> State:
     """With the `origins` of each level's air, or by persistence. The error grows and levels off."""
-    value, share = _without_ripples(state.value), state.sigma / state.value
+    value = _without_ripples(grid, state.value)
+    share = _smooth_in_longitude(grid, state.sigma / state.value)
     if origins:
         moved = np.array(
             [sampling.on_globe(grid, v, *at, 3) for v, at in zip(value, origins, strict=True)]
@@ -96,51 +113,49 @@ def forecast(
     return replace(state, value=value, sigma=share * value)
 
 
-def _without_ripples(value: Floats) -> Floats:
+def _without_ripples(grid: Grid, value: Floats) -> Floats:
     """Updates leave noise from cell to cell, which they cannot see again, and which would grow.
 
     This is a fourth-order filter (Shapiro 1970) of the logarithm, so ozone stays positive.
     """
-    log = np.log(value)
-    across = np.diff(np.pad(log, [(0, 0), (0, 0), (2, 2)], "wrap"), 4, axis=2)
-    log = log - _DAMPING / 16 * across
+    log = np.log(_smooth_in_longitude(grid, value))
     beyond = np.roll(log, log.shape[2] // 2, axis=2)  # over a pole lies the opposite meridian
     along = np.diff(np.concatenate([beyond[:, 1::-1], log, beyond[:, :-3:-1]], axis=1), 4, axis=1)
     smooth: Floats = np.exp(log - _DAMPING / 16 * along)
     return smooth
 
 
+def _smooth_in_longitude(grid: Grid, field: Floats) -> Floats:
+    """The same lengths at every latitude: near a pole, a wave of many cells is too short to see."""
+    narrowing = np.cos(np.radians(grid.cells[0].centres))[:, np.newaxis]
+    half_phase = np.minimum(np.pi * np.fft.rfftfreq(grid.columns) / narrowing, np.pi / 2)
+    waves = np.fft.rfft(np.log(field)) * (1 - _DAMPING * np.sin(half_phase) ** 4)
+    smooth: Floats = np.exp(np.fft.irfft(waves, grid.columns))
+    return smooth
+
+
 def analyse(
-    grid: Grid, state: State, seen: Observations, km: Floats | None, length_km: float, age: int
+    grid: Grid, state: State, seen: Observations, layers: Layers | None, length_km: float, age: int
 ) -> tuple[State, Innovations]:
-    """`km` are the heights of a profile's layers, and `age` counts the steps before this one."""
-    places = sphere.degrees(seen.points)
-    cells = sampling.cells_of(grid, *places)
+    """A total column has no `layers`. `age` counts the steps before this one."""
+    cells = sampling.cells_of(grid, *sphere.degrees(seen.points))
     rows = cells // grid.columns
-
-    def at_observations(field: Floats) -> Floats:
-        return np.transpose([sampling.on_globe(grid, level, *places) for level in field])
-
-    def minus(ozone: Floats) -> Floats:
-        departure: Floats = seen.value - np.einsum("pij,pj->pi", seen.kernel, ozone)
-        return departure
-
-    ozone, sigma = at_observations(state.value), at_observations(state.sigma)
+    ozone, sigma = seen.sample(state.value, grid), seen.sample(state.sigma, grid)
     ageing = state.growth[:, rows, 0].T * seen.days[:, np.newaxis]
-    added = (_UNREPRESENTATIVE[km is not None] ** 2 + ageing**2) * ozone**2
-    noise, departure = seen.noise + added[:, np.newaxis] * np.eye(ozone.shape[1]), minus(ozone)
+    added = (_UNREPRESENTATIVE[layers is not None] ** 2 + ageing**2) * ozone**2
+    noise, departure = seen.noise + added[:, np.newaxis] * np.eye(ozone.shape[1]), seen.minus(ozone)
 
     def evidence(sigma: Floats) -> vertical.LayerEvidence:
-        if km is None:
+        if layers is None:
             return vertical.LayerEvidence(departure, 0 * departure, noise[:, 0])
-        return vertical.evidence(departure, seen.kernel, noise, sigma, km)
+        return vertical.evidence(departure, seen.kernel, noise, sigma, layers.km)
 
     said, spun_up = evidence(sigma), sigma < _SPUN_UP * ozone
     expected = sigma**2 + said.shared**2 + said.variance
     chi_square = said.departure**2 / expected
     rate = _LEARNING[age >= SPIN_UP_STEPS]
     state = _adapted(grid, state, rows, chi_square, spun_up * (1 - said.variance / expected), rate)
-    said = evidence(sigma := at_observations(state.sigma))
+    said = evidence(sigma := seen.sample(state.sigma, grid))
     variance = np.maximum(
         said.variance, (said.departure / _OUTLIER_SIGMAS) ** 2 - sigma**2 - said.shared**2
     )
@@ -152,15 +167,32 @@ def analyse(
     state = replace(
         state, value=value, sigma=np.clip(error, _LEAST_ERROR * value, _GREATEST_ERROR * value)
     )
-    if km is not None:
-        left = _zonal(grid, rows, vertical.unresolved(seen.kernel, noise, ozone, km))
-        observed_rows = np.isin(np.arange(grid.rows), rows)[:, np.newaxis]
-        state = replace(
-            state, unresolved=np.where(observed_rows, left[..., np.newaxis], state.unresolved)
-        )
+    if layers is not None:
+        state = replace(state, unresolved=_unresolved(grid, state, seen, noise, ozone, layers))
     return state, Innovations(
-        cells, ozone, departure, minus(at_observations(value)), chi_square, spun_up
+        cells, ozone, departure, seen.minus(seen.sample(value, grid)), chi_square, spun_up
     )
+
+
+def _unresolved(
+    grid: Grid, state: State, seen: Observations, noise: Floats, ozone: Floats, layers: Layers
+) -> Floats:
+    """A running mean of the smoothing error. A zone without observations keeps its last."""
+    places, some = sphere.degrees(seen.points), np.s_[:: 1 + len(ozone) // _MOST_PROFILES]
+    prior, scale = np.where(np.isnan(seen.prior), ozone, seen.prior), ozone[some, :, np.newaxis]
+    profiles = smoothing.RelativeProfiles(
+        places[0][some],
+        seen.kernel[some] * scale.swapaxes(1, 2) / scale,
+        noise[some] / scale.swapaxes(1, 2) / scale,
+        (seen.minus(prior) / ozone)[some],
+        ozone[some] / layers.air,
+    )
+    share = smoothing.unseen(profiles, np.array(grid.cells[0].centres), layers.km).error
+    error = share.T[..., np.newaxis] * state.value.mean(axis=2, keepdims=True)
+    observed = np.isin(np.arange(grid.rows), sampling.cells_of(grid, *places) // grid.columns)
+    weight = np.where(state.unresolved > 0, _RENEWAL * observed[:, np.newaxis], 1)
+    mean: Floats = np.sqrt((1 - weight) * state.unresolved**2 + weight * error**2)
+    return mean
 
 
 def _adapted(

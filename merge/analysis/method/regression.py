@@ -66,6 +66,13 @@ class Bias:
         }
         return cls(float(slopes[0]), terms, pairs)
 
+    def error(self, difference: Floats, given: Mapping[str, Floats]) -> float | None:
+        """The standard error of a value fitted to these pairs, if there was a fit."""
+        if self.pairs < LEAST_PAIRS:
+            return None
+        scatter = 1.4826 * np.nanmedian(abs(difference - self.at(given)))
+        return float(scatter * np.sqrt((1 + len(self.terms)) / self.pairs))
+
     def at(self, given: Mapping[str, Floats]) -> Floats | float:
         """Where a pixel lacks a term's value, that term adds nothing."""
         parts = (
