@@ -91,14 +91,15 @@ class _SampledDays:
 
     def __init__(self) -> None:
         self._entries: dict[str, NDArray[Any]] = {}
-        self._limit, self._values = 1 << 32, 0
+        self._limit, self._values, self._seen = 1 << 32, 0, np.empty(0, int)
 
     def add(self, day: int, fields: Fields, weighting: Weighting) -> None:
         levels = len(fields["ozone"])
         self._values += int(fields["observation_count"].sum())
         shape = fields["ozone"][0].size, levels
-        self._limit = min(self._limit, diaries.first_limit(shape, self._values))
         cells = np.flatnonzero(np.isfinite(fields["ozone"]).any(axis=0))
+        self._seen = np.union1d(self._seen, cells)
+        self._limit = min(self._limit, diaries.first_limit(shape, len(self._seen), self._values))
         cells = cells[diaries.rank(cells) < self._limit]
         new = {name: x.reshape(len(x), -1)[:, cells] for name, x in fields.items()}
         new["weight"], new["keys"] = weighting.weight(new), cells * diaries.DAYS + day

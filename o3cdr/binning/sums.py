@@ -136,7 +136,7 @@ class Accumulator:
             self._used = _find_rows(block.cells, self._rows, self._cells, self._used)
             add(*tables, *block, *measured, time, sizes, by_variance, met)
             if self._sampling and found:
-                self._sampling.add(found, block, self._cells)
+                self._sampling.add(found, block, self._cells[: self._used])
         return int(np.count_nonzero(met))
 
     def sums(self) -> Sums:

@@ -11,7 +11,7 @@ from o3cdr.binning.sampling import diaries
 from o3cdr.gridder import grid
 from o3cdr.service.delivery import deliver
 from tests.support.files import DU, VMR, write_columns, write_harp
-from tests.support.stores import load
+from tests.support.stores import cell_du, load
 from tests.test_format_1 import rebuilt
 
 SAMPLING = "ozone_sampling_uncertainty"
@@ -69,6 +69,13 @@ class TestInAStore:
         files = write_days(tmp_path / "l2", [3, 9], lambda _, lat, c: 300 + 0 * lat, 5, 0.5, 0, 1)
         grid(files, store, resolution=10)
         assert np.nanmax(row(store, SAMPLING)) < 0.01
+
+    def test_a_small_region_with_many_pixels_keeps_its_diaries(self, tmp_path, store):
+        random = np.random.default_rng(0)
+        lat, lon = random.uniform(10, 10.5, 150_000), random.uniform(20, 22, 150_000)
+        du = random.normal(300 + 8 * lat, 1)
+        grid(write_columns(tmp_path / "a.nc", du, lat=lat, lon=lon, half=None), store, period="day")
+        assert cell_du(store, SAMPLING) == pytest.approx([8 / 4], rel=0.15)
 
     def test_each_level_counts_its_own_days(self, tmp_path, store):
         for day, low in enumerate([1e-6, np.nan, np.nan, 1.2e-6], 1):

@@ -242,7 +242,7 @@ def test_a_store_of_a_later_format_is_refused(store, april):
     grid(april, store)
     root = store / "zarr.json"
     root.write_text(
-        root.read_text().replace('"o3cdr_format_version": 1', '"o3cdr_format_version": 99')
+        root.read_text().replace('"o3cdr_format_version": 2', '"o3cdr_format_version": 99')
     )
     with pytest.raises(StoreError, match="Upgrade"):
         grid(april, store)

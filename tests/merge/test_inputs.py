@@ -97,7 +97,7 @@ def test_averaging_a_fine_store_equals_gridding_coarsely(tmp_path, store, weight
         grid(path, tmp_path / f"{step}.zarr", resolution=step, weights=weights).store
         for step in (1, 10)
     )
-    merged, expected = load(merge(fine, store, resolution=10).store), load(coarse)
+    merged, expected = load(merge(fine, store, resolution=10, errors="e3ub").store), load(coarse)
     np.testing.assert_allclose(merged.ozone, expected.ozone, rtol=1e-6)
     np.testing.assert_allclose(
         merged.sensor_climatology_uncertainty[0, 2], expected.ozone_sem[0], rtol=1e-4

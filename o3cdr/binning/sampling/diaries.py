@@ -17,18 +17,22 @@ DAYS = 32  # an entry's key is its cell times this, plus its day
 _1, _X, _XX, _U, _V, _UU, _UV, _VV, _XU, _XV, _W, _W_NOISE, _N_OVER_W = range(SUMS := 13)
 PLACE_SUMS = 6  # of a weight for all levels, times 1, u, v, uu, uv and vv
 _ROOM, _LEAST_ENTRIES = 1 << 15, 6144  # entries times levels; a month of 1-degree zonal means
-_MANY_PIXELS, _ENOUGH_CELLS, _PIXELS_FOR_SLOPES = 1 << 17, 2000, 6
+MANY_PIXELS, _ENOUGH_CELLS, _LEAST_CELLS = 1 << 17, 2000, 64
+_PIXELS_FOR_SLOPES = 6
 
 
 def room(levels: int) -> int:
     return max(_ROOM // levels, _LEAST_ENTRIES)
 
 
-def first_limit(shape: tuple[int, ...], values: float) -> int:
-    """Of (cell, level) bins with so many values. Where pixels are many, fewer cells will do."""
+def first_limit(shape: tuple[int, ...], seen: int, values: float) -> int:
+    """Where pixels are many, fewer cells will do.
+
+    The grid has the `shape` (cell, level), of which so many cells were `seen`, with these `values`.
+    """
     cells, levels = shape
-    halvings = max(0, (cells // _ENOUGH_CELLS).bit_length() - 1)
-    return 1 << 32 >> halvings * (values > _MANY_PIXELS * levels)
+    halvings = max(0, min(cells // _ENOUGH_CELLS, seen // _LEAST_CELLS).bit_length() - 1)
+    return 1 << 32 >> halvings * bool(values > MANY_PIXELS * levels)
 
 
 @inlined

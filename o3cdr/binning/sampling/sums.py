@@ -97,14 +97,15 @@ class SamplingAccumulator:
         self._days = np.zeros((grid.size, levels), np.uint32)
         self._whole_days = np.zeros(grid.size, np.uint32)  # of the pixels that have every level
         self._keeper = DiaryKeeper(levels, _OVERLAPS_AT_ONCE)
-        self._values, self._dense_limit = 0, diaries.first_limit(self._days.shape, math.inf)
+        self._values = 0  # counted until they are many
 
     def add(self, found: Footprints, block: Overlaps, cells: Integers) -> None:
         """The `block` names rows, and `cells` has the cell of each."""
         keeper, add = self._keeper, _adder(self._days.shape[1])
-        if keeper.limit > self._dense_limit:
+        if self._values <= diaries.MANY_PIXELS * found.value.shape[1]:
             self._values += int(np.count_nonzero(np.isfinite(found.value[block.pixels])))
-            keeper.limit = min(keeper.limit, diaries.first_limit(self._days.shape, self._values))
+        limit = diaries.first_limit(self._days.shape, len(cells), self._values)
+        keeper.limit = min(keeper.limit, limit)
         for part in slices(0, len(block.pixels), _OVERLAPS_AT_ONCE):
             keeper.used = add(
                 self._grid,

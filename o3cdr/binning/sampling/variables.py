@@ -24,7 +24,7 @@ def with_sampling(
     days[:, sums.cells] = sums.sampling.days.T
     totals = np.zeros((len(Places._fields), grid.size))
     totals[:, sums.cells] = sums.sampling.places.T
-    limit = first_limit(days.T.shape, fields["observation_count"].sum())
+    limit = first_limit(days.T.shape, len(sums.cells), fields["observation_count"].sum())
     places, diaries = Places.of_sums(totals), sums.sampling.diaries.below(limit)
     daily = diaries.statistics(), diaries.keys, Places.of_sums(diaries.places.T)
     error = sampling_uncertainty(grid, bounds, inverse_variance, (fields, days, places), daily)

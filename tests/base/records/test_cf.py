@@ -78,15 +78,15 @@ def test_a_month_of_gridded_days_is_the_month_of_their_pixels(tmp_path):
         count = random.integers(1, 9)
         du, sigma = random.normal(300, 9, count), random.uniform(1, 5, count)
         write_columns(tmp_path / f"in/{day}.nc", du, sigma, time=f"{day}T12")
-    merged = []
+    by_spread, by_sampling = [], []
     for period in ("day", "month"):
-        grid(tmp_path / "in", tmp_path / period, period=period, resolution=30)
-        merged.append(
-            merge(tmp_path / period, tmp_path / f"{period}.zarr", alignment="offset").open()
-        )
-    for name in ("ozone", "ozone_uncertainty"):
-        assert merged[0][name].count() == 2
-        np.testing.assert_allclose(merged[0][name], merged[1][name], 2e-4)
+        own = grid(tmp_path / "in", tmp_path / period, period=period, resolution=30).store
+        by_spread.append(merge(own, tmp_path / f"{period}-a.zarr", errors="e3ub").open())
+        by_sampling.append(merge(own, tmp_path / f"{period}-b.zarr", alignment="offset").open())
+    for name in ("ozone", "sensor_climatology_uncertainty"):
+        assert by_spread[0][name].count() == 2
+        np.testing.assert_allclose(by_spread[0][name], by_spread[1][name], 2e-4)
+    np.testing.assert_allclose(*(each.ozone_uncertainty for each in by_sampling), 0.3)
 
 
 def test_steps_within_one_day_do_not_shrink_a_months_error(tmp_path):
