@@ -9,9 +9,9 @@ from typing import Generic, TypeVar
 from distributed import Client
 
 from o3cdr.cluster.connection import on_demand
-from o3cdr.errors import InputError
+from o3cdr.errors import InputError, some
 from o3cdr.options import ClusterOptions
-from o3cdr.results import note, some
+from o3cdr.results import note
 from o3cdr.store import root
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import Permit, locked

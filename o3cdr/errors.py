@@ -1,10 +1,10 @@
 """The errors that users see. Each message gives the cause and, where there is one, the way out."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 _MEND = "With its inputs at hand, --verify on the command that wrote the store mends that."
-_PERIODS_SHOWN = 10
+_MOST_SHOWN = 10
 _USER_AND_PASSWORD = re.compile(r"(?<=://)(?:[^/\s:@]*:[^\s@]*|[^/\s@]*)@")
 _QUERY = re.compile(r"(https?://[^\s?]*)\?[^\s'\"]*(?<![:,])")
 
@@ -16,9 +16,16 @@ def redact(text: str) -> str:
     return _QUERY.sub(r"\1", _USER_AND_PASSWORD.sub("", text))
 
 
+def some(names: Iterable[str]) -> str:
+    """The first few."""
+    every = list(names)
+    more = f" and {len(every) - _MOST_SHOWN:,} more" if len(every) > _MOST_SHOWN else ""
+    return ", ".join(every[:_MOST_SHOWN]) + more
+
+
 def listed(causes: Mapping[str, str], separator: str) -> str:
     """The first few periods, each with its cause."""
-    shown = [f"{period}: {why}" for period, why in sorted(causes.items())[:_PERIODS_SHOWN]]
+    shown = [f"{period}: {why}" for period, why in sorted(causes.items())[:_MOST_SHOWN]]
     rest = len(causes) - len(shown)
     return separator.join([*shown, f"and {rest:,} more"] if rest else shown)
 

@@ -1,7 +1,6 @@
 """What every stage that writes a store reports."""
 
 import logging
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -11,8 +10,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 log = logging.getLogger(__name__)
-
-_MOST_NAMES = 10
 
 
 @dataclass
@@ -37,9 +34,3 @@ def note(notes: list[str], text: str) -> None:
     if text not in notes:
         notes.append(text)
         log.warning("%s", text, extra={"note": True})
-
-
-def some(names: Iterable[str]) -> str:
-    listed = list(names)
-    more = f" and {len(listed) - _MOST_NAMES:,} more" if len(listed) > _MOST_NAMES else ""
-    return ", ".join(listed[:_MOST_NAMES]) + more

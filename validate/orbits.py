@@ -10,7 +10,7 @@ from o3cdr.colocation.neighbours import usual_radius_km
 from o3cdr.colocation.overpasses import ColocationRules
 from o3cdr.colocation.profiles import Comparison
 from o3cdr.context import Context
-from o3cdr.errors import CompanionError, InputError, UnknownFormatError, UsageError
+from o3cdr.errors import CompanionError, InputError, UnknownFormatError, UsageError, some
 from o3cdr.files.named import NamedInput
 from o3cdr.ground.measurements import GroundQuantity
 from o3cdr.level2.checks.running import refuted
@@ -19,7 +19,6 @@ from o3cdr.level2.granules import Granule, survey_orbit
 from o3cdr.level2.repeats import find_repeats
 from o3cdr.options import Quantity
 from o3cdr.physics.grids import Axis
-from o3cdr.results import some
 from o3cdr.validate.options import ValidateOptions
 
 _Files = list[tuple[Granule, Contents]]

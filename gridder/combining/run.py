@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from o3cdr.binning.coverage import covered
-from o3cdr.errors import StoreError, UsageError
+from o3cdr.errors import StoreError, UsageError, some
 from o3cdr.files.discovery import Location
 from o3cdr.gridder.combining import method
 from o3cdr.gridder.combining.method import Period, Weighting
@@ -18,7 +18,7 @@ from o3cdr.gridder.product import KIND
 from o3cdr.physics.grids import Grid
 from o3cdr.physics.regridding import Coarsening
 from o3cdr.physics.times import DAY, period_bounds
-from o3cdr.results import note, some
+from o3cdr.results import note
 from o3cdr.store import schema
 from o3cdr.store.reading import open_store, period_names, unfinished_periods
 from o3cdr.store.schema import DAYS, OVERLAPS, PLACES, SAMPLING, SLOPES, SYSTEMATIC

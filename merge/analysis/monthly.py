@@ -10,10 +10,10 @@ import numpy as np
 
 from o3cdr.cluster.tasks import in_order
 from o3cdr.context import Context
+from o3cdr.errors import some
 from o3cdr.merge.analysis.options import AnalyseOptions
 from o3cdr.merge.analysis.product import KIND, Analysis
 from o3cdr.physics.times import period_time
-from o3cdr.results import some
 from o3cdr.store import root, schema
 from o3cdr.store.lock import locked
 from o3cdr.store.periods import PeriodStore

@@ -8,13 +8,13 @@ from itertools import compress
 from typing import Any
 
 from o3cdr.context import Context, writing_store
+from o3cdr.errors import some
 from o3cdr.files.named import all_files, list_inputs
 from o3cdr.merge.analysis import monthly, observations, step, winds
 from o3cdr.merge.analysis.method.alignment import LEAST_MATCHES
 from o3cdr.merge.analysis.options import AnalyseOptions, AnalysisResult, Departures
 from o3cdr.merge.analysis.product import KIND, Analysis
 from o3cdr.merge.analysis.sensors import SensorHistory
-from o3cdr.results import some
 from o3cdr.store.folder import Folder
 from o3cdr.updates.chain import Link, one_by_one, plan_chain, sensors_to_correct
 from o3cdr.updates.execute import Execution, execute

@@ -4,11 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
-from o3cdr.errors import InputError, OtherSettingsError
+from o3cdr.errors import InputError, OtherSettingsError, some
 from o3cdr.merge.anomaly.options import MergeOptions
 from o3cdr.options import NO_END
 from o3cdr.physics.times import periods_between
-from o3cdr.results import some
 
 Checksums = Mapping[str, Mapping[str, int]]  # by month, then by sensor
 

@@ -12,13 +12,12 @@ from distributed import Client
 
 from o3cdr.arrays import Floats, Mask
 from o3cdr.cluster.tasks import in_order
-from o3cdr.errors import O3cdrError, UsageError
+from o3cdr.errors import O3cdrError, UsageError, some
 from o3cdr.files.named import list_inputs
 from o3cdr.merge.gapfree.background import FIELDS, filled_levels, pressures
 from o3cdr.physics.times import DAY, iso, period_time
 from o3cdr.records.collection import collect
 from o3cdr.records.record import Record
-from o3cdr.results import some
 from o3cdr.updates.provenance import digest
 
 _QUANTITIES = ("vmr", "partial-column")

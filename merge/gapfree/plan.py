@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from o3cdr.errors import some
 from o3cdr.merge.gapfree.options import InterpolateOptions
 from o3cdr.merge.gapfree.product import GapFree
-from o3cdr.results import some
 from o3cdr.updates.assignment import assign
 from o3cdr.updates.chain import plan_chain
 from o3cdr.updates.plan import Plan, decide

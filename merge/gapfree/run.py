@@ -9,7 +9,7 @@ from distributed import Client
 
 from o3cdr.cluster.tasks import in_order
 from o3cdr.context import Context, writing_store
-from o3cdr.errors import UsageError
+from o3cdr.errors import UsageError, some
 from o3cdr.files.named import all_files, list_inputs
 from o3cdr.merge.gapfree import tasks
 from o3cdr.merge.gapfree.background import check_background, read_background
@@ -17,7 +17,6 @@ from o3cdr.merge.gapfree.lower_record import LowerRecord
 from o3cdr.merge.gapfree.options import InterpolateOptions
 from o3cdr.merge.gapfree.plan import make_plan, plan_limb
 from o3cdr.merge.gapfree.product import GAIN_LATITUDES, KIND, GapFree
-from o3cdr.results import some
 from o3cdr.store.folder import Folder
 from o3cdr.updates.chain import Link, one_by_one, sensors_to_correct
 from o3cdr.updates.execute import execute

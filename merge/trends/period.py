@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
-from o3cdr.errors import O3cdrError, UsageError
+from o3cdr.errors import O3cdrError, UsageError, some
 from o3cdr.merge.trends.method.regression import LEAST_FREEDOM, LEAST_MONTHS
 from o3cdr.merge.trends.method.terms import Terms, dependence
 from o3cdr.merge.trends.options import TrendOptions
@@ -13,7 +13,6 @@ from o3cdr.merge.trends.proxies import Proxies
 from o3cdr.options import NO_END
 from o3cdr.physics.times import month_of, month_text, stretches
 from o3cdr.records.record import Record
-from o3cdr.results import some
 
 # Shares of a proxy's variance that the other terms leave.
 _COLLINEAR, _NEARLY_COLLINEAR = 1e-3, 0.05

@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers
-from o3cdr.errors import InputError, UsageError
+from o3cdr.errors import InputError, UsageError, some
 from o3cdr.files.discovery import discover
 from o3cdr.files.opening import blamed_on, is_container
 from o3cdr.files.text import decode
 from o3cdr.files.values import months, number
-from o3cdr.results import some
 
 MAX_BYTES = 4 << 20  # LOTUS's table has 80 kB
 MAX_PROXIES = 50

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from o3cdr.context import writing_report
-from o3cdr.errors import DamageError, InputError, O3cdrError, UsageError
+from o3cdr.errors import DamageError, InputError, O3cdrError, UsageError, some
 from o3cdr.files.named import list_inputs
 from o3cdr.merge.anomaly.joint.ensemble import Ensemble
 from o3cdr.merge.trends.graph import Estimates, estimate
@@ -22,7 +22,6 @@ from o3cdr.records.collection import Collection, RecordInputs, collect
 from o3cdr.records.monthly import as_monthly
 from o3cdr.records.record import Record
 from o3cdr.reports.folder import refuse_foreign
-from o3cdr.results import some
 from o3cdr.store.folder import Folder
 
 _MEMBERS, _MEMBERS_IF_SMALL, _SMALL_VALUES = 100, 400, 250_000

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from o3cdr.context import Context, writing_store
-from o3cdr.errors import UsageError
+from o3cdr.errors import UsageError, some
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.merge.troposphere.clouds import TROPICS, CloudDifferential
 from o3cdr.merge.troposphere.limb import continued_levels, day_stamps, open_limb
@@ -13,7 +13,6 @@ from o3cdr.merge.troposphere.residual import Residual
 from o3cdr.physics.grids import GLOBE, Grid
 from o3cdr.physics.times import DAY, iso, period_bounds
 from o3cdr.records.weather import TROPOPAUSE, Weather
-from o3cdr.results import some
 from o3cdr.store.folder import Folder
 from o3cdr.updates.assignment import assign
 from o3cdr.updates.execute import execute

@@ -17,8 +17,7 @@ from distributed.comm.core import CommClosedError
 
 import o3cdr
 from o3cdr.cluster.progress import Progress
-from o3cdr.errors import ClusterError
-from o3cdr.results import some
+from o3cdr.errors import ClusterError, some
 
 log = logging.getLogger(__name__)
 

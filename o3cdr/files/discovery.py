@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any, TypeAlias
 
-from o3cdr.errors import CompanionError, InputError, UnknownFormatError, UsageError, redact
+from o3cdr.errors import CompanionError, InputError, UnknownFormatError, UsageError, redact, some
 from o3cdr.files.manifests import BATCH, CONTENTS, MANIFEST, listed_files
 from o3cdr.files.sources import Source
 from o3cdr.files.storage import absolute, filesystem, from_input, is_local, with_retries
-from o3cdr.results import some
 
 Location: TypeAlias = str | os.PathLike[str]
 Locations: TypeAlias = Location | Iterable[Location]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self, TypeAlias, Union
 
 import numpy as np
 
-from o3cdr.errors import DamageError, InputError, LostPeriodsError, O3cdrError, StoreError
+from o3cdr.errors import DamageError, InputError, LostPeriodsError, O3cdrError, StoreError, some
 from o3cdr.files.discovery import Location
 from o3cdr.files.named import NamedInput
 from o3cdr.files.sources import Source
@@ -18,7 +18,6 @@ from o3cdr.records import zonal_totals
 from o3cdr.records.pieces import Piece, Place
 from o3cdr.records.record import Record
 from o3cdr.records.survey import survey_piece
-from o3cdr.results import some
 
 if TYPE_CHECKING:
     import xarray as xr

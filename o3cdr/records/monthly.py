@@ -10,12 +10,11 @@ from typing import Self
 import numpy as np
 
 from o3cdr.arrays import Floats
-from o3cdr.errors import O3cdrError
+from o3cdr.errors import O3cdrError, some
 from o3cdr.physics import pooling
 from o3cdr.physics.plausibility import without_impossible
 from o3cdr.physics.times import DAY, month_name, period_bounds, period_time
 from o3cdr.records.record import Reader, Record, Step
-from o3cdr.results import some
 from o3cdr.store.schema import OVERLAPS, SAMPLING, SYSTEMATIC
 
 _VALUES_A_READ = 1 << 20

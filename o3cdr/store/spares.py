@@ -14,8 +14,7 @@ from typing import Any
 
 from deflate import crc32
 
-from o3cdr.errors import DamageError
-from o3cdr.results import some
+from o3cdr.errors import DamageError, some
 from o3cdr.store import root
 from o3cdr.store.checksums import sealed, unsealed
 from o3cdr.store.folder import Folder

@@ -17,9 +17,9 @@ from distributed import Client, Future
 from o3cdr.cluster.progress import Progress
 from o3cdr.cluster.tasks import task, thread_count
 from o3cdr.context import Context
+from o3cdr.errors import some
 from o3cdr.level2.granules import Granule
 from o3cdr.physics.times import DAY, period_bounds, periods_between
-from o3cdr.results import some
 from o3cdr.updates.assignment import assign
 from o3cdr.updates.execute import Outcome, outcome_of
 from o3cdr.updates.options import ChainOptions

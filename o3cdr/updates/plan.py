@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
-from o3cdr.results import some
+from o3cdr.errors import some
 from o3cdr.updates.assignment import Assignment, assign
 from o3cdr.updates.options import UpdateOptions
 from o3cdr.updates.product import Product

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from typing import TypeVar
 
 from o3cdr.context import Context
-from o3cdr.errors import DamageError, InputError, PeriodsFailedError
-from o3cdr.results import some
+from o3cdr.errors import DamageError, InputError, PeriodsFailedError, some
 from o3cdr.store import root
 from o3cdr.updates.execute import Execution
 from o3cdr.updates.options import UpdateOptions, UpdateResult

@@ -7,14 +7,13 @@ from typing import Any
 
 from o3cdr.cluster.tasks import map_files
 from o3cdr.context import Context
-from o3cdr.errors import CompanionError, InputError
+from o3cdr.errors import CompanionError, InputError, some
 from o3cdr.files.discovery import Listing
 from o3cdr.files.sources import Source
 from o3cdr.level2.checks.running import refuted
 from o3cdr.level2.contents import Contents
 from o3cdr.level2.granules import Granule, survey_orbit
 from o3cdr.options import Quantity
-from o3cdr.results import some
 from o3cdr.store import root, schema
 from o3cdr.store.periods import PeriodStore
 from o3cdr.store.provenance import NO_PROVENANCE

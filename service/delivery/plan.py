@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
-from o3cdr.errors import listed
+from o3cdr.errors import listed, some
 from o3cdr.options import NO_END
-from o3cdr.results import some
 from o3cdr.service.delivery.api import DeliverOptions
 from o3cdr.service.delivery.manifest import ASKED, Manifest
 

@@ -11,12 +11,11 @@ import xarray as xr
 from o3cdr.cluster.connection import on_demand
 from o3cdr.cluster.tasks import named
 from o3cdr.context import Context
-from o3cdr.errors import LostPeriodsError, O3cdrError, StoreError
+from o3cdr.errors import LostPeriodsError, O3cdrError, StoreError, some
 from o3cdr.files.discovery import Location
 from o3cdr.files.manifests import version_name
 from o3cdr.files.storage import absolute
 from o3cdr.options import NO_END
-from o3cdr.results import some
 from o3cdr.service.delivery import naming, netcdf
 from o3cdr.service.delivery.api import NOT_STATED, DeliverOptions, DeliveryResult
 from o3cdr.service.delivery.batch import by_year, write_batch

@@ -16,6 +16,7 @@ from o3cdr.errors import (
     StoreError,
     UnknownFormatError,
     listed,
+    some,
 )
 from o3cdr.files.discovery import Locations, discover
 from o3cdr.files.sources import Source
@@ -38,7 +39,7 @@ from o3cdr.records.pieces import ROLES, Place
 from o3cdr.records.record import Record
 from o3cdr.records.survey import survey_piece
 from o3cdr.records.weather import TROPOPAUSE, WINDS, survey_weather
-from o3cdr.results import note, some
+from o3cdr.results import note
 from o3cdr.store.folder import Folder
 from o3cdr.store.root import unreadable
 from o3cdr.store.schema import QUANTITIES

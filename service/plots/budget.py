@@ -18,7 +18,7 @@ _PARTS = {
     "gridded": ({}, "noise"),
 }
 _STYLES: dict[str, dict[str, Any]] = {
-    "all but systematic": {"color": "0.1", "linewidth": 2},
+    "all but systematic": {"color": "0.8", "linewidth": 6, "marker": "", "zorder": 1},
     "systematic": {"linestyle": "--"},
 }
 
