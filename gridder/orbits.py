@@ -9,7 +9,7 @@ from o3cdr.gridder.kernels.overlaps import overlaps
 from o3cdr.gridder.product import GriddedProduct
 from o3cdr.level2.formats import open_orbit
 from o3cdr.level2.pixels import select
-from o3cdr.level2.systematic import systematic_share
+from o3cdr.level2.systematic import systematic_of
 from o3cdr.updates.product import Tally
 
 
@@ -19,13 +19,14 @@ def add_orbit(
     """Only the pixels within the `window` of time count."""
     with open_orbit(source, product.selection.mapping) as orbit:
         pixels = select(orbit, product.selection, product.method != "centre", window)
-        systematic = systematic_share(pixels, product.selection) if product.has_systematic else None
+        systematic = systematic_of(pixels, product.selection) if product.has_systematic else None
     places = pixels.latitude, pixels.longitude, pixels.keep
     by_area = (product.method, product.weights) == ("area", "equal")
     sizes = footprint_areas(*places) if by_area else None
     cells = overlaps(product.grid, product.method, *places)
     corners = np.ascontiguousarray(places[0]), np.ascontiguousarray(places[1], places[0].dtype)
     time = pixels.time - window[0]
-    used = sums.add(cells, pixels.value, pixels.sigma, time, sizes, systematic, corners)
+    errors, as_shares = systematic or (None, True)
+    used = sums.add(cells, pixels.value, pixels.sigma, time, sizes, errors, corners, as_shares)
     pixels.rejected["outside the region"] = pixels.count - used
     return Tally(used, pixels.rejected, set(pixels.notes))

@@ -14,12 +14,13 @@ from o3cdr.binning.sampling.sums import Places
 from o3cdr.physics import pooling
 from o3cdr.physics.grids import Grid
 from o3cdr.physics.regridding import Coarsening
-from o3cdr.physics.times import DAY
+from o3cdr.physics.times import DAY, month_of
 from o3cdr.store.schema import DAYS, OVERLAPS, PLACES, SAMPLING, SLOPES, SYSTEMATIC
 
 Fields = Mapping[str, NDArray[Any]]
 _AVERAGED = ("effective_time", SYSTEMATIC)
 _KNMI, _WHOLE_PIXEL = "ozone_uncertainty_knmi", 25
+_LACKS_A_SEASON = 0.35  # the months' mean of the annual wave, with over three in a row missing
 _OF_A_DIARY = ("ozone", "ozone_uncertainty", "ozone_std", "weight", "pixels", OVERLAPS, *SLOPES)
 
 
@@ -124,13 +125,23 @@ class _SampledDays:
 def year_of_months(
     months: Iterable[Period], bounds: tuple[int, int], weighting: Weighting
 ) -> Period:
-    """The months' sampling errors are independent. Months that weigh more, or less, add to them."""
-    sums: dict[str, Floats] = defaultdict(lambda: np.zeros(()))
-    for _, fields in months:
-        _add(sums, weighting.terms(fields) | {DAYS: fields[DAYS] * np.isfinite(fields["ozone"])})
+    """The months' sampling errors are independent. Months that weigh more, or less, add to them.
+
+    Ozone is taken to vary mostly with the annual wave, which a missing season leaves unknown.
+    """
+    sums: dict[str, Any] = defaultdict(lambda: np.zeros(()))
+    for (start, _), fields in months:
+        terms, there = weighting.terms(fields), np.isfinite(fields["ozone"])
+        wave = np.exp(2j * np.pi * month_of(start) / 12)
+        days = np.where(there, positive(fields[DAYS]), 0)  # NaN for a month that does not say
+        _add(sums, terms | {DAYS: days, "wave": terms["weight"] * wave})
+        _add(sums, {"months": there, "their wave": there * wave})
     found = _means(sums)
-    error = np.sqrt(sums["sampling"] / found["weight"] ** 2 + pooling.uneven_periods(sums, 12))
-    return Period(bounds, found | {SAMPLING: error, DAYS: sums[DAYS]})
+    annual = abs(sums["wave"]) ** 2 / found["weight"] ** 2
+    uneven = pooling.uneven_periods(sums, 12, annual)
+    has_seasons = abs(sums["their wave"]) <= _LACKS_A_SEASON * sums["months"]
+    error = np.sqrt(np.where(has_seasons, sums["sampling"] / found["weight"] ** 2 + uneven, np.nan))
+    return Period(bounds, found | {SAMPLING: error, DAYS: np.nan_to_num(sums[DAYS])})
 
 
 def on_coarse_cells(period: Period, coarsening: Coarsening, weighting: Weighting) -> Period:
@@ -144,12 +155,8 @@ def on_coarse_cells(period: Period, coarsening: Coarsening, weighting: Weighting
     if weighting.splits_pixels:
         found = _means(sums, _repeats(found, sizes, weighting))
 
-    def mean(field: Floats) -> Floats:
-        return coarsening.mean(field, field, weight)[0]
-
     length = (period.bounds[1] - period.bounds[0]) / DAY
-    shared = pooling.same_days(mean, fields["effective_time"], fields[DAYS], length)
-    error = pooling.coarse_sampling(coarsening, fields["ozone"], weight, fields[SAMPLING], shared)
+    error = pooling.coarse_sampling(coarsening, fields, weight, length)
     levels, rows, columns = error.shape
     days = fields[DAYS].reshape(levels, rows, sizes[0], columns, sizes[1]).max(axis=(2, 4))
     return Period(period.bounds, found | {SAMPLING: error, DAYS: days})

@@ -41,7 +41,16 @@ def run(store: Location | xr.Dataset, options: CombineOptions) -> xr.Dataset:
     if coarse != grid:
         coarsening = _coarsening(grid, coarse, stored)
         periods = (method.on_coarse_cells(each, coarsening, weighting) for each in periods)
-    return _as_dataset(dataset, coarse, map(partial(_results, options), periods), options)
+    found = _as_dataset(dataset, coarse, map(partial(_results, options), periods), options)
+    if SAMPLING in found and (
+        unknown := int((found.ozone.notnull() & found[SAMPLING].isnull()).sum())
+    ):
+        why = (
+            "a season is missing, or " * (options.period == "year")
+            + "a period was written without it"
+        )
+        note([], f"{SAMPLING} is unknown for {unknown:,} values, since {why}")
+    return found
 
 
 def _checked_grid(dataset: xr.Dataset) -> Grid:

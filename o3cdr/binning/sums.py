@@ -81,7 +81,7 @@ class Sums:
             weight, (errors, known) = self.table[:, _WEIGHT], self.systematic.swapaxes(0, 1)
             found[SYSTEMATIC] = np.full(shape, np.nan, np.float32)
             is_known = known > (1 - 1e-9) * weight
-            found[SYSTEMATIC][:, self.cells] = (abs(errors) / np.where(is_known, weight, np.nan)).T
+            found[SYSTEMATIC][:, self.cells] = (errors / np.where(is_known, weight, np.nan)).T
         return found
 
     def by_cell(self) -> dict[str, NDArray[Any]]:
@@ -115,12 +115,13 @@ class Accumulator:
         sizes: Floats | None = None,
         systematic: Floats | None = None,
         places: tuple[Floats, Floats] | None = None,
+        as_shares: bool = True,
     ) -> int:
         """Add pixels, passing over NaN values. Returns how many pixels met the grid.
 
         With `sizes`, equal weights become W = n x size: each part of the ground counts alike.
-        The `systematic` errors are shares of the values, and broadcast to them. The sums of
-        sampling need the `places`: latitudes and longitudes of the centres or corners.
+        The `systematic` errors broadcast to the values, and may be given `as_shares` of them. The
+        sums of sampling need the `places`: latitudes and longitudes of the centres or corners.
         """
         sizes = np.empty(0) if sizes is None else sizes
         dtype = np.result_type(value, sigma)
@@ -131,7 +132,7 @@ class Accumulator:
         if systematic is not None and not len(self._systematic):
             self._systematic = np.zeros((len(self._table), *self._systematic.shape[1:]))
         found = places and Footprints.of(places, time, (value, sigma), sizes, by_variance)
-        tables, measured = (self._table, self._systematic), (value, sigma, shares)
+        tables, measured = (self._table, self._systematic), (value, sigma, shares, as_shares)
         for block in blocks:
             self._used = _find_rows(block.cells, self._rows, self._cells, self._used)
             add(*tables, *block, *measured, time, sizes, by_variance, met)
@@ -177,6 +178,7 @@ def _adder(levels: int, with_systematic: bool) -> Callable[..., None]:
         value: Floats,
         sigma: Floats,
         shares: Floats,
+        as_shares: bool,
         time: Floats,
         sizes: Floats,
         inverse_variance: bool,
@@ -207,7 +209,8 @@ def _adder(levels: int, with_systematic: bool) -> Callable[..., None]:
                 sums[_TIME * levels + z] += weight * t
                 sums[_COUNT * levels + z] += there
                 if with_systematic:
-                    bias = x * shares[pixel * by_pixel, z * by_level]
+                    size = shares[pixel * by_pixel, z * by_level]
+                    bias = abs(x * size) if as_shares else size + 0 * x
                     is_known = abs(bias) < math.inf
                     systematic[unsigned(rows[k]), 0, z] += weight * bias if is_known else 0.0
                     systematic[unsigned(rows[k]), 1, z] += weight if is_known else 0.0

@@ -1,5 +1,7 @@
 """The systematic uncertainty of pixels: the file's, else the user's, else the published one."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from o3cdr.arrays import Floats
@@ -16,20 +18,32 @@ _FORLI = float(np.hypot(0.04, 0.10))  # cross-sections, and temperature
 _MOST_ANGLES = 15_000  # in a larger orbit, a run of neighbouring pixels shares one
 
 
-def systematic_share(pixels: Pixels, selection: Selection) -> Floats | None:
-    """As shares of the values, which broadcast to (pixel, level). NaN or None where unknown.
+class Systematic(NamedTuple):
+    """NaN where it is unknown."""
 
-    A file's own error over a negative value is a negative share. The file must still be open.
-    """
-    orbit = pixels.quantities.orbit
-    given = selection.systematic
+    sizes: Floats  # which broadcast to (pixel, level)
+    are_shares: bool  # of the values; or else in their unit
+
+
+def systematic_of(pixels: Pixels, selection: Selection) -> Systematic | None:
+    """The file must still be open."""
+    orbit, given = pixels.quantities.orbit, selection.systematic
     assumed = _published(pixels) if given is None else np.full((1, 1), given / 100)
     if not orbit.has(source_field(orbit, selection.variable) + SYSTEMATIC):
-        return assumed
+        return None if assumed is None else Systematic(assumed, True)
     errors = _SystematicErrors(orbit, pixels.quantities.good_levels)
-    stated, value = errors.measure(selection.variable, selection.axis)[0], pixels.value
-    share: Floats = stated / np.where(value == 0, np.inf, value)
-    return share if assumed is None else np.where(np.isnan(share), assumed, share)
+    stated = errors.measure(selection.variable, selection.axis)[0]
+    if assumed is not None:
+        stated = np.where(np.isnan(stated), assumed * abs(pixels.value), stated)
+    return Systematic(stated, False)
+
+
+def systematic_share(pixels: Pixels, selection: Selection) -> Floats | None:
+    """The same as shares of the values. It is negative for a stated error of a negative value."""
+    found = systematic_of(pixels, selection)
+    if found is None or found.are_shares:
+        return found.sizes if found else None
+    return found.sizes / np.where(pixels.value == 0, np.inf, pixels.value)
 
 
 class _SystematicErrors(Quantities):

@@ -13,8 +13,11 @@ from numpy.typing import NDArray
 from o3cdr.arrays import Floats, positive
 from o3cdr.physics.regridding import Coarsening
 from o3cdr.physics.times import DAY
+from o3cdr.store.schema import DAYS, SAMPLING
 
 _WEATHER_DEGREES = (15.0, 40.0)  # north and east: a cell of this size holds two weathers
+_MARGIN = 2.0  # by which a variance may exceed that of independent days and pixels, by chance
+_ANNUAL = 0.75  # of the variance of a year's months
 _FINE_SHARE = 1 / 3  # of the variance about a plane: what uneven weights leave in the mean
 
 
@@ -64,26 +67,34 @@ def means(
     }
 
 
-def uneven_periods(sums: Mapping[str, Floats], periods: float) -> Floats:
+def uneven_periods(
+    sums: Mapping[str, Floats], periods: float, annual: Floats | None = None
+) -> Floats:
     """The variance from weighting some of these many periods more, or missing them.
 
-    It is s^2 sum((w - 1 / periods)^2), where s^2 is the variance of their means.
+    It is s^2 sum((w - 1 / periods)^2), where s^2 is the variance of their means. Of months, most of
+    s^2 is the annual wave, and `annual` is the share of that which is left in their weighted mean.
     """
     weight = positive(sums["weight"])
-    shares = sums["weight of means squared"] / weight**2
+    left = sums["weight of means squared"] / weight**2
+    missed = np.maximum(left - 1 / periods, 0)
+    if annual is not None:
+        left, missed = (_ANNUAL * annual + (1 - _ANNUAL) * each for each in (left, missed))
     scatter = np.maximum(sums["squares of means"] / weight - (sums["ozone"] / weight) ** 2, 0)
-    variance: Floats = scatter / positive(1 - shares - 1e-9) * np.maximum(shares - 1 / periods, 0)
+    variance: Floats = scatter / positive(1 - left - 1e-9) * missed
     return variance
 
 
 def coarse_sampling(
-    coarsening: Coarsening, value: Floats, weight: Floats, error: Floats, same_days: Floats
+    coarsening: Coarsening, fields: Mapping[str, NDArray[Any]], weight: Floats, length: float
 ) -> Floats:
-    """The sampling error of coarse cells, from the fine ones' `error`.
+    """The sampling error of coarse cells, from the fine ones' fields for a period of `length` days.
 
-    Those errors are correlated as far as the cells share their weather and were seen on the
-    `same_days`. Fine cells that are empty, or weigh more than their area, add to them.
+    What the pixels' spread explains of the fine cells' errors is weather, which they share if they
+    are near and were seen on the same days. What it does not comes from a trend or a slope, and all
+    share it. Fine cells that are empty, or weigh more than their area, add to that.
     """
+    value, error = fields["ozone"], fields[SAMPLING].astype(np.float64)
     there = np.isfinite(value) & (weight > 0)
     weight, x = np.where(there, weight, 0).astype(np.float64), np.where(there, value, 0)
     whole, area = positive(coarsening.total(weight)), coarsening.total(coarsening.area)
@@ -91,10 +102,15 @@ def coarse_sampling(
     def mean(field: Floats) -> Floats:
         return coarsening.total(np.where(there, weight * field, 0)) / whole
 
-    spans = (
-        cells.step / size for cells, size in zip(coarsening.cells, _WEATHER_DEGREES, strict=True)
-    )
-    shared = same_days / np.prod([1 + span for span in spans])
+    missed = np.maximum(1 / positive(fields[DAYS]) - 1 / length, 0)
+    std, sem = (fields[name].astype(np.float64) for name in ("ozone_std", "ozone_sem"))
+    explained = _MARGIN * (sem**2 + std**2 * missed)
+    explained = np.where(fields[DAYS] > min(length - 1, 1), explained, np.nan)
+    common = np.clip(mean(np.nan_to_num(error**2 - explained)) / positive(mean(error**2)), 0, 1)
+    spans = zip(coarsening.cells, _WEATHER_DEGREES, strict=True)
+    weathers = np.prod([1 + cells.step / size for cells, size in spans])
+    shared = _same_days(mean, fields["effective_time"], missed, length) / weathers
+    shared = shared + (1 - shared) * np.nan_to_num(common)
     own = coarsening.total(np.where(there, weight * error, 0) ** 2, power=2) / whole**2
     variance = shared * mean(error) ** 2 + (1 - shared) * own
 
@@ -118,13 +134,13 @@ def coarse_sampling(
     return np.asarray(error * coarsening.covered)
 
 
-def same_days(
-    mean: Callable[[Floats], Floats], seconds: Floats, days: Floats, length: float
+def _same_days(
+    mean: Callable[[Floats], Floats], seconds: Floats, missed: Floats, length: float
 ) -> Floats:
     """From 0 to 1: how far fine cells' mean times agree better than those of days at random."""
     if length <= 1:
         return np.zeros(())
     when = (seconds - np.fmin.reduce(seconds, axis=(-2, -1), keepdims=True)) / DAY
-    by_chance = mean(length**2 / 12 * np.maximum(1 / positive(days) - 1 / length, 0))
+    by_chance = mean(length**2 / 12 * missed)
     agreement = 1 - (mean(when**2) - mean(when) ** 2) / (by_chance + 0.05)
     return np.asarray(np.clip(np.nan_to_num(agreement, nan=1), 0, 1))

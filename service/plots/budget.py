@@ -49,7 +49,9 @@ def budget(axes: Axes, view: View) -> None:
         percent = 100 * np.sqrt(variance.mean("longitude")) / abs(period.ozone).mean("longitude")
         style = {"marker": ".", "markersize": 3, "label": title, **_STYLES.get(title, {})}
         axes.plot(period.latitude, percent.compute(), **style)
-    unknown = "" if "systematic" in found else " (the systematic one is unknown)"
+    needed = ("noise", "sampling") * (period.attrs["kind"] == "gridded") + ("systematic",)
+    lacking = ", ".join(name for name in needed if name not in found)
+    unknown = f" (unknown: {lacking})" if lacking else ""
     axes.set_title(f"A cell's uncertainty by source{unknown}, {view.when}{view.where}")
     axes.set(ylabel="rms along the zone (%)", ylim=(0, None))
     degree_axis(axes.xaxis, "SN")

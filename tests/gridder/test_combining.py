@@ -8,6 +8,7 @@ from o3cdr import UsageError
 from o3cdr.gridder import combine, grid
 from o3cdr.service.simulation.orbits import write_ral, write_s5p
 from o3cdr.service.simulation.swath import ORBIT_S
+from tests.gridder.test_sampling import write_days
 from tests.support.files import DU, seconds, write_columns
 from tests.support.stores import load
 
@@ -77,9 +78,37 @@ def test_a_year_weights_its_months_by_their_pixels(tmp_path, store):
     assert year.ozone * DU == pytest.approx(311.5)
     assert year.ozone_uncertainty * DU == pytest.approx(1)
     assert year[SYSTEMATIC] * DU == pytest.approx(0.03 * 311.5)
-    assert year[SAMPLING] * DU > 38 / np.sqrt(2) * np.sqrt(0.75**2 + 0.25**2 - 1 / 12)
     assert (year.days_observed, year.observation_count) == (2, 4)
     assert combine(store, period="year", min_coverage=0.1).ozone.isnull().all()
+
+
+def test_a_year_without_a_season_has_no_sampling_error_to_state(tmp_path, store, caplog):
+    for month in range(12):
+        du = 300 + 40 * np.sin(2 * np.pi * (month + 0.5) / 12) + np.array([-1, 1])
+        when = np.array([f"2020-{month + 1:02}-08", f"2020-{month + 1:02}-22"])
+        write_columns(tmp_path / f"l2/{month}.nc", du, time=when)
+    months = grid(tmp_path / "l2", store, resolution=90).open().load()
+
+    def year(chosen):
+        found = combine(months.isel(time=list(chosen)), period="year")
+        return float(found.ozone.max()) * DU - 300, float(found[SAMPLING].max()) * DU
+
+    misses, stated = np.transpose([year((first + np.arange(9)) % 12) for first in range(12)])
+    assert 0.7 < np.sqrt(np.mean(misses**2) / np.mean(stated**2)) < 1.4
+    assert np.isnan([year(chosen)[1] for chosen in (range(6), [2, 3, 4], [3])]).all()
+    assert "a season is missing" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("days", "field", "north"),
+    [(range(18, 30), lambda day, *_: 300 + day, 1), (range(30), lambda _, lat, c: 300 + lat, 0.25)],
+    ids=["trend", "slope"],
+)
+def test_an_error_that_all_cells_share_stays_in_a_larger_one(tmp_path, store, days, field, north):
+    grid(write_days(tmp_path / "l2", days, field, 20, north), store, resolution=10)
+    both = load(store), combine(store, resolution="10x120")
+    fine, coarse = (float(each[SAMPLING].sel(latitude=5).mean()) for each in both)
+    assert coarse == pytest.approx(fine, rel=0.05)
 
 
 def test_what_cannot_be_combined_is_refused(tmp_path, store):

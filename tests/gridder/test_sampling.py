@@ -55,19 +55,22 @@ class TestInAStore:
         assert set(row(store, "days_observed")) == {6}
         assert row(store, SAMPLING).mean() == pytest.approx(15 * np.sqrt(1 / 6 - 1 / 30), rel=0.2)
 
-    def test_the_last_days_under_a_trend_miss_by_its_slope_times_their_delay(self, tmp_path, store):
-        files = write_days(tmp_path / "l2", range(18, 30), lambda day, *_: 300 + 0.8 * day)
+    @pytest.mark.parametrize("first", [18, 27])
+    def test_the_last_days_miss_by_a_trend_times_their_delay(self, tmp_path, store, first):
+        files = write_days(tmp_path / "l2", range(first, 30), lambda day, *_: 300 + 0.8 * day)
         grid(files, store, resolution=10)
-        assert row(store, SAMPLING).mean() == pytest.approx(0.8 * 9, rel=0.15)
+        assert row(store, SAMPLING).mean() == pytest.approx(0.8 * first / 2, rel=0.1)
 
     def test_a_cell_without_neighbours_tells_its_own_slope(self, tmp_path, store):
         files = write_days(tmp_path / "l2", range(30), lambda _, lat, c: 300 + 2 * lat, 20, 1 / 3)
         grid(files, store, resolution=10)
         np.testing.assert_allclose(row(store, SAMPLING), 2 * 10 / 3, rtol=0.15)
 
-    def test_a_constant_field_has_no_sampling_error(self, tmp_path, store):
-        files = write_days(tmp_path / "l2", [3, 9], lambda _, lat, c: 300 + 0 * lat, 5, 0.5, 0, 1)
-        grid(files, store, resolution=10)
+    def test_a_constant_field_without_noise_has_no_sampling_error(self, tmp_path, store):
+        files = write_days(
+            tmp_path / "l2", [3, 9], lambda _, lat, c: 300 + 0 * lat, 5, 0.5, 0, 0.01
+        )
+        grid(files, store, resolution=10, ignore_checks="range")
         assert np.nanmax(row(store, SAMPLING)) < 0.01
 
     def test_a_small_region_with_many_pixels_keeps_its_diaries(self, tmp_path, store):
@@ -76,6 +79,11 @@ class TestInAStore:
         du = random.normal(300 + 8 * lat, 1)
         grid(write_columns(tmp_path / "a.nc", du, lat=lat, lon=lon, half=None), store, period="day")
         assert cell_du(store, SAMPLING) == pytest.approx([8 / 4], rel=0.15)
+
+    def test_one_day_in_two_cells_says_no_more_of_the_month_than_in_one(self, tmp_path, store):
+        du = np.random.default_rng(0).normal(300, 1, 50)
+        grid(write_columns(tmp_path / "a.nc", du, lon=[20.5, 21.5] * 25), store)
+        assert cell_du(store, SAMPLING) == pytest.approx([0.03 * 300], rel=0.25)
 
     def test_each_level_counts_its_own_days(self, tmp_path, store):
         for day, low in enumerate([1e-6, np.nan, np.nan, 1.2e-6], 1):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from o3cdr.gridder import grid
+from o3cdr.gridder import combine, grid
 from o3cdr.physics.sun import solar_zenith_angle
 from o3cdr.service.simulation.orbits import write_s5p
 from tests.support.files import COLUMN, VMR, seconds, write_columns, write_harp
@@ -52,7 +52,7 @@ def test_godfit_has_the_published_figures(tmp_path, store):
     assert np.percentile(percent[sun > 83], [5, 99]) == pytest.approx(5.2, abs=1e-3)
 
 
-def test_levels_are_regridded_as_fully_correlated_and_noise_does_not_inflate_it(tmp_path, store):
+def test_levels_are_regridded_as_fully_correlated(tmp_path, store):
     profiles = {
         "pressure": ([100.0, 10.0, 1.0], "hPa"),
         VMR: ([[-1.0, 5, 3], [2, 5, 3]], "ppmv"),
@@ -63,3 +63,17 @@ def test_levels_are_regridded_as_fully_correlated_and_noise_does_not_inflate_it(
     assert load(store)[SYSTEMATIC].max(["time", "latitude", "longitude"]).values == pytest.approx(
         [0.1e-6, 0.3e-6]
     )
+
+
+@pytest.mark.parametrize(("own", "expected"), [(True, 0.1), (False, 0.1 * 2.2 / 4)])
+def test_values_of_zero_and_below_keep_theirs_in_days_and_months(tmp_path, own, expected):
+    for day, ppmv in enumerate([1, -1, 0, 0.2], 1):
+        profile = {"pressure": ([100.0, 10.0], "hPa"), VMR: ([[ppmv, 5.0]], "ppmv")}
+        profile |= {f"{VMR}_uncertainty_systematic": own and ([[0.1, 0.1]], "ppmv")}
+        write_harp(tmp_path / f"l2/{day}.nc", 1, f"2020-03-0{day}", half=None, **profile)
+    month, days = (
+        grid(tmp_path / "l2", tmp_path / period, period=period, resolution=90, systematic=10)
+        for period in ("month", "day")
+    )
+    for found in (month.open(), combine(days.store, period="month")):
+        assert float(found[SYSTEMATIC][:, 0].max()) == pytest.approx(expected * 1e-6)

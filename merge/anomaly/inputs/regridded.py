@@ -181,14 +181,9 @@ def _coarsened(
         name: coarsening.mean(fields[name], value, weight)[0] for name in _AIR if name in fields
     }
     if "sampling" in fields:
-
-        def average(field: Floats) -> Floats:
-            return coarsening.mean(field, field, weight)[0]
-
-        shared = pooling.same_days(average, reader["effective_time"], reader[DAYS], _MONTH_DAYS)
-        coarse["sampling"] = pooling.coarse_sampling(
-            coarsening, value, weight, fields["sampling"], shared
-        )
+        own = {name: reader[name] for name in (DAYS, "ozone_std", "ozone_sem", "effective_time")}
+        own |= {"ozone": value, SAMPLING: fields["sampling"]}
+        coarse["sampling"] = pooling.coarse_sampling(coarsening, own, weight, _MONTH_DAYS)
         coarse["noise"] = coarsening.mean(value, fields["noise"], weight)[1]
     if "count" in fields:
         coarse["count"] = coarsening.total(fields["count"])

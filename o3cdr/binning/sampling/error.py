@@ -93,7 +93,10 @@ def _variance(seen: Seen, daily: DailyMeans) -> Floats:
 
 
 def _along_zone(seen: Seen, zones: Zones) -> Floats:
-    """(level, row, 1): how the cells' means vary along their rows, without their noise."""
+    """(level, row, 1): how the cells' means vary along their rows, without their noise.
+
+    A stretch too short for the waves says little.
+    """
     there = ~np.isnan(seen.means.value)
     value, count = np.where(there, seen.means.value, 0), there.sum(axis=-1, keepdims=True)
     mean = (value.sum(axis=-1, keepdims=True) / np.maximum(count, 1)).astype(np.float32)
@@ -101,7 +104,10 @@ def _along_zone(seen: Seen, zones: Zones) -> Floats:
     noise = seen.means.noise.sum(axis=-1, keepdims=True) * (1 - 1 / np.maximum(count, 1))
     natural = zones.near(np.maximum(squares - noise, squares / 10))
     variance = (natural / positive(zones.near(np.maximum(count - 1, 0))))[..., np.newaxis]
-    return np.where(np.isnan(variance), (_LAST_RESORT * mean) ** 2, variance).astype(np.float32)
+    west, east = (each.argmax(axis=-1, keepdims=True) for each in (there, there[..., ::-1]))
+    span = (there.shape[-1] - 1 - west - east) * seen.grid.lon_step
+    unseen = np.where(np.isnan(variance), 1, np.maximum(1 - span / space.WAVE_DEGREES, 0) ** 2)
+    return np.asarray(np.nan_to_num(variance) + unseen * (_LAST_RESORT * mean) ** 2, np.float32)
 
 
 def _natural_variance(seen: Seen, zones: Zones, along_zone: Floats) -> tuple[Floats, Floats]:

@@ -19,7 +19,7 @@ _BEND = 0.15
 _MOVING = {False: (0.25, 0.05, 0.25, 0.05), True: (0.1, 0.02, 0.25, 0.25)}  # is it a circle?
 _CLIPPED, _MOST_EVEN = 0.742, 0.1  # the mean of a chi-square cut off at 2; a bound on the gain
 _OWN = 0.6  # the most that a cell's own neighbours count, against those of its zone
-_WAVE_DEGREES = 30.0  # across which ozone differs as much as it does along a whole zone
+WAVE_DEGREES = 30.0  # across which ozone differs as much as it does along a whole zone
 _BROAD = 0.3  # the share of a cell over which a slope stands for the whole cell's
 _FEW_SLOPES = 0.3  # in cells that tell their own slope exactly: the neighbours' weight
 
@@ -90,7 +90,7 @@ def slopes_of(seen: Seen, daily: DailyMeans, zones: Zones, along_zone: Floats) -
         if axis and seen.is_circle:
             found.append(Slopes(0 * seen.means.noise, 0 * daily.weight, 0 * daily.weight))
             continue
-        waves = along_zone * np.float32(min(step / _WAVE_DEGREES, 1) ** 1.5)
+        waves = along_zone * np.float32(min(step / WAVE_DEGREES, 1) ** 1.5)
         between, signed, is_measured = _between_cells(seen, zones, axis, waves)
         own, variance = _within_cells(daily, axis)
         guess = daily.of_cells(between)

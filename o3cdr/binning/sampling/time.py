@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers, kernel, positive
+from o3cdr.arrays import Floats, Integers, Mask, kernel, positive
 from o3cdr.binning.sampling.diaries import DAYS
 from o3cdr.binning.sampling.means import DailyMeans, Seen
 from o3cdr.binning.sampling.zones import Zones, spread
@@ -20,6 +20,7 @@ _VARIOGRAMS = np.array([1.0 + 0 * _LAGS, 1 - _PERSISTENCE**_LAGS, (_LAGS / _TREN
 USUAL = np.array([0.1, 0.75, 0.15])  # the three's shares of the variance, where nothing tells
 _USUAL_PAIRS = 0.1  # the weight of those at each lag
 _BAND_DEGREES, _WIDER = 10, 4
+_SECTOR_DEGREES, _LEAST_SECTORS, _SIGMAS_SQUARED = 30, 2.5, 4
 
 
 def sizes(seen: Seen, daily: DailyMeans, zones: Zones, values: Floats, errors: Floats) -> Floats:
@@ -28,24 +29,50 @@ def sizes(seen: Seen, daily: DailyMeans, zones: Zones, values: Floats, errors: F
     `values` are the daily means, and `errors` the variances of what else is in them.
     """
     bands, band = np.unique(zones.latitudes // _BAND_DEGREES, return_inverse=True)
-    sums = np.zeros((len(values), 2, len(_LAGS), len(bands)))
-    of_entries = band[daily.cells // seen.grid.columns]
-    _add_pairs(sums, daily.cells, daily.days, of_entries, values, errors)
-    halves, pairs = np.moveaxis(spread(sums, bands * _BAND_DEGREES), (1, 2), (0, 3))
+    latitudes, (rows, columns) = bands * _BAND_DEGREES, np.divmod(daily.cells, seen.grid.columns)
+    sectors = (columns * seen.grid.lon_step // _SECTOR_DEGREES).astype(int)
+    sums = np.zeros((len(values), 3, len(_LAGS), len(bands)))
+    changes = np.zeros((len(values), 2, 360 // _SECTOR_DEGREES, len(bands)))
+    _add_pairs(sums, changes, (daily.cells, daily.days, band[rows], sectors), values, errors)
+    halves, pairs, blur = np.moveaxis(spread(sums, latitudes), (1, 2), (0, 3))
+    found, unguided = (_fit(halves, pairs, blur, at) for at in (True, pairs > 0))
+
+    # One band cannot tell a trend from slow weather, so the bands around it have half the say.
+    known = 1.0 * np.isfinite(found[2])
+    around, weight = (spread(each, latitudes / _WIDER) for each in (np.nan_to_num(found[2]), known))
+    # A few days in a row cannot either, but weather is not the same all round the Earth.
+    common = _common_trend(spread(changes, latitudes))
+    least = np.where(np.isnan(common), unguided[2] / 4, common)
+    found[2] = np.maximum((found[2] + around / positive(weight)) / 2, least)
+    return np.asarray(found[..., band])
+
+
+def _fit(halves: Floats, pairs: Floats, blur: Floats, guided: Mask | bool) -> Floats:
+    """From (level, band, lag) sums. At the lags that are `guided`, the usual shape has a say."""
     usual = np.einsum("k,kh->h", USUAL, _VARIOGRAMS)
-    scale = np.maximum(halves.sum(-1) / positive((pairs * usual).sum(-1)), 1e-9)[..., np.newaxis]
-    weight = pairs + _USUAL_PAIRS
-    variogram = (halves / np.nan_to_num(scale, nan=1) + _USUAL_PAIRS * usual) / weight
+    count = positive(pairs.sum(-1))
+    hidden = blur.sum(-1) * np.minimum(np.sqrt(2 / count), 1)  # what the errors could hide
+    scale = np.maximum(halves.sum(-1), hidden / 2) / positive((pairs * usual).sum(-1))
+    scale = np.maximum(scale, 1e-9)[..., np.newaxis]
+    prior = _USUAL_PAIRS * np.where(guided, 1, 1e-9)
+    variogram = (halves / np.nan_to_num(scale, nan=1) + prior * usual) / (pairs + prior)
     shares = np.broadcast_to(USUAL, (*scale.shape[:2], 3))
     for _ in range(2):  # a variogram's error grows with its value
         fitted = np.einsum("...k,kh->...h", shares, _VARIOGRAMS)
-        shares = _least_squares(variogram, weight / (fitted + 0.3) ** 2)
-    found = np.moveaxis(shares * scale, -1, 0)
-    # One band cannot tell a trend from slow weather, so the bands around it have half the say.
-    known, latitudes = 1.0 * np.isfinite(found[2]), bands * _BAND_DEGREES / _WIDER
-    around = spread(np.nan_to_num(found[2]), latitudes) / positive(spread(known, latitudes))
-    found[2] = (found[2] + around) / 2
-    return np.asarray(found[..., band])
+        shares = _least_squares(variogram, (pairs + prior) / (fitted + 0.3) ** 2)
+    return np.asarray(np.moveaxis(shares * scale, -1, 0))
+
+
+def _common_trend(changes: Floats) -> Floats:
+    """(level, band): the variance of the trend that sectors agree on. NaN if they are too few."""
+    rises, weights = changes[:, 0], changes[:, 1]
+    share = weights / positive(weights.sum(axis=1, keepdims=True))
+    slopes = np.nan_to_num(rises / positive(weights))
+    mean, squares = (share * slopes).sum(axis=1), (share**2).sum(axis=1)
+    scatter = (share * (slopes - mean[:, np.newaxis]) ** 2).sum(axis=1)
+    doubt = scatter * squares / np.where(squares < 1 / _LEAST_SECTORS, 1 - squares, np.nan)
+    variance: Floats = np.maximum(mean**2 - _SIGMAS_SQUARED * doubt, 0) * _TREND_DAYS**2
+    return variance
 
 
 def variance(seen: Seen, found: Floats, unevenness: Floats) -> Floats:
@@ -76,20 +103,27 @@ def _least_squares(variogram: Floats, weight: Floats) -> Floats:
 
 @kernel
 def _add_pairs(
-    sums: Floats, cells: Integers, days: Integers, bands: Integers, values: Floats, errors: Floats
+    sums: Floats, changes: Floats, entries: tuple[Integers, ...], values: Floats, errors: Floats
 ) -> None:
-    """Add each pair of a cell's days to (level, half its square or its weight, lag, band)."""
+    """Add each pair of a cell's days to the sums of the variogram, and to those of a slope.
+
+    They are (level, kind, lag, band) and (level, kind, sector, band).
+    """
+    cells, days, bands, sectors = entries
     for z in range(len(values)):
         for one in range(len(cells)):
             for other in range(one + 1, min(one + DAYS, len(cells))):
                 if cells[other] != cells[one]:
                     break
                 error = (errors[z, one] + errors[z, other]) / 2
-                half = (values[z, one] - values[z, other]) ** 2 / 2 - error
-                if half == half:
-                    weight, lag = 1 / (1 + error) ** 2, days[other] - days[one]
-                    sums[z, 0, lag - 1, bands[one]] += weight * half
-                    sums[z, 1, lag - 1, bands[one]] += weight
+                rise = values[z, other] - values[z, one]
+                if abs(rise + error) < np.inf:
+                    weight, lag, band = 1 / (1 + error) ** 2, days[other] - days[one], bands[one]
+                    sums[z, 0, lag - 1, band] += weight * (rise * rise / 2 - error)
+                    sums[z, 1, lag - 1, band] += weight
+                    sums[z, 2, lag - 1, band] += weight * error
+                    changes[z, 0, sectors[one], band] += weight * lag * rise
+                    changes[z, 1, sectors[one], band] += weight * lag * lag
 
 
 @kernel

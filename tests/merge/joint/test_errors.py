@@ -152,7 +152,7 @@ def test_every_variable_of_the_published_method_is_kept(store, tmp_path):
     np.testing.assert_allclose(joint.sensor_factor.mean(), old.sensor_factor.mean(), atol=0.002)
     np.testing.assert_allclose((1 + joint.anomaly[5]) * joint.climatology[5], joint.ozone[5], 1e-6)
     assert float(joint.anomaly.mean()) == pytest.approx(0, abs=1e-6)
-    assert (joint.attrs["o3cdr_format_version"], old.attrs["o3cdr_format_version"]) == (2, 1)
+    assert (joint.attrs["o3cdr_format_version"], old.attrs["o3cdr_format_version"]) == (2, 2)
 
 
 @pytest.mark.parametrize(
