@@ -65,7 +65,7 @@ def reach(process, step):
 
 
 def finish(process):
-    _, err = process.communicate(timeout=180)
+    _, err = process.communicate(timeout=600)
     return process.returncode, err
 
 

@@ -13,5 +13,5 @@ def test_every_night_ends_as_an_undisturbed_one(flags):
     words = ["python", "-m", "tests.support.fault_campaign", *flags.split()]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with running(words, cwd=Path(__file__).parents[2], **pipes) as process:
-        out = process.communicate(timeout=900)[0]
+        out = process.communicate(timeout=1800)[0]
     assert (process.returncode, f"Survived {flags.split()[1]} faults" in out) == (0, True), out

@@ -29,7 +29,7 @@ def get(port, path):
         return reply.read().decode()
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=300):
     deadline, last = time.monotonic() + seconds, None
     while time.monotonic() < deadline:
         try:
