@@ -69,6 +69,16 @@ def chromium():
 
 
 @pytest.fixture(scope="session")
+def weed():
+    return shutil.which("weed") or _absent("needs an S3 server: conda-forge's seaweedfs")
+
+
+@pytest.fixture(scope="session")
+def kubectl():
+    return shutil.which("kubectl") or _absent("needs kubectl: conda-forge's kubernetes-client")
+
+
+@pytest.fixture(scope="session")
 def cluster():
     """Two worker processes, which every stage then uses as the current client."""
     with connect(ClusterOptions(workers=2)) as client:

@@ -23,7 +23,7 @@ PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
 
 @pytest.fixture(scope="module")
-def site(inputs, tmp_path_factory):
+def site(weed, kubectl, inputs, tmp_path_factory):
     """SeaweedFS with the inputs, a scheduler, and a worker from each of the two overlays."""
     folder, (port, http, *worker_ports) = tmp_path_factory.mktemp("site"), free_ports(4)
     with ExitStack() as stack:

@@ -9,6 +9,7 @@ import yaml
 from o3cdr.service.campaign.monitoring import METRICS
 from tests.support.manifests import DEPLOY, containers, pods, rendered
 
+pytestmark = pytest.mark.usefixtures("kubectl")
 OVERLAYS = pytest.mark.parametrize("name", ["base", "operator"])
 
 

@@ -9,7 +9,9 @@ from tests.support.servers import running
 
 
 @pytest.mark.parametrize("flags", ["--draws 8 --seed 2", "--draws 2 --seed 3 --s3"])
-def test_every_night_ends_as_an_undisturbed_one(flags):
+def test_every_night_ends_as_an_undisturbed_one(flags, request):
+    if "--s3" in flags:
+        request.getfixturevalue("weed")
     words = ["python", "-m", "tests.support.fault_campaign", *flags.split()]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with running(words, cwd=Path(__file__).parents[2], **pipes) as process:

@@ -7,14 +7,12 @@ from pathlib import Path
 
 import yaml
 
-from tests.support.servers import BIN
-
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
 @cache
 def rendered(name):
-    text = subprocess.check_output([BIN / "kubectl", "kustomize", DEPLOY / name], text=True)
+    text = subprocess.check_output(["kubectl", "kustomize", DEPLOY / name], text=True)
     return list(yaml.safe_load_all(text))
 
 

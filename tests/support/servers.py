@@ -1,6 +1,7 @@
 """Processes on loopback, which end with the test."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -43,8 +44,8 @@ def wait_for(condition, seconds=300):
 
 @contextmanager
 def running(words, env=None, **more):
-    """One of the environment's programs. It is killed at the end, with all that it started."""
-    command = [BIN / words[0], *map(str, words[1:])]
+    """A program, the environment's own first. It is killed at the end, with all that it started."""
+    command = [shutil.which(words[0], path=BIN) or words[0], *map(str, words[1:])]
     environment = os.environ | (env or {})
     with subprocess.Popen(command, env=environment, start_new_session=True, **more) as process:
         try:
@@ -70,12 +71,9 @@ def seaweedfs(folder):
         f"-ip.bind={LOOPBACK}",
         f"-dir={folder}",
     ]
-    flags += [
-        "-master.volumeSizeLimitMB=512",
-        "-volume.max=100",
-        "-s3.port.iceberg=0",
-        "-s3.port.lance=0",
-    ]
+    flags += ["-master.volumeSizeLimitMB=512", "-volume.max=100"]
+    usage = subprocess.run(["weed", "server", "-h"], capture_output=True, text=True).stderr
+    flags += [f"{port}=0" for port in ("-s3.port.iceberg", "-s3.port.lance") if port in usage]
     with (
         (folder / "log").open("w") as log,
         running(["weed", "server", "-s3", *flags], cwd=folder, stderr=log, stdout=log),
