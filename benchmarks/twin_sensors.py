@@ -29,10 +29,17 @@ def coarse(fine: Floats) -> Floats:
     return paired
 
 
-def write_columns(folder: Path, air: Atmosphere, days: int, shape: tuple[int, int]) -> None:
+def write_columns(
+    folder: Path,
+    air: Atmosphere,
+    days: int,
+    shape: tuple[int, int],
+    sensors: Mapping[str, tuple[float, float, float]] = SENSORS,
+) -> None:
+    """Each sensor has a bias, its slope by ten degrees of the sun's height, and noise."""
     random = np.random.default_rng(1)
     for path, places, sun in _orbits(folder, days, shape):
-        bias, slope, noise = SENSORS[path.parent.name]
+        bias, slope, noise = sensors[path.parent.name]
         ozone = air.layers(*places).sum(axis=1) * (1 + bias + slope * (sun - 45) / 10)
         parts = {"": random.normal(ozone, noise * ozone), "_uncertainty": noise * ozone}
         _write(path, places, sun, parts)

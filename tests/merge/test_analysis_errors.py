@@ -1,5 +1,7 @@
 """The analysis's stated errors against its real ones, in simulations that it does not share."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,10 +9,10 @@ from benchmarks import twin_hard, twin_sensors
 from o3cdr.merge import analyse
 from o3cdr.merge.analysis.method import filter as kalman
 from o3cdr.merge.analysis.method.smoothing import RelativeProfiles, unseen
-from o3cdr.physics import sphere
+from o3cdr.physics import sampling, sphere
 from o3cdr.physics.grids import GLOBE, Grid
 
-DAYS, WORLD = 3, twin_hard.WORLDS["tuning"]
+DAYS, WORLD = 3, twin_hard.WORLDS["tuning-1"]
 
 
 @pytest.fixture(scope="module")
@@ -86,3 +88,19 @@ def test_cells_at_a_pole_do_not_wander_when_the_same_orbits_come_again():
         polar.append(state.value[0, :3])
     assert abs(polar[-1] - polar[40]).max() < 0.2 * state.sigma[0, :3].mean()
     assert (abs(polar[-1] - 300) < 4 * state.sigma[0, :3]).all()
+
+
+def test_what_kernels_cannot_see_returns_to_the_prior_and_what_they_see_does_not():
+    grid, km = Grid.over(GLOBE, (30, 30)), np.arange(2.0, 34, 4)
+    points = sphere.vectors(*sampling.centres(grid)).reshape(-1, 3)
+    pairs = np.kron(np.eye(4), np.full((2, 2), 0.5))  # it sees the mean of two layers alone
+    prior, truth = np.ones((grid.size, 8)), np.full((grid.size, 8), 1.2)
+    kernel, noise = (np.tile(each, (grid.size, 1, 1)) for each in (pairs, 1e-4 * np.eye(8)))
+    count = np.ones(grid.size, int)
+    seen = kalman.Observations(points, 0.0 * count, count, truth, noise, kernel, truth, prior)
+    state, layers = kalman.first_guess(grid, seen), kalman.Layers(km, np.ones(8))
+    state = replace(state, value=state.value * (1 + 0.3 * (-1) ** np.arange(8))[:, None, None])
+    for age in range(60):
+        state = kalman.forecast(grid, state, (), 0.25)
+        state = kalman.analyse(grid, state, seen, layers, 500, age)[0]
+    np.testing.assert_allclose(state.value, 1.2, rtol=0.02)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from o3cdr.arrays import Floats, Integers, Mask
-from o3cdr.merge.analysis.method import smoothing, spreading, vertical
+from o3cdr.merge.analysis.method import anchoring, smoothing, spreading, vertical
 from o3cdr.physics import sampling, sphere
 from o3cdr.physics.grids import Grid
 
@@ -164,32 +164,41 @@ def analyse(
     )
     increment, error = spreading.spread(grid, state.sigma, points, observed, length_km)
     value = np.maximum(state.value + increment, 0.2 * state.value)
+    if layers is not None:
+        profiles = _relative(seen, noise, ozone, layers)
+        value = anchoring.anchored(grid, value, seen.points, profiles, seen.prior, layers.km)
+        unresolved = _unresolved(grid, replace(state, value=value), profiles, rows, layers)
+        state = replace(state, unresolved=unresolved)
     state = replace(
         state, value=value, sigma=np.clip(error, _LEAST_ERROR * value, _GREATEST_ERROR * value)
     )
-    if layers is not None:
-        state = replace(state, unresolved=_unresolved(grid, state, seen, noise, ozone, layers))
     return state, Innovations(
         cells, ozone, departure, seen.minus(seen.sample(value, grid)), chi_square, spun_up
     )
 
 
+def _relative(
+    seen: Observations, noise: Floats, ozone: Floats, layers: Layers
+) -> smoothing.RelativeProfiles:
+    """In shares of the forecast's `ozone`."""
+    prior, scale = np.where(np.isnan(seen.prior), ozone, seen.prior), ozone[..., np.newaxis]
+    return smoothing.RelativeProfiles(
+        sphere.degrees(seen.points)[0],
+        seen.kernel * scale.swapaxes(1, 2) / scale,
+        noise / scale.swapaxes(1, 2) / scale,
+        seen.minus(prior) / ozone,
+        ozone / layers.air,
+    )
+
+
 def _unresolved(
-    grid: Grid, state: State, seen: Observations, noise: Floats, ozone: Floats, layers: Layers
+    grid: Grid, state: State, profiles: smoothing.RelativeProfiles, rows: Integers, layers: Layers
 ) -> Floats:
     """A running mean of the smoothing error. A zone without observations keeps its last."""
-    places, some = sphere.degrees(seen.points), np.s_[:: 1 + len(ozone) // _MOST_PROFILES]
-    prior, scale = np.where(np.isnan(seen.prior), ozone, seen.prior), ozone[some, :, np.newaxis]
-    profiles = smoothing.RelativeProfiles(
-        places[0][some],
-        seen.kernel[some] * scale.swapaxes(1, 2) / scale,
-        noise[some] / scale.swapaxes(1, 2) / scale,
-        (seen.minus(prior) / ozone)[some],
-        ozone[some] / layers.air,
-    )
-    share = smoothing.unseen(profiles, np.array(grid.cells[0].centres), layers.km).error
+    some = profiles._make(each[:: 1 + len(rows) // _MOST_PROFILES] for each in profiles)
+    share = smoothing.unseen(some, np.array(grid.cells[0].centres), layers.km).error
     error = share.T[..., np.newaxis] * state.value.mean(axis=2, keepdims=True)
-    observed = np.isin(np.arange(grid.rows), sampling.cells_of(grid, *places) // grid.columns)
+    observed = np.isin(np.arange(grid.rows), rows)
     weight = np.where(state.unresolved > 0, _RENEWAL * observed[:, np.newaxis], 1)
     mean: Floats = np.sqrt((1 - weight) * state.unresolved**2 + weight * error**2)
     return mean

@@ -18,10 +18,10 @@ _ZONE_DEGREES, _NEIGHBOURS_KM, _GLOBAL_WEIGHT = 15, 1.5, 0.2
 # Heights, and the correlation lengths there: laminae are thin, and chemistry acts on deep layers.
 _HEIGHTS_KM, _LENGTHS_KM = (18, 32), (1.75, 8.75)
 _DEPTHS = (0.5, 1, 2, 4)  # the multiples of those lengths that are tried
-_SMOOTH_KM = 6
+_SMOOTH_KM, _ENVELOPE_KM = 6, 2.5
 # Fitted in twin experiments. The rest of the prior's error is in the filter's own or in the
 # structure, and the rest of the structure is real.
-_OF_PRIOR, _OF_STRUCTURE = 0.2, 0.55
+_OF_PRIOR, _OF_STRUCTURE = 0.25, 0.5
 
 
 class RelativeProfiles(NamedTuple):
@@ -58,7 +58,8 @@ def unseen(profiles: RelativeProfiles, zones: Floats, km: Floats) -> Unseen:
     missed = blind * sigma[:, np.newaxis]
     log = np.log(profiles.mixing_ratio)
     structure = np.einsum("pij,pj->pi", blind, log - log @ _smoother(km).T)
-    return Unseen(weights @ np.sum(missed @ correlation * missed, axis=2), weights @ structure**2)
+    envelope = structure**2 @ _window(km, _ENVELOPE_KM)  # a wave is in doubt at its nodes too
+    return Unseen(weights @ np.sum(missed @ correlation * missed, axis=2), weights @ envelope)
 
 
 def _prior_error(
@@ -95,10 +96,16 @@ def _smoother(km: Floats) -> Floats:
 
 def _pooled(sigma: Floats, own: Integers, km: Floats) -> Floats:
     """Drawn towards the neighbouring layers' errors, and towards the globe's."""
-    near = np.exp(-0.5 * ((km - km[:, np.newaxis]) / _NEIGHBOURS_KM) ** 2)
-    log = np.log(sigma) @ (near / near.sum(axis=0))
+    log = np.log(sigma) @ _window(km, _NEIGHBOURS_KM)
     pooled: Floats = np.exp(log + _GLOBAL_WEIGHT * (log[own].mean(axis=0) - log))
     return pooled.clip(*_ERRORS)
+
+
+def _window(km: Floats, width_km: float) -> Floats:
+    """Each column has the weights of a mean around its layer."""
+    near = np.exp(-0.5 * ((km - km[:, np.newaxis]) / width_km) ** 2)
+    window: Floats = near / near.sum(axis=0)
+    return window
 
 
 def _correlation(km: Floats, depth: float) -> Floats:
