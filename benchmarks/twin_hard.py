@@ -126,7 +126,8 @@ class Trial(NamedTuple):
         options = {"winds": self.winds, "resolution": None if self.fine else "6x9"}
         orbits, ratios = [folder / "A", folder / "B"], {}
         for title, ground in {"no ground": [], "sondes": [folder / "ground"]}.items():
-            result = analyse(orbits, folder / title, reference=ground, radius_km=200, **options)
+            store = folder / f"{title}.zarr"
+            result = analyse(orbits, store, reference=ground, radius_km=200, **options)
             percent, ratios[title], _ = score(result, self.air)
             _row(f"{self.name}, {case}, {title}: rms %", percent, 1)
             _row(f"{self.name}, {case}, {title}: ratio", ratios[title])
@@ -138,7 +139,8 @@ class Trial(NamedTuple):
 
     def _of_columns(self, folder: Path, title: str, **options: Any) -> Score:
         orbits, resolution = [folder / "A", folder / "B"], None if self.fine else 3
-        return score(analyse(orbits, folder / title, resolution=resolution, **options), self.air)
+        store = folder / f"{title}.zarr"
+        return score(analyse(orbits, store, resolution=resolution, **options), self.air)
 
 
 def main() -> None:

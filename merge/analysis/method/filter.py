@@ -195,7 +195,8 @@ def _unresolved(
     grid: Grid, state: State, profiles: smoothing.RelativeProfiles, rows: Integers, layers: Layers
 ) -> Floats:
     """A running mean of the smoothing error. A zone without observations keeps its last."""
-    some = profiles._make(each[:: 1 + len(rows) // _MOST_PROFILES] for each in profiles)
+    every = 1 + len(rows) // _MOST_PROFILES
+    some = smoothing.RelativeProfiles(*(each[::every] for each in profiles))
     share = smoothing.unseen(some, np.array(grid.cells[0].centres), layers.km).error
     error = share.T[..., np.newaxis] * state.value.mean(axis=2, keepdims=True)
     observed = np.isin(np.arange(grid.rows), rows)
