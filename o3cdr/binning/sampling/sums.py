@@ -97,6 +97,7 @@ class SamplingAccumulator:
         self._days = np.zeros((grid.size, levels), np.uint32)
         self._whole_days = np.zeros(grid.size, np.uint32)  # of the pixels that have every level
         self._keeper = DiaryKeeper(levels, _OVERLAPS_AT_ONCE)
+        self._scratch = np.empty((4, _OVERLAPS_AT_ONCE))
         self._values = 0  # counted until they are many
 
     def add(self, found: Footprints, block: Overlaps, cells: Integers) -> None:
@@ -117,6 +118,7 @@ class SamplingAccumulator:
                 (keeper.keys, keeper.slots, keeper.table, keeper.places),
                 keeper.used,
                 keeper.limit,
+                self._scratch,
             )
             keeper.thin()
 
@@ -139,62 +141,63 @@ def _adder(levels: int) -> Callable[..., int]:
         of_diaries: tuple[Integers, Integers, Floats, Floats],
         used: int,
         limit: int,
+        scratch: Floats,
     ) -> int:
-        latitude, longitude, time, value, sigma, sizes, variances = found
+        _, _, time, value, sigma, sizes, variances = found
         (places, days, whole_days), (keys, slots, table, diary_places) = of_cells, of_diaries
-        opposite = unsigned(latitude.shape[1] // 2)
-        per_north, per_east = 0.5 / grid.lat_step, 0.5 / grid.lon_step
-        k, entry = 0, 0
-        while k < len(block.pixels):  # by runs of pixels in one cell, on one day
-            row, day = unsigned(block.cells[k]), int(time[block.pixels[k]] * (1 / DAY) + 1e-12)
-            cell, start, end = cells[row], float(day * DAY), float((day + 1) * DAY)
-            cell_row = floor((cell + 0.5) * (1 / grid.columns))
-            north = 2 * (grid.south + (cell_row + 0.5) * grid.lat_step)
-            east = grid.west + (cell - cell_row * grid.columns + 0.5) * grid.lon_step
-            has_diary, is_whole, first = diaries.rank(cell) < limit, False, k
-            w = wu = wv = wuu = wuv = wvv = 0.0
-            while k < len(block.pixels) and block.cells[k] == block.cells[first]:
-                pixel, n = unsigned(block.pixels[k]), block.parts[k]
-                if k > first and not start <= time[pixel] < end:
-                    break
-                k, n = k + 1, n * sizes[pixel] if len(sizes) else n
-                if levels == 1:
-                    variance = double(sigma[pixel, 0]) ** 2 if inverse_variance else 1.0
-                    variance = variance if abs(value[pixel, 0]) < math.inf else 0.0
-                else:
-                    variance = variances[pixel]
-                if variance == 0:
-                    continue
-                is_whole |= variance > 0
-                for z in range(levels if levels > 1 and variance < 0 else 0):
-                    days[row, z] |= (abs(value[pixel, z]) < math.inf) << day
-                one, other = longitude[pixel, 0] - east, longitude[pixel, opposite] - east
-                if max(abs(one), abs(other)) > 90:
-                    half = short_way(other - one) / 2
-                    one = other = short_way(one + half)
-                u = (double(latitude[pixel, 0]) + latitude[pixel, opposite] - north) * per_north
-                u = min(max(u, -_FURTHEST), _FURTHEST)
-                v = min(max((one + other) * per_east, -_FURTHEST), _FURTHEST)
-                if has_diary:
-                    if w == 0:
-                        entry = diaries.entry_of(cell * DAYS + day, keys, slots, used)
-                        used += entry == used
-                    for z in range(levels):
-                        x, error = double(value[pixel, z]), double(sigma[pixel, z])
-                        if abs(x) < math.inf:
-                            own = n / (error * error) if inverse_variance else n
-                            diaries.add_value(table, unsigned(entry), z, (x, error, u, v), own, n)
-                weight = n / abs(variance)
-                w, wu, wv = w + weight, wu + weight * u, wv + weight * v
-                wuu, wuv, wvv = wuu + weight * u * u, wuv + weight * u * v, wvv + weight * v * v
-            whole_days[row] |= is_whole << day
-            _add_to(places, row, (w, wu, wv, wuu, wuv, wvv))
-            if has_diary and w > 0:
-                _add_to(diary_places, unsigned(entry), (w, wu, wv, wuu, wuv, wvv))
+        _locate(grid, found, block, cells, scratch)
+        for k in range(len(block.pixels)):
+            pixel, row = unsigned(block.pixels[k]), unsigned(block.cells[k])
+            n = block.parts[k] * sizes[pixel] if len(sizes) else block.parts[k]
+            if levels == 1:
+                variance = double(sigma[pixel, 0]) ** 2 if inverse_variance else 1.0
+                variance = variance if abs(value[pixel, 0]) < math.inf else 0.0
+            else:
+                variance = variances[pixel]
+            if variance == 0:
+                continue
+            day = int(time[pixel] * (1 / DAY) + 1e-12)
+            whole_days[row] |= (variance > 0) << day
+            for z in range(levels if levels > 1 and variance < 0 else 0):
+                days[row, z] |= (abs(value[pixel, z]) < math.inf) << day
+            u, v, w = scratch[0, k], scratch[1, k], n / abs(variance)
+            terms = w, w * u, w * v, w * u * u, w * u * v, w * v * v
+            _add_to(places, row, terms)
+            if diaries.rank(cells[row]) < limit:
+                entry = diaries.entry_of(cells[row] * DAYS + day, keys, slots, used)
+                used += entry == used
+                _add_to(diary_places, unsigned(entry), terms)
+                for z in range(levels):
+                    x, error = double(value[pixel, z]), double(sigma[pixel, z])
+                    if abs(x) < math.inf:
+                        own = n / (error * error) if inverse_variance else n
+                        diaries.add_value(table, unsigned(entry), z, (x, error, u, v), own, n)
         return used
 
     add.__qualname__ = f"add_{levels}"  # a cache file of its own
     return lean(add)
+
+
+@lean
+def _locate(grid: Grid, found: Footprints, block: Overlaps, cells: Integers, into: Floats) -> None:
+    """Leave each overlap's u and v in the first two of the four rows of `into`.
+
+    A footprint's centre is midway between opposite corners. Those are gathered first, so that the
+    arithmetic can use vector registers.
+    """
+    latitude, longitude, size = found.latitude, found.longitude, len(block.pixels)
+    u, v, other, cell = into[0], into[1], into[2], into[3]
+    opposite = unsigned(latitude.shape[1] // 2)
+    for k in range(size):
+        pixel, cell[k] = unsigned(block.pixels[k]), cells[unsigned(block.cells[k])]
+        u[k] = double(latitude[pixel, 0]) + latitude[pixel, opposite]
+        v[k], other[k] = longitude[pixel, 0], longitude[pixel, opposite]
+    for k in range(size):
+        row = floor((cell[k] + 0.5) * (1 / grid.columns))
+        east = grid.west + (cell[k] - row * grid.columns + 0.5) * grid.lon_step
+        up = (u[k] / 2 - grid.south) * (1 / grid.lat_step) - (row + 0.5)
+        along = short_way(v[k] - east + short_way(other[k] - v[k]) / 2) * (1 / grid.lon_step)
+        u[k], v[k] = min(max(up, -_FURTHEST), _FURTHEST), min(max(along, -_FURTHEST), _FURTHEST)
 
 
 @kernel
