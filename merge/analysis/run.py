@@ -25,6 +25,7 @@ from o3cdr.updates.survey import Survey
 from o3cdr.updates.surveying import survey_orbits
 
 _APART_PERCENT = 0.5  # mean departures that differ by more show a bias between sensors
+_HIGH_CHI_SQUARE = 3.0
 
 
 def run(inputs: Any, folder: Folder, options: AnalyseOptions) -> AnalysisResult:
@@ -91,6 +92,11 @@ def _with_departures(
         context.note(
             "the sensors are biased against each other, which shows in the field: use --reference"
         )
+    if wild := [name for name, own in departures.items() if own.chi_square > _HIGH_CHI_SQUARE]:
+        context.note(
+            f"{some(wild)}: the departures are far larger than the errors allow, so the stated "
+            "error is too small in places. Look for bad pixels, and --screen them"
+        )
     biases = {name: [100 * bias.offset for bias in own] for name, own in product.biases.items()}
     offsets = _offsets(context, done) if product.aligned and done.tallies else {}
     return replace(
@@ -104,10 +110,17 @@ def _offsets(context: Context[AnalyseOptions], done: Execution[Analysis]) -> dic
     history = SensorHistory.from_json(done.tallies[max(done.tallies)].figures["sensors"])
     found, grounded = history.aligned(product), history.grounded(product)
     if names := list(compress(history.arrivals, map(any, found.adrift))):
+        where = "" if found.adrift.all(axis=1).sum() == len(names) else " in some layers"
         context.note(
-            f"{some(names)} cannot be aligned to the other sensors, for want of "
+            f"{some(names)} cannot be aligned to the other sensors{where}, for want of "
             f"{LEAST_MATCHES} observations near theirs, so a bias may show in the field: give "
             "orbits that overlap, or --reference"
+        )
+    apart = 100 * history.disagreement(product).max() if history.arrivals else 0
+    if apart > _APART_PERCENT and not product.has_systematic:
+        context.note(
+            f"the sensors lay up to {apart:.1f} % from their mean, which may be as far off. No "
+            "stated error includes that: give --systematic, or --reference"
         )
     rows = zip(history.arrivals, found.offset, found.linked & ~grounded, strict=True)
     return {name: (100 * offset).tolist() for name, offset, moved in rows if moved.any()}

@@ -76,19 +76,29 @@ class SensorHistory:
         return grounded
 
     def systematic(self, product: Analysis) -> Floats:
-        """By level, as a share. The sensors' errors may be alike, so they are not averaged down."""
+        """By level, as a share: that of the sensors which set the level, not averaged down.
+
+        Of groups that are not aligned to each other any may prevail, so the greatest counts.
+        """
         grounded, unknown = self.grounded(product), np.full(product.levels, np.nan)
         fits = np.array([product.fit_errors.get(name, unknown) for name in self.arrivals], float)
         by_ground = np.hypot(_SONDE if product.selection.axis else _DOBSON_OR_BREWER, fits)
         stated = np.where(grounded, by_ground, [self.shares[name] for name in self.arrivals])
-        deciding = grounded | ~grounded.any(axis=0)
-        free = alignment.align(self.overlaps, self._ranks(), np.zeros_like(grounded))
-        offsets = np.where(deciding & free.linked, free.offset, np.nan)
-        disagreement = np.sqrt(known_mean((offsets - known_mean(offsets)) ** 2))
-        share: Floats = np.maximum(
-            known_mean(np.where(deciding, stated, np.nan)), np.nan_to_num(disagreement)
-        )
+        found = alignment.align(self.overlaps if product.aligned else {}, self._ranks(), grounded)
+        of_groups = [
+            known_mean(np.where(found.leading & (found.groups == group), stated, np.nan))
+            for group in np.unique(found.groups)
+        ]
+        share: Floats = np.maximum(np.fmax.reduce(of_groups), self.disagreement(product))
         return share
+
+    def disagreement(self, product: Analysis) -> Floats:
+        """By level, the rms of the offsets about their mean: of the corrected sensors, if any."""
+        grounded = self.grounded(product)
+        free = alignment.align(self.overlaps, self._ranks(), np.zeros_like(grounded))
+        offsets = np.where((grounded | ~grounded.any(axis=0)) & free.linked, free.offset, np.nan)
+        rms: Floats = np.nan_to_num(np.sqrt(known_mean((offsets - known_mean(offsets)) ** 2)))
+        return rms
 
     def _ranks(self) -> list[int]:
         """Sensors that arrive within a spin-up of the first of them are of one rank."""

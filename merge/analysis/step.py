@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, Integers, positive
-from o3cdr.errors import UsageError
+from o3cdr.errors import UsageError, some
 from o3cdr.merge.analysis.method import filter as kalman
 from o3cdr.merge.analysis.method.filter import Innovations, Observations, State
 from o3cdr.merge.analysis.method.transport import Flow, origins
@@ -74,9 +74,13 @@ def analyse(product: Analysis, slot: Slot, *parts: Observed | Transport) -> Tall
     history = _history(slot) if state else SensorHistory()
     found = [(each, each.observations) for each in orbits if each.observations]
     seen = Observations.joined([own for _, own in found]) if found else None
-    if seen and not state and np.isnan(seen.retrieved).all(axis=0).any():
-        seen = None
-        tally.notes.add("steps are empty until one has retrievals in every layer")
+    if seen and not state and (lacking := np.isnan(seen.retrieved).all(axis=0)).any():
+        seen, axis = None, product.selection.axis
+        layers = [axis.label(z) for z in np.flatnonzero(lacking).tolist()] if axis else ["any"]
+        tally.notes.add(
+            "steps are empty until one has retrievals, with their prior, in every layer. There "
+            f"are none at {some(layers)}, which --levels can leave out"
+        )
     if seen:
         history = history.joined_by([(each.sensor, each.systematic) for each, _ in found], age)
         order = list(history.arrivals)

@@ -11,18 +11,20 @@ from o3cdr.merge.analysis.method import alignment
 from o3cdr.merge.analysis.product import Analysis
 from o3cdr.service.simulation.sondes import write_totals
 from o3cdr.store.schema import SYSTEMATIC
-from tests.support.files import DU, seconds, write_columns
+from tests.support.files import COLUMN, DU, seconds, write_columns
 from tests.support.stores import content, load
 
 pytestmark = pytest.mark.usefixtures("cluster")
 LAT, LON = (each.ravel() for each in np.meshgrid(np.arange(-55, 60, 10), np.arange(-175, 180, 20)))
 
 
-def orbit(folder, sensor, step, du, north=0):
+def orbit(folder, sensor, step, du, percent=None):
     """The same 216 places, in the step that many after the first."""
     time = str(np.datetime64("2020-03-10T00:00") + np.timedelta64(6 * step, "h"))
     path = folder / sensor / f"{step}.nc"
-    write_columns(path, [du] * len(LAT), time=time, lat=LAT + north + 0.01 * ord(sensor), lon=LON)
+    du, lat = du + 0 * LAT, LAT + 0.01 * ord(sensor)
+    stated = {f"{COLUMN}_uncertainty_systematic": percent and (du * percent / 100, "DU")}
+    write_columns(path, du, time=time, lat=lat, lon=LON, **stated)
     return f"{sensor}={path}"
 
 
@@ -59,6 +61,31 @@ def test_too_little_overlap_is_said_and_an_unknown_systematic_error_is_absent(tm
     result = analyse(orbits, store, resolution=10)
     assert (result.offsets, "B cannot be aligned" in " ".join(result.notes)) == ({}, True)
     assert SYSTEMATIC not in load(store)
+
+
+def test_a_disagreement_that_no_stated_error_includes_is_said(tmp_path, store):
+    orbits = [orbit(tmp_path, "A", 0, 306), orbit(tmp_path, "B", 0, 294)]
+    assert "up to 2.0 % from their mean" in " ".join(analyse(orbits, store, resolution=10).notes)
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "step", "expected"),
+    [(5, 0.5, 8, 0.05), (0.5, 5, 8, 0.005), (0.5, 5, 9, 0.05)],
+    ids=["a better follower", "a worse follower", "a worse sensor that is not aligned"],
+)
+def test_the_systematic_error_is_that_of_the_sensor_which_sets_the_level(
+    tmp_path, store, first, later, step, expected
+):
+    orbits = [orbit(tmp_path, "A", each, 300, percent=first) for each in (0, 8)]
+    analyse([*orbits, orbit(tmp_path, "B", step, 300, percent=later)], store, resolution=10)
+    assert share(load(store))[-1] == pytest.approx(expected, 1e-3)
+
+
+def test_pixels_that_their_errors_cannot_explain_are_said(tmp_path, store):
+    sound = [orbit(tmp_path, "A", step, 300) for step in range(9)]
+    assert "bad pixels" not in " ".join(analyse(sound, store, resolution=10).notes)
+    spoilt = orbit(tmp_path, "A", 9, np.where(np.arange(len(LAT)) % 30, 300, 450))
+    assert "bad pixels" in " ".join(analyse(spoilt, store).notes)
 
 
 def test_a_store_that_was_begun_without_alignment_stays_so(tmp_path, store, monkeypatch):

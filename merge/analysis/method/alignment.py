@@ -28,6 +28,8 @@ class SensorOffsets(NamedTuple):
     slope: Floats
     linked: Mask  # whether it has overlapped another sensor for long enough
     adrift: Mask  # whether no overlaps lead from it to the ground, or else to the first sensor
+    groups: Integers  # one number for the sensors that overlaps join
+    leading: Mask  # whether it is among those that set its group's level
 
     def at(self, sensors: Integers, sun: Floats) -> Floats:
         """(observation, level)"""
@@ -68,7 +70,7 @@ def align(overlaps: Overlaps, founding: Sequence[int], grounded: Mask) -> Sensor
 
     count, levels = grounded.shape
     fitted, linked = np.zeros((count, levels, 2)), np.zeros((count, levels), bool)
-    adrift = linked.copy()
+    adrift, leading, groups = linked.copy(), linked.copy(), np.zeros((count, levels), int)
     for level in range(levels):
         normal, target = np.zeros((count, count)), np.zeros((count, 2))
         for pair, sums in overlaps.items():
@@ -76,16 +78,17 @@ def align(overlaps: Overlaps, founding: Sequence[int], grounded: Mask) -> Sensor
                 normal[np.ix_(pair, pair)] += weight * np.array([[1, -1], [-1, 1]])
                 target[list(pair)] += weight * np.outer([1, -1], _line(sums[level]))
         linked[:, level] = np.diagonal(normal) > 0
-        groups = connected_components(normal != 0, directed=False)[1]
-        anchors = groups[grounded[:, level]] if grounded[:, level].any() else groups[:1]
-        adrift[:, level] = ~np.isin(groups, anchors)
-        for group in np.unique(groups[linked[:, level]]):
-            members = groups == group
-            free, rank = members & ~grounded[:, level], np.where(members, founding, np.inf)
+        own = groups[:, level] = connected_components(normal != 0, directed=False)[1]
+        fixed = grounded[:, level]
+        adrift[:, level] = ~np.isin(own, own[fixed] if fixed.any() else own[:1])
+        for group in np.unique(own):
+            members = own == group
+            free, rank = members & ~fixed, np.where(members, founding, np.inf)
             fitted[free, level] = np.linalg.lstsq(normal[np.ix_(free, free)], target[free])[0]
             if (free == members).all():
+                leading[:, level] |= rank == rank.min()
                 fitted[free, level] -= fitted[rank == rank.min(), level].mean(axis=0)
-    return SensorOffsets(fitted[..., 0], fitted[..., 1], linked, adrift)
+    return SensorOffsets(fitted[..., 0], fitted[..., 1], linked, adrift, groups, leading | grounded)
 
 
 def known_mean(values: Floats) -> Floats:
