@@ -5,14 +5,22 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # The tests start many processes, which should neither compile the source anew nor vie for cores.
 PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+# Whole campaigns, faults and large simulations, the slowest first.
+LONG := service/test_docs.py service/test_campaigns.py service/test_campaign_faults.py \
+	service/test_seeded_faults.py service/test_operations.py merge/test_science.py \
+	gridder/test_clusters.py merge/test_troposphere.py merge/joint/test_errors.py \
+	merge/trends/test_trends.py merge/joint/test_growth.py
 
-.PHONY: demo test lint benchmark image constraints
+.PHONY: demo test test-long lint benchmark image constraints
 
 demo: $(VENV)/.product
 	$(BIN)/o3cdr demo demo-output
 
 test: $(VENV)/.tools
-	$(PYTEST)
+	$(PYTEST) $(addprefix --ignore tests/,$(LONG))
+
+test-long: $(VENV)/.tools
+	$(PYTEST) $(addprefix tests/,$(LONG))
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ DATA is the folder of real files that the tests use, with `winds` and `l2_limb`.
 
 import argparse
 import itertools
+import logging
 import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ from o3cdr.options import ClusterOptions
 from o3cdr.physics.times import DAY
 from o3cdr.store.schema import SYSTEMATIC
 
-_DAYS, _SPIN_UP_DAYS, _SCORED_DAYS = 8, 2, 6
+_DAYS, _SPIN_UP_DAYS = 8, 2
 
 
 class World(NamedTuple):
@@ -51,18 +52,15 @@ WORLDS = {
 
 
 class Score(NamedTuple):
-    """By layer, and over the globe by area, in the last days."""
+    """By layer, and over the globe by area, after the spin-up."""
 
     percent: Floats  # the rms error
     ratio: Floats  # the rms of the error over `ozone_uncertainty`
     whole_ratio: Floats  # the same with the systematic uncertainty, where there is one
 
 
-def score(result: AnalysisResult, air: Atmosphere) -> Score:
-    store = result.open()
-    end = store.time.values[-1].astype("datetime64[s]").astype(int)
-    start = max(START + _SPIN_UP_DAYS * DAY, end - _SCORED_DAYS * DAY)
-    store = store.sel(time=slice(np.datetime64(int(start), "s"), None))
+def score(result: AnalysisResult, air: Atmosphere, since_day: int = _SPIN_UP_DAYS) -> Score:
+    store = result.open().sel(time=slice(np.datetime64(int(START + since_day * DAY), "s"), None))
     latitude, longitude = (x.values.ravel() for x in xr.broadcast(store.latitude, store.longitude))
     times = store.time.values.astype("datetime64[s]").astype(float)
     fine = np.array(
@@ -131,6 +129,9 @@ class Trial(NamedTuple):
             percent, ratios[title], _ = score(result, self.air)
             _row(f"{self.name}, {case}, {title}: rms %", percent, 1)
             _row(f"{self.name}, {case}, {title}: ratio", ratios[title])
+            if self.days > _DAYS:
+                last = score(result, self.air, self.days - 4).ratio
+                _row(f"{self.name}, {case}, {title}: ratio in the last four days", last)
         return ratios
 
     @property
@@ -149,9 +150,10 @@ def main() -> None:
     parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=list(WORLDS))
     parts = ["columns", "biases", "profiles"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--days", type=int, default=_DAYS, help="the last six are scored")
+    parser.add_argument("--days", type=int, default=_DAYS)
     parser.add_argument("--fine", action="store_true", help="on the default grids")
     given, ratios = parser.parse_args(), []
+    logging.getLogger("o3cdr").setLevel(logging.ERROR)
     _row("layers' tops in hPa", EDGES[1:], 1)
     for name in given.worlds:
         with tempfile.TemporaryDirectory() as place, connect(ClusterOptions.checked()):

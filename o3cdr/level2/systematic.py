@@ -39,7 +39,7 @@ def systematic_of(pixels: Pixels, selection: Selection) -> Systematic | None:
 
 
 def systematic_share(pixels: Pixels, selection: Selection) -> Floats | None:
-    """The same as shares of the values. It is negative for a stated error of a negative value."""
+    """The same as shares of the values. A stated error's share has its value's sign, or is 0."""
     found = systematic_of(pixels, selection)
     if found is None or found.are_shares:
         return found.sizes if found else None

@@ -90,7 +90,10 @@ def test_cells_at_a_pole_do_not_wander_when_the_same_orbits_come_again():
     assert (abs(polar[-1] - 300) < 4 * state.sigma[0, :3]).all()
 
 
-def test_what_kernels_cannot_see_returns_to_the_prior_and_what_they_see_does_not():
+@pytest.mark.parametrize(("forecast_error", "left"), [(0.2, 0), (0.005, 0.3)])
+def test_only_what_kernels_cannot_see_returns_to_the_prior_and_only_in_restless_air(
+    forecast_error, left
+):
     grid, km = Grid.over(GLOBE, (30, 30)), np.arange(2.0, 34, 4)
     points = sphere.vectors(*sampling.centres(grid)).reshape(-1, 3)
     pairs = np.kron(np.eye(4), np.full((2, 2), 0.5))  # it sees the mean of two layers alone
@@ -99,8 +102,9 @@ def test_what_kernels_cannot_see_returns_to_the_prior_and_what_they_see_does_not
     count = np.ones(grid.size, int)
     seen = kalman.Observations(points, 0.0 * count, count, truth, noise, kernel, truth, prior)
     state, layers = kalman.first_guess(grid, seen), kalman.Layers(km, np.ones(8))
-    state = replace(state, value=state.value * (1 + 0.3 * (-1) ** np.arange(8))[:, None, None])
+    zigzag = (-1) ** np.arange(8)[:, np.newaxis, np.newaxis] * np.ones_like(state.value)
+    state = replace(state, value=state.value * (1 + 0.3 * zigzag))
     for age in range(60):
-        state = kalman.forecast(grid, state, (), 0.25)
+        state = replace(state, sigma=forecast_error * state.value)
         state = kalman.analyse(grid, state, seen, layers, 500, age)[0]
-    np.testing.assert_allclose(state.value, 1.2, rtol=0.02)
+    np.testing.assert_allclose(state.value, 1.2 * (1 + left * zigzag), rtol=0.02)

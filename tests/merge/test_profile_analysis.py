@@ -1,5 +1,6 @@
 """The same filter on simulated nadir profiles, seen through their kernels."""
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -77,6 +78,13 @@ def test_a_layer_beyond_the_retrievals_is_refused(tmp_path, store):
     orbit = write_ral(tmp_path, START, (10, 5), retrieval=RETRIEVAL)
     with pytest.raises(O3cdrError, match="layers must lie within"):
         analyse(orbit, store, levels=[1000, 100, 10, 0.001])
+
+
+def test_layers_that_keep_the_analysis_from_starting_are_named(tmp_path, store):
+    orbit = write_ral(tmp_path, START, (10, 5), retrieval=RETRIEVAL)
+    with netCDF4.Dataset(orbit, "a") as file:
+        file["o3_ap"][:, 0] = np.nan
+    assert "none at 1000–450 hPa," in " ".join(analyse(orbit, store, resolution=30).notes)
 
 
 def test_profiles_without_kernels_are_refused(tmp_path, store):

@@ -165,8 +165,8 @@ def analyse(
     increment, error = spreading.spread(grid, state.sigma, points, observed, length_km)
     value = np.maximum(state.value + increment, 0.2 * state.value)
     if layers is not None:
-        profiles = _relative(seen, noise, ozone, layers)
-        value = anchoring.anchored(grid, value, seen.points, profiles, seen.prior, layers.km)
+        profiles, share = _relative(seen, noise, ozone, layers), state.sigma / state.value
+        value = anchoring.anchored(grid, value, share, seen.points, profiles, seen.prior, layers.km)
         unresolved = _unresolved(grid, replace(state, value=value), profiles, rows, layers)
         state = replace(state, unresolved=unresolved)
     state = replace(

@@ -21,7 +21,7 @@ _DEPTHS = (0.5, 1, 2, 4)  # the multiples of those lengths that are tried
 _SMOOTH_KM, _ENVELOPE_KM = 6, 2.5
 # Fitted in twin experiments. The rest of the prior's error is in the filter's own or in the
 # structure, and the rest of the structure is real.
-_OF_PRIOR, _OF_STRUCTURE = 0.25, 0.5
+_OF_PRIOR, _OF_STRUCTURE = 0.2, 0.4
 
 
 class RelativeProfiles(NamedTuple):
