@@ -165,9 +165,10 @@ def main() -> None:
                 trial.columns(folder / "columns")
             if "biases" in given.parts:
                 trial.biases(folder / "biases")
-            for error in world.prior_errors * ("profiles" in given.parts):
-                case, prior = f"prior off by {error:.0%}", world.prior(given.data, error)
-                ratios.append(trial.profiles(folder / str(error), case, prior))
+            if "profiles" in given.parts:
+                for error in world.prior_errors:
+                    case, prior = f"prior off by {error:.0%}", world.prior(given.data, error)
+                    ratios.append(trial.profiles(folder / str(error), case, prior))
     for title in ratios[0] if ratios else ():
         _row(f"all cases, {title}: ratio", _pooled([each[title] for each in ratios]))
 

@@ -66,7 +66,9 @@ class SensorHistory:
         return replace(self, overlaps=overlaps)
 
     def aligned(self, product: Analysis) -> alignment.SensorOffsets:
-        return alignment.align(self.overlaps, self._ranks(), self.grounded(product))
+        """In a store that does not align, each sensor stands alone."""
+        overlaps = self.overlaps if product.aligned else {}
+        return alignment.align(overlaps, self._ranks(), self.grounded(product))
 
     def grounded(self, product: Analysis) -> Mask:
         """(sensor, level): where the ground has corrected it."""
@@ -84,7 +86,7 @@ class SensorHistory:
         fits = np.array([product.fit_errors.get(name, unknown) for name in self.arrivals], float)
         by_ground = np.hypot(_SONDE if product.selection.axis else _DOBSON_OR_BREWER, fits)
         stated = np.where(grounded, by_ground, [self.shares[name] for name in self.arrivals])
-        found = alignment.align(self.overlaps if product.aligned else {}, self._ranks(), grounded)
+        found = self.aligned(product)
         of_groups = [
             known_mean(np.where(found.leading & (found.groups == group), stated, np.nan))
             for group in np.unique(found.groups)

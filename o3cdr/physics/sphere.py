@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from o3cdr.arrays import Floats
+from o3cdr.arrays import Floats, Integers
 
 EARTH_KM = 6371.0
 
@@ -27,3 +27,12 @@ def distance_km(one: Floats, other: Floats) -> Floats:
     chord = np.linalg.norm(one - other, axis=-1)
     distance: Floats = 2 * EARTH_KM * np.arcsin(np.minimum(chord / 2, 1))
     return distance
+
+
+def nearest(one: Floats, other: Floats, km: float = np.inf) -> tuple[Integers, Integers]:
+    """Which unit vectors of `one` have any of `other` within `km`, and the nearest of those."""
+    from scipy.spatial import KDTree
+
+    found = KDTree(other).query(one, distance_upper_bound=km / EARTH_KM)[1]
+    near = np.flatnonzero(found < len(other))
+    return near, found[near]

@@ -39,13 +39,9 @@ class SensorOffsets(NamedTuple):
 
 def matches(one: Floats, other: Floats, km: float) -> tuple[Integers, Integers]:
     """Those of two sets of unit vectors that are each other's nearest, and within `km`."""
-    from scipy.spatial import KDTree
-
-    reach = km / sphere.EARTH_KM
-    nearest = KDTree(other).query(one, distance_upper_bound=reach)[1]
-    near = np.flatnonzero(nearest < len(other))
-    mutual = near[KDTree(one).query(other[nearest[near]])[1] == near]
-    return mutual, nearest[mutual]
+    near, nearest = sphere.nearest(one, other, km)
+    mutual = sphere.nearest(other[nearest], one)[1] == near
+    return near[mutual], nearest[mutual]
 
 
 def overlap(difference: Floats, sun: Floats) -> Floats:

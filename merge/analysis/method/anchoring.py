@@ -33,14 +33,11 @@ def anchored(
 
     The forecast's `error` is a share of the ozone.
     """
-    from scipy.spatial import KDTree
-
     cells = sphere.vectors(*sampling.centres(grid)).reshape(-1, 3)
-    nearest = KDTree(points).query(cells, distance_upper_bound=_NEAR_KM / sphere.EARTH_KM)[1]
-    near = nearest < len(points)
+    near, nearest = sphere.nearest(cells, points, _NEAR_KM)
     sigma = np.full_like(prior, _VARIABILITY)
-    gain, _ = vertical.gain(profiles.kernel, profiles.noise, sigma, vertical.correlation(km))
-    blind, own = (np.eye(len(km)) - gain @ profiles.kernel)[nearest[near]], prior[nearest[near]]
+    blind = vertical.blind(profiles.kernel, profiles.noise, sigma, vertical.correlation(km))
+    blind, own = blind[nearest], prior[nearest]
     field = value.reshape(len(km), -1).T.copy()
     departure = np.log(np.where(own > 0, own / field[near], 1))  # none where a layer is lacking
     pull = _PULL * np.minimum(error.reshape(len(km), -1).T[near] / _FULL_PULL_ERROR, 1) ** 2

@@ -53,8 +53,7 @@ def unseen(profiles: RelativeProfiles, zones: Floats, km: Floats) -> Unseen:
     correlations = [_correlation(km, depth) for depth in _DEPTHS]
     fits = [(_prior_error(profiles, weights, own, each, km), each) for each in correlations]
     sigma, correlation = min(fits, key=lambda fit: _unlikelihood(profiles, *fit))
-    gain, _ = vertical.gain(profiles.kernel, profiles.noise, sigma, correlation)
-    blind = np.eye(len(km)) - gain @ profiles.kernel
+    blind = vertical.blind(profiles.kernel, profiles.noise, sigma, correlation)
     missed = blind * sigma[:, np.newaxis]
     log = np.log(profiles.mixing_ratio)
     structure = np.einsum("pij,pj->pi", blind, log - log @ _smoother(km).T)

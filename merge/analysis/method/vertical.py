@@ -38,3 +38,9 @@ def gain(kernel: Floats, noise: Floats, sigma: Floats, correlated: Floats) -> tu
     seen = kernel @ (correlated * sigma[:, :, np.newaxis] * sigma[:, np.newaxis])
     weights = np.linalg.solve(seen @ kernel.swapaxes(1, 2) + noise, seen).swapaxes(1, 2)
     return weights, np.einsum("pij,pji->pi", weights, seen) / sigma**2
+
+
+def blind(kernel: Floats, noise: Floats, sigma: Floats, correlated: Floats) -> Floats:
+    """I - K A: what an update leaves of a profile's error."""
+    left: Floats = np.eye(kernel.shape[-1]) - gain(kernel, noise, sigma, correlated)[0] @ kernel
+    return left
