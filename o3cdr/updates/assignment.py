@@ -80,13 +80,13 @@ def assign(survey: Survey[Product], replace: bool) -> Assignment:
             gone[period] = sorted(lost)
     for fault in survey.faults.values():
         if isinstance(fault, UnavailableError):
-            for period in _periods_by_name(fault.path, length) & wanted.keys():
+            for period in periods_by_name(fault.path, length) & wanted.keys():
                 gone[period] = sorted({*gone.get(period, ()), fault.path})
     doubtful = [pair for pair in overall.doubtful if any(g.name in given for g in pair)]
     return Assignment(wanted, gone, afresh, repeats, doubtful, excluded.keys())
 
 
-def _periods_by_name(name: str, length: PeriodLength) -> set[str]:
+def periods_by_name(name: str, length: PeriodLength) -> set[str]:
     """Of the first day that a file's name gives: all that is known of one that cannot be opened."""
     if not (day := day_in_name(name.rsplit("/", 1)[-1])):
         return set()

@@ -114,7 +114,7 @@ def _of_store(url: str, entry: dict[str, Any], ledger: Ledger) -> dict[str, Mont
     found: dict[str, MonthState] = {}
     with suppress(StoreError):  # another's record may be a file
         found |= {name[:7]: MonthState("done") for name in Folder(url).names(PROVENANCE)}
-    waiting = MonthState("held", "an input is archived, or access to it is denied")
+    waiting = MonthState("held", "an input is archived, denied or unreadable")
     found |= {period[:7]: waiting for period in entry.get("waiting", ())}
     for causes in (
         entry.get("failed", {}),

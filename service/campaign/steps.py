@@ -9,6 +9,7 @@ from o3cdr.errors import (
     O3cdrError,
     OtherSettingsError,
     UnavailableError,
+    some,
 )
 from o3cdr.merge import merge, trend
 from o3cdr.results import note
@@ -20,19 +21,34 @@ from o3cdr.service.delivery import DeliverOptions, deliver
 from o3cdr.service.delivery.run import held_back
 from o3cdr.store.folder import Folder
 from o3cdr.store.spares import METADATA, Spares
+from o3cdr.updates.assignment import periods_by_name
+from o3cdr.updates.options import UpdateResult
 from o3cdr.validate import validate
 
 # `written` periods, `notes` and the number of `unreadable` inputs. Perhaps also a `verdict`, a
-# `message`, periods that are `held` back or `waiting` for an input, and by store the `lost` ones.
+# `message`, months that are `held` back or `waiting` for an input, and by store the `lost` ones.
 StepOutcome = dict[str, Any]
 
 
 def from_orbits(step: OrbitStep, verify: bool) -> StepOutcome:
     done = step.stage.run(step.inputs, step.store, verify=verify, **step.options)
+    if waiting := sorted(_waiting(done)):
+        note(done.notes, f"waiting until unreadable inputs are mended or excluded: {some(waiting)}")
     outcome = _outcome(done.written, done.unreadable, done.notes)
-    if done.held_back and any(isinstance(fault, UnavailableError) for fault in done.unreadable):
-        outcome["waiting"] = done.held_back
-    return outcome
+    return outcome | ({"waiting": waiting} if waiting else {})
+
+
+def _waiting(done: UpdateResult) -> set[str]:
+    """The months that a merge must not take yet.
+
+    They lack an input that may be sound, or all of a sensor's inputs are unreadable. Then the gate
+    would see nothing amiss, and the month would be published from the other sensors alone.
+    """
+    faults = [fault for fault in done.unreadable if not isinstance(fault, LostPeriodsError)]
+    named = {month for fault in faults for month in periods_by_name(fault.path, "month")}
+    held = {period[:7] for period in done.held_back}
+    lacking = named - held - {period[:7] for period in (*done.written, *done.unchanged)}
+    return lacking | held if any(isinstance(each, UnavailableError) for each in faults) else lacking
 
 
 def merge_sensors(campaign: Campaign, verify: bool, waiting: Iterable[str]) -> StepOutcome:

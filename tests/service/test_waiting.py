@@ -128,6 +128,32 @@ def test_an_archived_orbit_holds_back_its_month_alone(cli, tmp_path, bucket, s3)
     assert json.loads(listed.read_text()) == {}
 
 
+@pytest.mark.parametrize("fault", ["mis-scaled", "cut"])
+@pytest.mark.parametrize("remedy", ["mended", "excluded"])
+def test_a_month_waits_for_a_sensor_of_which_nothing_can_be_read(cli, tmp_path, fault, remedy):
+    run(campaign := write_campaign(tmp_path, MONTHS[:8]))
+    write_campaign(tmp_path, MONTHS[8:10])
+    path = add_month(tmp_path, MONTHS[8], "B", factor=4)
+    if fault == "cut":
+        path.write_bytes(path.read_bytes()[:100])
+    for _ in range(2):
+        code, _, err = cli("run", campaign)
+        assert (code, "mended or excluded: 2010-09" in err) == (3, True)
+        assert list(delivered(tmp_path)) == [*MONTHS[:8], MONTHS[9]]
+    if remedy == "mended":
+        add_month(tmp_path, MONTHS[8], "B")
+    else:
+        edit(campaign, '"orbits/B"', f'"orbits/B"\nexclude = ["{path.name}"]')
+    assert (cli("run", campaign)[0], list(delivered(tmp_path))) == (0, MONTHS[:10])
+
+
+def test_one_unreadable_orbit_among_sound_ones_holds_no_month_back(cli, tmp_path):
+    campaign = write_campaign(tmp_path, MONTHS[:8])
+    add_month(tmp_path, MONTHS[7], "B", day=20).write_text("<html>")
+    for _ in range(2):
+        assert (cli("run", campaign)[0], list(delivered(tmp_path))) == (3, MONTHS[:8])
+
+
 def refusing(code):
     def action(*_, **__):
         raise translate_boto_error(ClientError({"Error": {"Code": code}}, "Request"))
