@@ -30,7 +30,7 @@ def assign(survey: Survey[Product], replace: bool) -> Assignment:
     """Periods that the given files do not touch are left out, unless the whole store is wanted."""
     given, length = survey.usable, survey.product.period
     replacing = (granule for name, granule in given.items() if replace and name in survey.given)
-    afresh, missing = _own_periods(replacing, length), {*survey.gone, *survey.faults}
+    afresh, missing = own_periods(replacing, length), {*survey.gone, *survey.faults}
     kept = {period: each for period, each in survey.provenance.items() if period not in afresh}
     excluded = {
         period: names
@@ -93,7 +93,7 @@ def periods_by_name(name: str, length: PeriodLength) -> set[str]:
     return {period_at(second, length) for second in range(day, day + DAY, HOUR)}
 
 
-def _own_periods(granules: Iterable[Granule], length: PeriodLength) -> set[str]:
+def own_periods(granules: Iterable[Granule], length: PeriodLength) -> set[str]:
     """The files' periods, without those into which one merely spills."""
     own: set[str] = set()
     for granule in granules:

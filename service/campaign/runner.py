@@ -110,7 +110,8 @@ class _Runner:
             if failures and step.stage is not GRID:  # it follows from the step that failed
                 break
             try:
-                outcome = self._step(name, partial(steps.from_orbits, step, self.entry["verify"]))
+                action = partial(steps.from_orbits, self.campaign, step, self.entry["verify"])
+                outcome = self._step(name, action)
                 waiting |= set(outcome.get("waiting", ()))
             except O3cdrError as error:
                 failures.append(error)

@@ -16,39 +16,45 @@ from o3cdr.results import note
 from o3cdr.service.campaign import dependencies, plan
 from o3cdr.service.campaign.file import Campaign
 from o3cdr.service.campaign.ledger import FROZEN
-from o3cdr.service.campaign.stages import OrbitStep
+from o3cdr.service.campaign.stages import GRID, OrbitStep
 from o3cdr.service.delivery import DeliverOptions, deliver
 from o3cdr.service.delivery.run import held_back
 from o3cdr.store.folder import Folder
+from o3cdr.store.provenance import provenance_of
 from o3cdr.store.spares import METADATA, Spares
-from o3cdr.updates.assignment import periods_by_name
-from o3cdr.updates.options import UpdateResult
+from o3cdr.updates.assignment import own_periods, periods_by_name
+from o3cdr.updates.provenance import Provenance
 from o3cdr.validate import validate
 
 # `written` periods, `notes` and the number of `unreadable` inputs. Perhaps also a `verdict`, a
-# `message`, months that are `held` back or `waiting` for an input, and by store the `lost` ones.
+# `message`, periods that are `held` back or `waiting` for an input, and by store the `lost` ones.
 StepOutcome = dict[str, Any]
 
 
-def from_orbits(step: OrbitStep, verify: bool) -> StepOutcome:
+def from_orbits(campaign: Campaign, step: OrbitStep, verify: bool) -> StepOutcome:
     done = step.stage.run(step.inputs, step.store, verify=verify, **step.options)
-    if waiting := sorted(_waiting(done)):
+    is_merged = campaign.merge and step.stage is GRID
+    if waiting := _unread_months(step.store, done.unreadable) if is_merged else []:
         note(done.notes, f"waiting until unreadable inputs are mended or excluded: {some(waiting)}")
+    if any(isinstance(fault, UnavailableError) for fault in done.unreadable):
+        waiting = sorted({*waiting, *done.held_back})
     outcome = _outcome(done.written, done.unreadable, done.notes)
     return outcome | ({"waiting": waiting} if waiting else {})
 
 
-def _waiting(done: UpdateResult) -> set[str]:
-    """The months that a merge must not take yet.
+def _unread_months(store: str, faults: Sequence[InputError]) -> list[str]:
+    """Those that have unreadable inputs, and of sound ones no more than what spills into them.
 
-    They lack an input that may be sound, or all of a sensor's inputs are unreadable. Then the gate
-    would see nothing amiss, and the month would be published from the other sensors alone.
+    The gate would see nothing amiss if such a month were merged from the other sensors alone.
     """
-    faults = [fault for fault in done.unreadable if not isinstance(fault, LostPeriodsError)]
-    named = {month for fault in faults for month in periods_by_name(fault.path, "month")}
-    held = {period[:7] for period in done.held_back}
-    lacking = named - held - {period[:7] for period in (*done.written, *done.unchanged)}
-    return lacking | held if any(isinstance(each, UnavailableError) for each in faults) else lacking
+
+    def has_own_inputs(month: str) -> bool:
+        fields = provenance_of(Folder(store), month)
+        return month in own_periods(Provenance.from_json(fields).inputs if fields else (), "month")
+
+    files = (fault.path for fault in faults if not isinstance(fault, LostPeriodsError))
+    months = {month for name in files for month in periods_by_name(name, "month")}
+    return sorted(month for month in months if not has_own_inputs(month))
 
 
 def merge_sensors(campaign: Campaign, verify: bool, waiting: Iterable[str]) -> StepOutcome:

@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
 import pytest
 from botocore.exceptions import ClientError
 from distributed import Client, LocalCluster
@@ -26,6 +27,7 @@ from o3cdr.store.folder import Folder
 from o3cdr.store.lock import locked
 from tests.support.campaigns import edit
 from tests.support.columns_campaign import MONTHS, add_month, delivered, write_campaign
+from tests.support.files import write_columns
 from tests.support.servers import LOOPBACK, get, running, wait_for
 
 
@@ -145,6 +147,22 @@ def test_a_month_waits_for_a_sensor_of_which_nothing_can_be_read(cli, tmp_path, 
     else:
         edit(campaign, '"orbits/B"', f'"orbits/B"\nexclude = ["{path.name}"]')
     assert (cli("run", campaign)[0], list(delivered(tmp_path))) == (0, MONTHS[:10])
+
+
+def test_an_orbit_that_spills_into_a_month_does_not_end_its_wait(cli, tmp_path):
+    run(campaign := write_campaign(tmp_path, MONTHS[:8]))
+    add_month(tmp_path, MONTHS[8]).write_text("<html>")
+    times = np.array(["2010-08-31T23:50", "2010-09-01T00:10"], "datetime64[s]")
+    write_columns(tmp_path / "orbits/B/B_20100831.nc", [312, 312], time=times)
+    assert (cli("run", campaign)[0], list(delivered(tmp_path))) == (3, MONTHS[:8])
+
+
+def test_a_delivered_month_whose_orbit_goes_bad_stays_and_does_not_wait(cli, tmp_path):
+    run(campaign := write_campaign(tmp_path, MONTHS[:8]))
+    before = delivered(tmp_path)
+    add_month(tmp_path, MONTHS[1], "B").write_text("<html>")
+    code, _, err = cli("run", campaign)
+    assert (code, "waiting until" in err, delivered(tmp_path)) == (3, False, before)
 
 
 def test_one_unreadable_orbit_among_sound_ones_holds_no_month_back(cli, tmp_path):
