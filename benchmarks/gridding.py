@@ -1,7 +1,7 @@
 """Grid the same simulated orbits with o3cdr and with HARP, to a monthly 1-degree grid.
 
 HARP weights pixels by their overlap with a cell and keeps two variables. o3cdr weights sub-pixels
-by inverse variance and keeps seven.
+by inverse variance and keeps nine or ten.
 """
 
 import argparse
