@@ -49,6 +49,11 @@ def lean(function: _Function) -> _Function:
     return _compile(function, _nrt=False)
 
 
+def approximate(function: _Function) -> _Function:
+    """A lean kernel that may fuse products and sums. Its caller must not depend on the rounding."""
+    return _compile(function, _nrt=False, fastmath={"contract"})
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     from numba import njit  # slow to import, and needed on workers alone
 

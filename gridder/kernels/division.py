@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers, inlined, kernel, unsigned
+from o3cdr.arrays import Floats, Integers, inlined, kernel, lean, unsigned
 from o3cdr.binning.placement import cell_of, short_way
 from o3cdr.physics.grids import Grid
 
@@ -38,11 +38,8 @@ def divide(grid: Grid, lats: Floats, lons: Floats, batch: Integers, found: Integ
 @kernel
 def divide_small(grid: Grid, lats: Floats, lons: Floats, batch: Integers, found: Integers) -> None:
     """As `divide`, with angles measured from the first corner so that they are all small."""
-    angles, size = np.zeros(8 * BATCH), min(BATCH, (len(batch) + 3) // 4 * 4)  # whole vectors
-    for k, pixel in enumerate(batch):
-        for corner in range(4):
-            angles[corner * BATCH + k] = lats[pixel, corner]
-            angles[(4 + corner) * BATCH + k] = lons[pixel, corner]
+    angles, size = np.empty(8 * BATCH), min(BATCH, (len(batch) + 3) // 4 * 4)  # whole vectors
+    gather(lats, lons, batch, angles)
     corners = np.empty(14 * BATCH)
     x, y, z, sin, cos = 0, 4 * BATCH, 8 * BATCH, 12 * BATCH, 13 * BATCH  # where each starts
     for k in range(size):
@@ -72,6 +69,16 @@ def divide_small(grid: Grid, lats: Floats, lons: Floats, batch: Integers, found:
             east[k] = angles[4 * BATCH + k] + _atan(east[k]) * (1 / RADIAN)
         for k in range(size):
             found[unsigned(part * BATCH + k)] = cell_of(grid, up[k], east[k])
+
+
+@lean
+def gather(lats: Floats, lons: Floats, batch: Integers, angles: Floats) -> None:
+    """Four rows of the corners' latitudes, then four of longitudes. The last pixel fills up."""
+    for k in range(BATCH):
+        pixel = unsigned(batch[unsigned(min(k, len(batch) - 1))])
+        for corner in range(4):
+            angles[corner * BATCH + k] = lats[pixel, corner]
+            angles[(4 + corner) * BATCH + k] = lons[pixel, corner]
 
 
 @inlined

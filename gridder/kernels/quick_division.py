@@ -7,7 +7,7 @@ ten times as much of an edge. The few pixels that have such a one are divided in
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers, inlined, kernel, lean, single, unsigned
+from o3cdr.arrays import Floats, Integers, approximate, inlined, kernel, single, unsigned
 from o3cdr.binning.placement import EDGE_TOLERANCE, east_of_edge, floor, short_way
 from o3cdr.gridder.kernels.division import (
     BATCH,
@@ -15,6 +15,7 @@ from o3cdr.gridder.kernels.division import (
     RADIAN,
     bilinear,
     divide_small,
+    gather,
     sin_cos_of_latitude,
 )
 from o3cdr.physics.grids import Grid
@@ -48,12 +49,8 @@ def divide_quickly(
 
 @inlined
 def _prepared(grid: Grid, lats: Floats, lons: Floats, batch: Integers) -> Floats:
-    angles, table = np.zeros(8 * BATCH), np.empty(_END, np.float32)
-    for k in range(len(batch)):
-        pixel = unsigned(batch[k])
-        for corner in range(4):
-            angles[corner * BATCH + k] = lats[pixel, corner]
-            angles[(4 + corner) * BATCH + k] = lons[pixel, corner]
+    angles, table = np.empty(8 * BATCH), np.empty(_END, np.float32)
+    gather(lats, lons, batch, angles)
     for k in range(BATCH):
         lat, lon, height, width = angles[k], angles[4 * BATCH + k], 0.0, 0.0
         for corner in range(4):
@@ -85,7 +82,7 @@ def _prepared(grid: Grid, lats: Floats, lons: Floats, batch: Integers) -> Floats
     return table
 
 
-@lean
+@approximate
 def _place(grid: Grid, table: Floats, found: Integers, doubts: Integers) -> None:
     rows, columns = single(1 / (RADIAN * grid.lat_step)), single(1 / (RADIAN * grid.lon_step))
     last_row, last_column = single(grid.rows - 1), single(grid.columns - 1)

@@ -1,12 +1,15 @@
 """KNMI's division of a pixel into 5 x 5 sub-pixels (Keppens et al. 2018, section 2.4).
 
-A footprint that lies well inside one cell is not divided. Others go to `quick_division`, or if they
-are large, to `division`. All three give the same cells.
+A footprint that lies well inside one cell is not divided. One that is smaller than a cell goes to
+`quarters`, one that this declines to `quick_division`, and a large one to `division`. All give the
+same cells.
 """
+
+from typing import TypeAlias
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers, Mask, double, kernel, unsigned
+from o3cdr.arrays import Floats, Integers, Mask, double, inlined, kernel, lean, unsigned
 from o3cdr.binning.placement import (
     BLOCK,
     cell_at,
@@ -15,12 +18,14 @@ from o3cdr.binning.placement import (
     row_of,
     short_way,
 )
-from o3cdr.gridder.kernels.division import BATCH, PARTS, RADIAN, SMALL, divide
+from o3cdr.gridder.kernels.division import BATCH, PARTS, RADIAN, SMALL, divide, gather
+from o3cdr.gridder.kernels.quarters import QUARTERS, TABLE_SIZE, count_by_quarter
 from o3cdr.gridder.kernels.quick_division import divide_quickly
 from o3cdr.physics.grids import Grid
 
 _OUTSIDE, _DIVIDE_SMALL, _DIVIDE_LARGE = -1, -2, -3
 _NONE = np.iinfo(np.int32).max
+_Listed: TypeAlias = tuple[Integers, Integers, Floats]  # pixels, cells and parts
 
 
 @kernel
@@ -37,42 +42,49 @@ def list_subpixels(
     """Count each pixel's sub-pixels by cell. Returns the next pixel and the number of overlaps."""
     lats, lons = latitude.reshape(-1), longitude.reshape(-1)
     verdicts, waiting = np.empty(BATCH, np.int32), np.zeros(2 * BATCH, np.int64)
-    large = np.empty(BATCH, np.int64)
     found = np.empty(PARTS * BATCH, np.int32)
+    corners, table = np.empty(8 * BATCH), np.empty(TABLE_SIZE, np.float32)
+    listed, scratch = (pixels, cells, parts), np.empty(2 * BATCH, np.int32)
     count = n_waiting = 0
     while start < len(keep) and count < BLOCK:
         size = min(BATCH, len(keep) - start)
-        _classify(grid, lats[4 * start :], lons[4 * start :], size, verdicts)
-        n_large = 0
+        has_large = _classify(grid, lats, lons, keep, start, size, verdicts)
         for k in range(size):  # without branches, which could not be predicted
-            kept, verdict = keep[unsigned(start + k)], verdicts[k]
-            at = unsigned(count)
+            at, verdict = unsigned(count), verdicts[unsigned(k)]
             pixels[at], cells[at], parts[at] = start + k, verdict, PARTS
-            waiting[unsigned(n_waiting)] = large[unsigned(n_large)] = start + k
-            count += kept & (verdict >= 0)
-            n_waiting += kept & (verdict == _DIVIDE_SMALL)
-            n_large += kept & (verdict == _DIVIDE_LARGE)
+            waiting[unsigned(n_waiting)] = start + k
+            count += verdict >= 0
+            n_waiting += verdict == _DIVIDE_SMALL
+        if has_large:
+            large = start + np.flatnonzero(verdicts[:size] == _DIVIDE_LARGE)
+            divide(grid, latitude, longitude, large, found)
+            count = _tally_parts(found, large, count, listed, scratch)
         start += size
-        if n_large:
-            divide(grid, latitude, longitude, large[:n_large], found)
-            count = _tally(found, large[:n_large], count, pixels, cells, parts)
         while n_waiting >= BATCH or (n_waiting and (start == len(keep) or count >= BLOCK)):
             batch = waiting[max(n_waiting - BATCH, 0) : n_waiting]
-            divide_quickly(grid, latitude, longitude, batch, found)
-            count = _tally(found, batch, count, pixels, cells, parts)
+            gather(latitude, longitude, batch, corners)
+            if count_by_quarter(grid, corners, table, found):
+                count = _tally_quarters(found, batch, count, listed, scratch)
+            else:
+                divide_quickly(grid, latitude, longitude, batch, found)
+                count = _tally_parts(found, batch, count, listed, scratch)
             n_waiting -= len(batch)
     return start, count
 
 
-@kernel
-def _classify(grid: Grid, lats: Floats, lons: Floats, size: int, verdicts: Integers) -> None:
-    """The one cell that holds each whole footprint, or how it must be divided."""
+@lean
+def _classify(
+    grid: Grid, lats: Floats, lons: Floats, keep: Mask, start: int, size: int, verdicts: Integers
+) -> bool:
+    """The one cell that holds each whole footprint, or how it must be divided. Is any large?"""
+    has_large = False
     for k in range(size):
-        lat, lon = double(lats[4 * k]), double(lons[4 * k])
+        first = unsigned(4 * (start + k))
+        lat, lon = double(lats[first]), double(lons[first])
         south = north = west = east = 0.0
-        for corner in (1, 2, 3):
-            up = lats[unsigned(4 * k + corner)] - lat
-            along = short_way(lons[unsigned(4 * k + corner)] - lon)
+        for corner in range(1, 4):
+            up = lats[first + unsigned(corner)] - lat
+            along = short_way(lons[first + unsigned(corner)] - lon)
             south, north = min(south, up), max(north, up)
             west, east = min(west, along), max(east, along)
         width = east - west
@@ -83,29 +95,52 @@ def _classify(grid: Grid, lats: Floats, lons: Floats, size: int, verdicts: Integ
         whole = (width < 45) & (row == row_of(grid, lat + north + bow))
         whole &= offset + width < min((column + 1) * grid.lon_step, 360.0)
         small = max(max(north, -south), max(east, -west)) < SMALL
-        way = _DIVIDE_SMALL if small else _DIVIDE_LARGE
+        way = float(_DIVIDE_SMALL if small else _DIVIDE_LARGE)
         verdicts[k] = cell_at(grid, row, column) if whole else way
+    for k in range(size):
+        verdict = verdicts[k] if keep[unsigned(start + k)] else np.int32(_OUTSIDE)
+        verdicts[k] = verdict
+        has_large |= verdict == _DIVIDE_LARGE
+    return has_large
 
 
-@kernel
+@lean
+def _tally_parts(
+    found: Integers, batch: Integers, count: int, listed: _Listed, scratch: Integers
+) -> int:
+    return _tally(found, PARTS, batch, count, listed, scratch)
+
+
+@lean
+def _tally_quarters(
+    found: Integers, batch: Integers, count: int, listed: _Listed, scratch: Integers
+) -> int:
+    for at in range(QUARTERS * BATCH):
+        found[at] = found[at] if found[QUARTERS * BATCH + at] else np.int32(_NONE)
+    return _tally(found, QUARTERS, batch, count, listed, scratch)
+
+
+@inlined
 def _tally(
-    found: Integers, batch: Integers, count: int, pixels: Integers, cells: Integers, parts: Floats
+    found: Integers, rows: int, batch: Integers, count: int, listed: _Listed, scratch: Integers
 ) -> int:
     """List every pixel's lowest cell with its number of sub-pixels, then the next, until done."""
-    cell, n = np.full(BATCH, _OUTSIDE - 1, np.int32), np.empty(BATCH, np.int32)
-    left = PARTS * len(batch)
+    (pixels, cells, parts), left = listed, PARTS * len(batch)
+    for k in range(BATCH):
+        scratch[k] = _OUTSIDE - 1
     while left:
         for k in range(BATCH):
-            done, lowest, times = cell[k], np.int32(_NONE), np.int32(0)
-            for part in range(PARTS):
-                each = found[unsigned(part * BATCH + k)]
+            done, lowest, times = scratch[k], np.int32(_NONE), np.int32(0)
+            for row in range(rows):
+                each = found[unsigned(row * BATCH + k)]
                 lowest = min(lowest, each if each > done else np.int32(_NONE))
-            for part in range(PARTS):
-                times = np.int32(times + (found[unsigned(part * BATCH + k)] == lowest))
-            cell[k], n[k] = lowest, times
+            for row in range(rows):
+                n = found[unsigned((rows + row) * BATCH + k)] if rows == QUARTERS else np.int32(1)
+                times = np.int32(times + n * (found[unsigned(row * BATCH + k)] == lowest))
+            scratch[k], scratch[BATCH + k] = lowest, times
         for k in range(len(batch)):
-            at = unsigned(count)
-            pixels[at], cells[at], parts[at] = batch[k], cell[k], n[k]
-            count += (n[k] > 0) & (cell[k] != _OUTSIDE)
-            left -= n[k]
+            at, cell, n = unsigned(count), scratch[k], scratch[BATCH + k]
+            pixels[at], cells[at], parts[at] = batch[k], cell, n
+            count += (n > 0) & (cell != _OUTSIDE)
+            left -= n
     return count

@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from o3cdr.gridder.kernels.division import BATCH, PARTS, divide_small
+from o3cdr.gridder.kernels.division import BATCH, PARTS, divide_small, gather
 from o3cdr.gridder.kernels.overlaps import overlaps
+from o3cdr.gridder.kernels.quarters import TABLE_SIZE, count_by_quarter
 from o3cdr.gridder.kernels.quick_division import divide_quickly
 from o3cdr.physics.grids import GLOBE, Grid
 from o3cdr.service.simulation.swath import swath
@@ -57,6 +58,40 @@ def test_single_precision_puts_no_subpixel_in_another_cell_than_double(step, siz
         divide_quickly(grid, lat, lon, batch, quick)
         divide_small(grid, lat, lon, batch, exact)
         assert np.array_equal(quick, exact)
+
+
+def grazing_footprints(random, grid, count):
+    """Smaller than a cell, and twisted at will. Each has a sub-pixel a hair from two edges."""
+    steps = np.array([grid.lat_step, grid.lon_step])[:, None]
+    crossing = [[grid.south], [grid.west]] + steps * random.integers(
+        0, [[grid.rows + 1], [grid.columns + 1]], (2, count)
+    )
+    crossing[1, ::4] = random.choice([-180, 0, 180, 360], count // 4)
+    size = np.minimum(steps, 3) * 10 ** random.uniform(-2.5, -0.2, (2, count))
+    aim = crossing + size * random.choice([-1, 1], (2, count)) * 10 ** random.uniform(-7, -1, count)
+    corners = crossing[..., None] + size[..., None] * random.uniform(-1, 1, (2, count, 4))
+    chosen = random.integers(0, PARTS, count), np.arange(count)
+    for _ in range(4):
+        corners[0] = np.clip(corners[0], -90, 90)
+        at = np.array([each[chosen] for each in plain.subpixels(*corners)])
+        corners += ((aim - at + 180) % 360 - 180)[..., None]
+    return np.clip(corners[0], -90, 90), (corners[1] + 180) % 360 - 180
+
+
+@pytest.mark.parametrize("grid", [*GLOBAL_GRIDS[:4], Grid.over(GLOBE, (0.1, 0.1)), *BOXES])
+def test_counting_by_quarter_is_right_or_declines_where_a_subpixel_grazes_an_edge(grid):
+    count, counted = 10_000, 0
+    lat, lon = grazing_footprints(np.random.default_rng(0), grid, count)
+    exact = plain.cells(grid, *plain.subpixels(lat, lon))
+    corners, table = np.empty(8 * BATCH), np.empty(TABLE_SIZE, np.float32)
+    found = np.empty(PARTS * BATCH, np.int32)
+    for pixel in range(count):
+        gather(lat, lon, np.array([pixel]), corners)
+        if count_by_quarter(grid, corners, table, found):
+            cells, parts = found[: 8 * BATCH : BATCH].reshape(2, 4)
+            assert sorted(np.repeat(cells, parts)) == sorted(exact[:, pixel])
+            counted += 1
+    assert 0.1 < counted / count < 0.9
 
 
 def test_a_whole_orbit_is_divided_as_plain_numpy_divides_it():

@@ -34,16 +34,20 @@ def cells(grid, lat, lon):
     return np.where(inside, row * grid.columns + column, -1).astype(int)
 
 
+def subpixels(lat_corners, lon_corners):
+    """Latitudes and longitudes, as (sub-pixel, pixel)."""
+    a, b, c, d = np.moveaxis(unit_vectors(lat_corners, lon_corners), 1, 0)
+    u, v = (np.indices((5, 5)).reshape(2, 25, 1, 1) + 0.5) / 5
+    return angles((1 - u) * (1 - v) * a + u * (1 - v) * b + u * v * c + (1 - u) * v * d)
+
+
 def subpixel_counts(grid, lat_corners, lon_corners):
     """{(pixel, cell): n}"""
-    a, b, c, d = np.moveaxis(unit_vectors(lat_corners, lon_corners), 1, 0)
     counts = {}
-    for u in (np.arange(5) + 0.5) / 5:
-        for v in (np.arange(5) + 0.5) / 5:
-            points = (1 - u) * (1 - v) * a + u * (1 - v) * b + u * v * c + (1 - u) * v * d
-            for pixel, cell in enumerate(cells(grid, *angles(points))):
-                if cell >= 0:
-                    counts[pixel, cell] = counts.get((pixel, cell), 0) + 1
+    for of_pixels in cells(grid, *subpixels(lat_corners, lon_corners)):
+        for pixel, cell in enumerate(of_pixels):
+            if cell >= 0:
+                counts[pixel, cell] = counts.get((pixel, cell), 0) + 1
     return counts
 
 
