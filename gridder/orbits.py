@@ -25,9 +25,9 @@ def add_orbit(
     sizes = footprint_areas(*places) if by_area else None
     cells = overlaps(product.grid, product.method, *places)
     corners = np.ascontiguousarray(places[0]), np.ascontiguousarray(places[1], places[0].dtype)
-    time = pixels.time - window[0]
     errors, as_shares = systematic or (None, True)
-    used = sums.add(cells, pixels.value, pixels.sigma, time, sizes, errors, corners, as_shares)
+    measured = pixels.value, pixels.sigma, pixels.time
+    used = sums.add(cells, *measured, sizes, errors, corners, as_shares, epoch=window[0])
     passed = pixels.count
     pixels.rejected["outside the region"] = passed - used
     without_pixels = [] if passed else [source.name]

@@ -14,7 +14,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from o3cdr.arrays import Floats, Integers, Mask, double, kernel, unsigned
+from o3cdr.arrays import Floats, Integers, Mask, double, kernel, lean, unsigned
+from o3cdr.binning.memory import add_terms, prefetch
 from o3cdr.binning.placement import Overlaps
 from o3cdr.binning.sampling.sums import Footprints, SamplingAccumulator, SamplingSums
 from o3cdr.store.schema import OVERLAPS, SYSTEMATIC
@@ -30,6 +31,7 @@ from o3cdr.store.schema import OVERLAPS, SYSTEMATIC
     _COUNT,
 ) = range(8)
 _SUMS = 8
+_AHEAD = 2  # overlaps
 
 
 @dataclass(frozen=True)
@@ -116,12 +118,14 @@ class Accumulator:
         systematic: Floats | None = None,
         places: tuple[Floats, Floats] | None = None,
         as_shares: bool = True,
+        epoch: float = 0.0,
     ) -> int:
         """Add pixels, passing over NaN values. Returns how many pixels met the grid.
 
         With `sizes`, equal weights become W = n x size: each part of the ground counts alike.
         The `systematic` errors broadcast to the values, and may be given `as_shares` of them. The
         sums of sampling need the `places`: latitudes and longitudes of the centres or corners.
+        Times are counted from the `epoch`.
         """
         sizes = np.empty(0) if sizes is None else sizes
         dtype = np.result_type(value, sigma)
@@ -131,11 +135,14 @@ class Accumulator:
         shares = np.ascontiguousarray(value[:0] if systematic is None else systematic, dtype)
         if systematic is not None and not len(self._systematic):
             self._systematic = np.zeros((len(self._table), *self._systematic.shape[1:]))
-        found = places and Footprints.of(places, time, (value, sigma), sizes, by_variance)
-        tables, measured = (self._table, self._systematic), (value, sigma, shares, as_shares)
+        times = time, float(epoch)
+        found = places and Footprints.of(places, times, (value, sigma), sizes, by_variance)
+        steps = shares.shape[1] * (len(shares) > 1), int(shares.shape[1] > 1)
+        tables = self._table.ravel(), self._systematic.ravel()
+        measured = value.ravel(), sigma.ravel(), shares.ravel(), steps, as_shares
         for block in blocks:
             self._used = _find_rows(block.cells, self._rows, self._cells, self._used)
-            add(*tables, *block, *measured, time, sizes, by_variance, met)
+            add(*tables, *block, *measured, *times, sizes, by_variance, met)
             if self._sampling and found:
                 self._sampling.add(found, block, self._cells[: self._used])
         return int(np.count_nonzero(met))
@@ -167,7 +174,10 @@ def warm_up() -> None:
 
 @cache
 def _adder(levels: int, with_systematic: bool) -> Callable[..., None]:
-    """The kernel for one number of levels: knowing it lets the compiler add them side by side."""
+    """The kernel for one number of levels: knowing it lets the compiler add them side by side.
+
+    It takes flat arrays, so that the compiler knows the way from one sum to the next.
+    """
 
     def add(
         table: Floats,
@@ -178,46 +188,52 @@ def _adder(levels: int, with_systematic: bool) -> Callable[..., None]:
         value: Floats,
         sigma: Floats,
         shares: Floats,
+        share_steps: tuple[int, int],
         as_shares: bool,
         time: Floats,
+        epoch: float,
         sizes: Floats,
         inverse_variance: bool,
         met: Mask,
     ) -> None:
-        flat = table.reshape(-1)
-        by_pixel, by_level = unsigned(len(shares) > 1), shares.shape[1] > 1
+        by_pixel, by_level = share_steps
         for k in range(len(pixels)):
-            pixel, n = unsigned(pixels[k]), parts[k]
-            sums, t = flat[rows[k] * _SUMS * levels :], time[pixel]
-            met[pixel], equal = True, n * sizes[pixel] if len(sizes) else n
+            pixel, row, n = pixels[k], rows[k], parts[k]
+            if levels > 1:
+                prefetch(table, rows[min(k + _AHEAD, len(rows) - 1)], _SUMS * levels)
+            t, met[unsigned(pixel)] = time[unsigned(pixel)] - epoch, True
+            equal = n * sizes[unsigned(pixel)] if len(sizes) else n
             for z in range(levels):
-                x, error = double(value[pixel, z]), double(sigma[pixel, z])
+                own, at = unsigned(pixel * levels + z), row * _SUMS * levels + z
+                x, error = double(value[own]), double(sigma[own])
                 there = abs(x) < math.inf
+                if levels == 1 and not there:
+                    continue
                 precision = n / (error * error) if there else 0.0
                 weight = precision if inverse_variance else equal * there
-                before, mean = sums[_WEIGHT * levels + z], sums[_MEAN * levels + z]
-                departure = x - mean if there else 0.0
+                before = table[unsigned(at + _WEIGHT * levels)]
+                departure = x - table[unsigned(at + _MEAN * levels)] if there else 0.0
                 step = departure * (weight / (before + weight)) if there else 0.0
-                sums[_WEIGHT * levels + z] = before + weight
-                sums[_MEAN * levels + z] = mean + step
-                sums[_SCATTER * levels + z] += before * departure * step
-                sums[_PAIRS * levels + z] += 2 * before * weight
-                sums[_VARIANCE * levels + z] += (
-                    (weight * error) * (weight * error) if there else 0.0
+                terms = (
+                    weight,
+                    step,
+                    before * departure * step,
+                    2 * before * weight,
+                    (weight * error) * (weight * error) if there else 0.0,
+                    equal * there if inverse_variance else precision,
+                    weight * t,
+                    double(there),
                 )
-                sums[_OTHER * levels + z] += equal * there if inverse_variance else precision
-                sums[_TIME * levels + z] += weight * t
-                sums[_COUNT * levels + z] += there
+                add_terms(table, at, levels, terms)
                 if with_systematic:
-                    size = shares[pixel * by_pixel, z * by_level]
+                    size = shares[unsigned(pixel * by_pixel + z * by_level)]
                     bias = abs(x * size) if as_shares else size + 0 * x
-                    is_known = abs(bias) < math.inf
-                    systematic[unsigned(rows[k]), 0, z] += weight * bias if is_known else 0.0
-                    systematic[unsigned(rows[k]), 1, z] += weight if is_known else 0.0
+                    errors = (weight * bias, weight) if abs(bias) < math.inf else (0.0, 0.0)
+                    add_terms(systematic, row * 2 * levels + z, levels, errors)
 
     # A cache file of its own, which no other process races for.
     add.__qualname__ = f"add_{levels}_{with_systematic}"
-    return kernel(add)
+    return lean(add)
 
 
 @kernel

@@ -144,25 +144,6 @@ def _index(kept: Integers, keys: Integers, slots: Integers) -> None:
 
 
 @inlined
-def add_value(
-    table: Floats, entry: np.uint64, level: int, pixel: tuple[float, ...], w: float, n: float
-) -> None:
-    x, error, u, v = pixel
+def terms_of(x: float, error: float, u: float, v: float, w: float, n: float) -> tuple[float, ...]:
     wx, wu, wv = w * x, w * u, w * v
-    terms = (
-        w,
-        wx,
-        wx * x,
-        wu,
-        wv,
-        wu * u,
-        wu * v,
-        wv * v,
-        wx * u,
-        wx * v,
-        w * w,
-        (w * error) ** 2,
-        n,
-    )
-    for kind in range(SUMS):
-        table[entry, kind, level] += terms[kind]
+    return w, wx, wx * x, wu, wv, wu * u, wu * v, wv * v, wx * u, wx * v, w * w, (w * error) ** 2, n

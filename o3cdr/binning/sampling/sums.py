@@ -11,8 +11,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Integers, double, inlined, kernel, lean, positive, unsigned
+from o3cdr.arrays import Floats, Integers, double, kernel, lean, positive, unsigned
 from o3cdr.batches import slices
+from o3cdr.binning.memory import add_terms
 from o3cdr.binning.placement import Overlaps, floor, short_way
 from o3cdr.binning.sampling import diaries
 from o3cdr.binning.sampling.diaries import DAYS, PLACE_SUMS, Diaries, DiaryKeeper
@@ -21,15 +22,19 @@ from o3cdr.physics.times import DAY
 
 _FURTHEST = 3.0  # cells: around the poles, a footprint's centre says little
 _OVERLAPS_AT_ONCE = 1 << 15
+# Rows of scratch. At distances of a power of two, they would vie for the same place in the cache.
+_V, _OPPOSITE, _CELL, _SCRATCH = (row * (_OVERLAPS_AT_ONCE + 72) for row in (1, 2, 3, 4))
 
 
 class Footprints(NamedTuple):
-    """The pixels of one file."""
+    """The pixels of one file, in flat arrays."""
 
-    latitude: Floats  # centres, or corners
+    latitude: Floats
     longitude: Floats
-    time: Floats  # seconds since the period began
-    value: Floats  # (pixel, level)
+    corners: int  # of each pixel; or 1, for its centre
+    time: Floats
+    epoch: float  # when the period began
+    value: Floats  # level by level
     sigma: Floats
     sizes: Floats  # factors on n, or none
     variances: Floats  # of profiles, for all levels alike
@@ -38,16 +43,16 @@ class Footprints(NamedTuple):
     def of(
         cls,
         places: tuple[Floats, Floats],
-        time: Floats,
+        times: tuple[Floats, float],
         measured: tuple[Floats, Floats],
         sizes: Floats,
         inverse_variance: bool,
     ) -> Self:
-        latitude, longitude = (each.reshape(len(each), each[:1].size) for each in places)
+        latitude, longitude, value, sigma = (each.ravel() for each in (*places, *measured))
         variances = (
-            _variances(*measured, inverse_variance) if measured[0].shape[1] > 1 else time[:0]
+            _variances(*measured, inverse_variance) if measured[0].shape[1] > 1 else np.empty(0)
         )
-        return cls(latitude, longitude, time, *measured, sizes, variances)
+        return cls(latitude, longitude, places[0][:1].size, *times, value, sigma, sizes, variances)
 
 
 class Places(NamedTuple):
@@ -97,25 +102,26 @@ class SamplingAccumulator:
         self._days = np.zeros((grid.size, levels), np.uint32)
         self._whole_days = np.zeros(grid.size, np.uint32)  # of the pixels that have every level
         self._keeper = DiaryKeeper(levels, _OVERLAPS_AT_ONCE)
-        self._scratch = np.empty((4, _OVERLAPS_AT_ONCE))
+        self._scratch = np.empty(_SCRATCH)
         self._values = 0  # counted until they are many
 
     def add(self, found: Footprints, block: Overlaps, cells: Integers) -> None:
         """The `block` names rows, and `cells` has the cell of each."""
-        keeper, add = self._keeper, _adder(self._days.shape[1])
-        if self._values <= diaries.MANY_PIXELS * found.value.shape[1]:
-            self._values += int(np.count_nonzero(np.isfinite(found.value[block.pixels])))
+        keeper, levels = self._keeper, self._days.shape[1]
+        if self._values <= diaries.MANY_PIXELS * levels:
+            values = found.value.reshape(-1, levels)[block.pixels]
+            self._values += int(np.count_nonzero(np.isfinite(values)))
         limit = diaries.first_limit(self._days.shape, len(cells), self._values)
         keeper.limit = min(keeper.limit, limit)
         for part in slices(0, len(block.pixels), _OVERLAPS_AT_ONCE):
-            keeper.used = add(
+            keeper.used = _adder(levels)(
                 self._grid,
                 found,
                 Overlaps(block.pixels[part], block.cells[part], block.parts[part]),
                 cells,
                 self._inverse_variance,
-                (self._places, self._days, self._whole_days),
-                (keeper.keys, keeper.slots, keeper.table, keeper.places),
+                (self._places.ravel(), self._days, self._whole_days),
+                (keeper.keys, keeper.slots, keeper.table.ravel(), keeper.places.ravel()),
                 keeper.used,
                 keeper.limit,
                 self._scratch,
@@ -143,35 +149,41 @@ def _adder(levels: int) -> Callable[..., int]:
         limit: int,
         scratch: Floats,
     ) -> int:
-        _, _, time, value, sigma, sizes, variances = found
+        time, value, sigma, sizes = found.time, found.value, found.sigma, found.sizes
+        variances = found.variances
         (places, days, whole_days), (keys, slots, table, diary_places) = of_cells, of_diaries
         _locate(grid, found, block, cells, scratch)
         for k in range(len(block.pixels)):
-            pixel, row = unsigned(block.pixels[k]), unsigned(block.cells[k])
-            n = block.parts[k] * sizes[pixel] if len(sizes) else block.parts[k]
+            pixel, row = block.pixels[k], block.cells[k]
+            own = unsigned(pixel)
+            n = block.parts[k] * sizes[own] if len(sizes) else block.parts[k]
             if levels == 1:
-                variance = double(sigma[pixel, 0]) ** 2 if inverse_variance else 1.0
-                variance = variance if abs(value[pixel, 0]) < math.inf else 0.0
+                if not abs(value[own]) < math.inf:
+                    continue
+                variance = double(sigma[own]) * sigma[own] if inverse_variance else 1.0
             else:
-                variance = variances[pixel]
+                variance = variances[own]
             if variance == 0:
                 continue
-            day = int(time[pixel] * (1 / DAY) + 1e-12)
-            whole_days[row] |= (variance > 0) << day
+            day = int((time[own] - found.epoch) * (1 / DAY) + 1e-12)
+            whole_days[unsigned(row)] |= (variance > 0) << day
             for z in range(levels if levels > 1 and variance < 0 else 0):
-                days[row, z] |= (abs(value[pixel, z]) < math.inf) << day
-            u, v, w = scratch[0, k], scratch[1, k], n / abs(variance)
+                days[row, z] |= (abs(value[pixel * levels + z]) < math.inf) << day
+            u, v, w = scratch[k], scratch[_V + k], n / abs(variance)
             terms = w, w * u, w * v, w * u * u, w * u * v, w * v * v
-            _add_to(places, row, terms)
-            if diaries.rank(cells[row]) < limit:
-                entry = diaries.entry_of(cells[row] * DAYS + day, keys, slots, used)
+            add_terms(places, row * PLACE_SUMS, 1, terms)
+            cell = cells[unsigned(row)]
+            if diaries.rank(cell) < limit:
+                entry = diaries.entry_of(cell * DAYS + day, keys, slots, used)
                 used += entry == used
-                _add_to(diary_places, unsigned(entry), terms)
+                add_terms(diary_places, entry * PLACE_SUMS, 1, terms)
                 for z in range(levels):
-                    x, error = double(value[pixel, z]), double(sigma[pixel, z])
+                    at = unsigned(pixel * levels + z)
+                    x, error = double(value[at]), double(sigma[at])
                     if abs(x) < math.inf:
-                        own = n / (error * error) if inverse_variance else n
-                        diaries.add_value(table, unsigned(entry), z, (x, error, u, v), own, n)
+                        weight = n / (error * error) if inverse_variance else n
+                        more = diaries.terms_of(x, error, u, v, weight, n)
+                        add_terms(table, entry * diaries.SUMS * levels + z, levels, more)
         return used
 
     add.__qualname__ = f"add_{levels}"  # a cache file of its own
@@ -186,18 +198,20 @@ def _locate(grid: Grid, found: Footprints, block: Overlaps, cells: Integers, int
     arithmetic can use vector registers.
     """
     latitude, longitude, size = found.latitude, found.longitude, len(block.pixels)
-    u, v, other, cell = into[0], into[1], into[2], into[3]
-    opposite = unsigned(latitude.shape[1] // 2)
     for k in range(size):
-        pixel, cell[k] = unsigned(block.pixels[k]), cells[unsigned(block.cells[k])]
-        u[k] = double(latitude[pixel, 0]) + latitude[pixel, opposite]
-        v[k], other[k] = longitude[pixel, 0], longitude[pixel, opposite]
+        first = unsigned(block.pixels[k] * found.corners)
+        opposite = first + unsigned(found.corners // 2)
+        into[k] = double(latitude[first]) + latitude[opposite]
+        into[_V + k], into[_OPPOSITE + k] = longitude[first], longitude[opposite]
+        into[_CELL + k] = cells[unsigned(block.cells[k])]
     for k in range(size):
-        row = floor((cell[k] + 0.5) * (1 / grid.columns))
-        east = grid.west + (cell[k] - row * grid.columns + 0.5) * grid.lon_step
-        up = (u[k] / 2 - grid.south) * (1 / grid.lat_step) - (row + 0.5)
-        along = short_way(v[k] - east + short_way(other[k] - v[k]) / 2) * (1 / grid.lon_step)
-        u[k], v[k] = min(max(up, -_FURTHEST), _FURTHEST), min(max(along, -_FURTHEST), _FURTHEST)
+        cell, lon = into[_CELL + k], into[_V + k]
+        row = floor((cell + 0.5) * (1 / grid.columns))
+        east = grid.west + (cell - row * grid.columns + 0.5) * grid.lon_step
+        up = (into[k] / 2 - grid.south) * (1 / grid.lat_step) - (row + 0.5)
+        along = short_way(lon - east + short_way(into[_OPPOSITE + k] - lon) / 2)
+        into[k] = min(max(up, -_FURTHEST), _FURTHEST)
+        into[_V + k] = min(max(along * (1 / grid.lon_step), -_FURTHEST), _FURTHEST)
 
 
 @kernel
@@ -216,9 +230,3 @@ def _variances(value: Floats, sigma: Floats, inverse_variance: bool) -> Floats:
             mean = total / there if inverse_variance else 1.0
             found[pixel] = mean if there == levels else -mean
     return found
-
-
-@inlined
-def _add_to(table: Floats, row: np.uint64, terms: tuple[float, ...]) -> None:
-    for kind in range(PLACE_SUMS):
-        table[row, kind] += terms[kind]

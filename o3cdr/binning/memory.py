@@ -1,0 +1,39 @@
+"""How a kernel reaches the rows of a flat table of sums."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from o3cdr.arrays import Floats, inlined, unsigned
+
+_NUMBERS_A_LINE = 8  # of the processor's cache
+_FOR_WRITING, _KEEP_NEAR, _IS_DATA = 1, 3, 1  # LLVM's hints
+
+
+@inlined
+def add_terms(table: Floats, start: int, step: int, terms: tuple[float, ...]) -> None:
+    for k in range(len(terms)):
+        table[unsigned(start + k * step)] += terms[k]
+
+
+@inlined
+def prefetch(table: Floats, row: int, length: int) -> None:
+    """Have the processor fetch a row of this `length` while it works on others."""
+    for at in range(0, length, _NUMBERS_A_LINE):
+        _prefetch(table, row * length + at)  # type: ignore[call-arg]
+
+
+@intrinsic
+def _prefetch(_: Any, table: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        address = builder.bitcast(builder.gep(array.data, [arguments[1]]), pointer)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(function, [address, *map(word, (_FOR_WRITING, _KEEP_NEAR, _IS_DATA))])
+        return context.get_dummy_value()
+
+    return types.void(table, types.int64), generate
