@@ -28,6 +28,7 @@ _WORKER_WAIT_S = 600
 _LOCAL_CONFIG = {
     "distributed.worker.multiprocessing-method": "forkserver",
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "200ms",  # Dask's 20 ms cost each process 3 % of a core
     "distributed.admin.large-graph-warning-threshold": "100MB",
 }
 
@@ -126,10 +127,12 @@ def _join(address: str) -> "Client":
 def _local_cluster(workers: int | None) -> Iterator["Client"]:
     import dask
     from dask.system import CPU_COUNT
-    from distributed import Client, LocalCluster
+    from distributed import Client, LocalCluster, utils
 
     from o3cdr.cluster.dashboard import serve_when_opened
 
+    start_fork_server()
+    utils._forkserver_preload_set = True  # or Dask imports pandas, only to see whether it is there
     with (
         dask.config.set(_LOCAL_CONFIG),
         _main_script_hidden(),
