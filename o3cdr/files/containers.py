@@ -88,13 +88,14 @@ class Container(ABC):
         """
         stated = self._stated_fills(path)
         stored, is_blanked = self._without_fill(path, index, stated[0] if stated else np.nan)
-        return self._unpacked(path, stored, in_range, is_blanked)
+        return self._unpacked(path, stored, stated, in_range, is_blanked)
 
     def read_by_row(self, path: str) -> Floats:
         """As `read`, but without the last axis if nothing changes along that."""
         stored = self._stored(path, ())
         is_constant = stored.size and (stored == stored[..., :1]).all()
-        return self._unpacked(path, stored[..., 0].copy() if is_constant else stored)
+        stored = stored[..., 0].copy() if is_constant else stored
+        return self._unpacked(path, stored, self._stated_fills(path))
 
     def _stated_fills(self, path: str) -> list[float]:
         return [
@@ -105,10 +106,14 @@ class Container(ABC):
         ]
 
     def _unpacked(
-        self, path: str, stored: NDArray[Any], in_range: bool = False, is_blanked: bool = False
+        self,
+        path: str,
+        stored: NDArray[Any],
+        stated: list[float],
+        in_range: bool = False,
+        is_blanked: bool = False,
     ) -> Floats:
-        """If it `is_blanked`, the first of its fill values has been replaced already."""
-        stated = self._stated_fills(path)
+        """If it `is_blanked`, the first of its `stated` fill values has been replaced already."""
         if stored.dtype.kind not in "iuf":
             raise InputError(f"variable {path} does not hold numbers")
         fills = stated[is_blanked:] if stated else [_NETCDF_FILLS.get(stored.dtype.str[1:], np.nan)]

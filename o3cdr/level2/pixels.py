@@ -41,12 +41,12 @@ def select(
 ) -> Pixels:
     """Screen the pixels of a time window. Those without a time count in the orbit's first one."""
     time = orbit["time"]
-    keep, undated = _in_window(time, *window or (times.EARLIEST, times.LATEST))
+    keep, undated = _in_window(orbit, *window or (times.EARLIEST, times.LATEST))
     rejected = Counter({"no time": undated})
 
     def require(reason: str, passed: Mask) -> None:
-        rejected[reason] += _count(keep & ~passed)
-        np.logical_and(keep, passed, out=keep)
+        before = _count(keep)
+        rejected[reason] += before - _count(np.logical_and(keep, passed, out=keep))
 
     if selection.illumination != "all":
         angle = orbit["solar_zenith_angle"]
@@ -83,9 +83,10 @@ def select(
     return Pixels(time, latitude, longitude, value, sigma, keep, rejected, orbit.notes, quantities)
 
 
-def _in_window(time: Floats, start: float, end: float) -> tuple[Mask, int]:
+def _in_window(orbit: Orbit, start: float, end: float) -> tuple[Mask, int]:
     """The pixels that are, and how many without a time count here."""
-    if max(start, times.EARLIEST) <= time.min() and time.max() < min(end, times.LATEST):
+    time, distinct = orbit["time"], orbit.distinct_times()
+    if max(start, times.EARLIEST) <= distinct.min() and distinct.max() < min(end, times.LATEST):
         return np.ones(len(time), bool), 0  # as is usual
     dated = (time >= times.EARLIEST) & (time < times.LATEST)
     before = dated & (time < start)
