@@ -29,6 +29,7 @@ _LOCAL_CONFIG = {
     "distributed.worker.multiprocessing-method": "forkserver",
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "200ms",  # Dask's 20 ms cost each process 3 % of a core
+    "distributed.scheduler.worker-saturation": 1.0,  # no task waits behind another on a busy worker
     "distributed.admin.large-graph-warning-threshold": "100MB",
 }
 

@@ -142,7 +142,7 @@ def _shared_briefing(*_: object) -> Delayed | None:
 
 def files_a_task(client: Client, sources: Sequence[Listed]) -> int:
     """So that each worker has a few tasks. Only within a task is the next file fetched early."""
-    rounds = 4 if all(is_local(each.url) for each in sources[:1]) else 2
+    rounds = 8 if all(is_local(each.url) for each in sources[:1]) else 2
     return max(1, min(_MOST_FILES_A_TASK, -(-len(sources) // (rounds * thread_count(client)))))
 
 
