@@ -1,6 +1,7 @@
 """Array types, small helpers, and the one way that loops over arrays are compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -59,6 +60,18 @@ def _compile(function: _Function, **options: Any) -> _Function:
 
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(_Function, njit(cache=True, **options)(function))
+        compiled = njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder for the cache
-        return cast(_Function, njit(**options)(function))
+        compiled = njit(**options)(function)
+    cache: Any = getattr(compiled, "_cache", None)
+    if hasattr(cache, "_load_overload"):  # private, so another numba may just be slower
+        cache.load_overload = partial(_load_machine_code, cache)
+    return cast(_Function, compiled)
+
+
+def _load_machine_code(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba would first make its whole compiler ready, which takes a third of a second."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+    return cache._load_overload(signature, context)

@@ -45,11 +45,12 @@ class Sums:
     systematic: Floats | None = None  # sum(W s), and sum(W) of the pixels whose error s is known
 
     def merged(self, other: Self) -> Self:
-        cells = np.sort(np.concatenate([self.cells, other.cells]))
-        cells = cells[np.diff(cells, prepend=-1) > 0]  # faster than np.union1d
+        cells, at = np.unique(np.concatenate([self.cells, other.cells]), return_inverse=True)
+        places, rows = np.split(at, [len(self.cells)]), np.full((2, len(cells)), -1)
+        for own, at in zip(rows, places, strict=True):
+            own[at] = np.arange(len(at))
         table = np.empty((len(cells), *self.table.shape[1:]))
-        _merge(table, self.table, self._rows_of(cells), other.table, other._rows_of(cells))
-        places = [np.searchsorted(cells, each.cells) for each in (self, other)]
+        _merge(table, self.table, rows[0], other.table, rows[1])
         sampling = systematic = None
         if self.sampling and other.sampling:
             sampling = self.sampling.merged(other.sampling, len(cells), *places)
@@ -58,11 +59,6 @@ class Sums:
                 systematic = np.zeros_like(table[:, :2]) if systematic is None else systematic
                 systematic[at] += own
         return type(self)(cells, table, self.inverse_variance, sampling, systematic)
-
-    def _rows_of(self, cells: Integers) -> Integers:
-        rows = np.full(len(cells), -1)
-        rows[np.searchsorted(cells, self.cells)] = np.arange(len(self.cells))
-        return rows
 
     def statistics(
         self, size: int, epoch: float, with_weights: bool = False

@@ -9,6 +9,7 @@ _WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     # Let glibc reuse one orbit's arrays for the next, rather than fault in fresh pages.
+    "MALLOC_ARENA_MAX": "1",  # a thread's own arena is given back whatever the thresholds
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
 }

@@ -230,8 +230,10 @@ class Orbit(ABC):
         return values.reshape(self.size, *values.shape[len(self.shape) :])
 
     def path(self, name: str) -> str | None:
-        paths = self.fields[name].paths if name in self.fields else ()
-        return next((path for path in paths if self.file.shape(path) is not None), None)
+        for path in self.fields[name].paths if name in self.fields else ():
+            if self.file.shape(path) is not None:
+                return path
+        return None
 
     def need(self, name: str) -> str:
         if path := self.path(name):

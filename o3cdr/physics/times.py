@@ -7,6 +7,7 @@ such as `2020-03-01T06` stands for the six hours around it.
 import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -56,6 +57,7 @@ def parse_date(text: str) -> float:
     return moment + float(match[6] or 0) + (zone if match[7] == "-" else -zone)
 
 
+@lru_cache(maxsize=256)
 def time_scale(unit: str) -> tuple[float, float | None]:
     """Seconds in one step of `unit`, and its epoch if it names one (`days since 2000-01-01`)."""
     step, *epoch = re.split(r"\s+since\s+", unit.strip(), maxsplit=1, flags=re.IGNORECASE)

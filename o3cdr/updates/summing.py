@@ -5,6 +5,7 @@ rounded in the same order everywhere.
 """
 
 import itertools
+import time
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Generator, Iterator, Mapping, Sequence
@@ -31,7 +32,7 @@ if TYPE_CHECKING:  # the client never loads numba
 _VALUES_A_SUM = 16
 _LEAST_VALUES = 2_000_000
 _VALUES_TO_OPEN_A_FILE = 30_000
-_FILES_A_REPORT = 4
+_REPORT_EVERY_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -102,9 +103,11 @@ def accumulate_and_write(periods: Sequence[PeriodWork], topic: str) -> list[Tall
 
 
 def _in_turn(sources: Sequence[Source], topic: str) -> Generator[Source, None, None]:
+    reported, then = 0, time.monotonic()
     for count, source in enumerate(read_ahead(sources, "sum"), 1):
-        if count % _FILES_A_REPORT == 0 or count == len(sources):
-            send_progress(topic, (count - 1) % _FILES_A_REPORT + 1)
+        if time.monotonic() > then + _REPORT_EVERY_S or count == len(sources):
+            send_progress(topic, count - reported)
+            reported, then = count, time.monotonic()
         yield source
 
 
@@ -115,10 +118,10 @@ def _summed(
     if len(sizes) > 1:
         return combine(*(_summed(product, period, half, files) for half in halves(sizes)))
     sums: dict[str, Accumulator] = defaultdict(product.accumulator)
-    tally = Tally()
+    tally, window = Tally(), period_bounds(period)
     for source in itertools.islice(files, sizes[0]):
         try:
-            tally += product.add(source, period_bounds(period), sums)
+            tally += product.add(source, window, sums)
         except InputError as error:
             tally.faults.append(InputError(error.cause, source.name))
     return PartialSums({name: each.sums() for name, each in sums.items()}, tally)

@@ -13,6 +13,7 @@ _QUICK_TO_START = {"grid": "o3cdr.gridder.api", "validate": "o3cdr.validate.api"
 def main() -> int:
     """Process 1 ignores SIGTERM until it has a handler, so one is set before the slow imports."""
     signal.signal(signal.SIGTERM, lambda *_: os._exit(TERMINATED))
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # or its idle threads spin for 0.1 s
     command, *words = [word.partition("=")[0] for word in sys.argv[1:]] or [""]
     if command in _QUICK_TO_START and words and not {"--scheduler", "--help", "-h"} & set(words):
         start_fork_server(_QUICK_TO_START[command])  # which then imports while this process does

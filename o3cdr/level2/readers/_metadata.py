@@ -1,6 +1,7 @@
 """Sensors, versions and dates, as file attributes and product names spell them."""
 
 import re
+from dataclasses import replace
 
 from o3cdr.level2.orbit import UNKNOWN, Orbit, Origin
 
@@ -57,6 +58,12 @@ def platform_origin(orbit: Orbit, instrument: str, platform: str | None, *versio
 
 
 def cci_origin(orbit: Orbit) -> Origin:
+    """What the file states, and a fingerprint of its track."""
+    origin, track = stated_cci_origin(orbit), orbit.digest("time", "latitude", "longitude")
+    return replace(origin, identities=(*origin.identities, track))
+
+
+def stated_cci_origin(orbit: Orbit) -> Origin:
     """From the attributes of the CCI data standards, or else from the file's name."""
     text = orbit.file.text
     named = origin_from_name(text("", "id") or "") or origin_from_name(orbit.name)
@@ -66,7 +73,7 @@ def cci_origin(orbit: Orbit) -> Origin:
         origin = stated if stated.identities or not origin.identities else origin
     return Origin(
         origin.sensor,
-        (*origin.identities, orbit.digest("time", "latitude", "longitude")),
+        origin.identities,
         (named.version if named else ()) or _cci_version(text("", "product_version")),
         digits(text("", "date_created")),
         simulated=orbit.says_simulated(),

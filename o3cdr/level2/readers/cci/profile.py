@@ -10,7 +10,7 @@ from o3cdr.arrays import Floats
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container
 from o3cdr.level2.orbit import UNKNOWN, Field, Orbit, Origin
-from o3cdr.level2.readers._metadata import cci_origin
+from o3cdr.level2.readers._metadata import cci_origin, stated_cci_origin
 from o3cdr.level2.screening import Criterion, lowest
 from o3cdr.physics.times import parse_date
 
@@ -73,18 +73,14 @@ class CciProfile(Orbit):
         return any(file.shape(key) is not None for key in ("o3_nd", "o3_vmr"))
 
     def origin(self) -> Origin:
-        return self._origin
-
-    @cached_property
-    def _origin(self) -> Origin:
         return cci_origin(self)
 
     def screening(self) -> Sequence[Criterion]:
-        if self._origin.sensor == UNKNOWN:
+        if (sensor := stated_cci_origin(self).sensor) == UNKNOWN:
             self.notes.append(
                 "neither attributes nor name give the sensor: its own rules are skipped"
             )
-        return (*self.criteria, *_BY_SENSOR.get(self._origin.sensor, ()))
+        return (*self.criteria, *_BY_SENSOR.get(sensor, ()))
 
     def epoch(self) -> float:
         date = self.file.text("", "Data_date")
