@@ -4,15 +4,19 @@ The settings name a profile or environment variables, and never hold a secret. S
 with tasks, and each worker looks the secrets up for itself.
 """
 
+import logging
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
 
 from o3cdr.errors import UsageError, redact
+
+log = logging.getLogger(__name__)
 
 _SERVICES = {"s3": "S3", "s3a": "S3", "gs": "GCS", "gcs": "GCS", "http": "HTTP", "https": "HTTP"}
 _SERVICES |= {"az": "Azure", "abfs": "Azure"}
@@ -27,7 +31,7 @@ _CONNECTIONS = 64
 
 
 class Access(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", str_min_length=1, defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     endpoint: str | None = None
     region: str | None = None
@@ -37,6 +41,15 @@ class Access(BaseModel):
     token_from: str | None = None  # the variable that holds a bearer token
     anonymous: bool = False
     requester_pays: bool = False
+
+    @field_validator(
+        "endpoint", "region", "profile", "account", "keys_from", "token_from", mode="before"
+    )
+    @classmethod
+    def _has_a_value(cls, value: Any) -> Any:
+        if value is True or value == "":
+            raise ValueError("needs a value, after an equals sign")
+        return value
 
     @field_validator("endpoint")
     @classmethod
@@ -98,6 +111,8 @@ def _check_location(location: str, settings: Any) -> None:
 
 Storage = Annotated[dict[str, Access], BeforeValidator(_by_location)]
 IN_FORCE: ContextVar[Mapping[str, Access] | None] = ContextVar("storage", default=None)
+# The locations that have fitted an address, and the services of addresses that none has.
+_ASKED: ContextVar[set[str | None] | None] = ContextVar("asked", default=None)
 
 
 def overlaid(storage: Mapping[str, Access], others: Mapping[str, Access]) -> dict[str, Access]:
@@ -115,7 +130,23 @@ def access_of(url: str) -> Access:
     """That of the longest location that the address lies in."""
     storage = {_plain(location): own for location, own in (IN_FORCE.get() or {}).items()}
     within = [each for each in storage if f"{_plain(url)}/".startswith((f"{each}/", f"{each}?"))]
+    if (asked := _ASKED.get()) is not None:
+        asked.update(within or [service_of(url)])
     return storage[max(within, key=len)] if within else Access.model_construct()
+
+
+@contextmanager
+def warning_of_unused(storage: Mapping[str, Access]) -> Iterator[None]:
+    """Name a location that fitted nothing while its service was reached without settings."""
+    asked = _ASKED.get()
+    token = _ASKED.set(asked := set() if asked is None else asked)
+    try:
+        yield
+    finally:
+        _ASKED.reset(token)
+        for location in storage:
+            if _plain(location) not in asked and service_of(location) in asked:
+                log.warning("storage: no address lies in %s. Is it mistyped?", location)
 
 
 def _plain(url: str) -> str:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeVar
 
-from o3cdr.storage.access import IN_FORCE, Access
+from o3cdr.storage.access import IN_FORCE, Access, warning_of_unused
 from o3cdr.storage.recall import OF_THIS_RUN, Changes, Recall, recall
 
 _Item = TypeVar("_Item")
@@ -17,10 +17,12 @@ _Result = TypeVar("_Result")
 REQUESTS_AT_ONCE = 32
 
 
-def reaching(storage: Mapping[str, Access]) -> AbstractContextManager[None]:
+@contextmanager
+def reaching(storage: Mapping[str, Access]) -> Iterator[None]:
     """A campaign's stages have its settings, and share its memory of what it has locked."""
     (memory := recall()).forget_unlocked()
-    return _in_force(storage, memory)
+    with _in_force(storage, memory), warning_of_unused(storage):
+        yield
 
 
 @contextmanager

@@ -120,6 +120,8 @@ def test_a_profile_and_a_region_sign_the_requests_and_the_requester_pays(
         (f"https://me:{SECRET}@{LOOPBACK},token_from=A", "has no password"),
         ("s3://b,anonymous,profile=a", "only one of"),
         ("s3://b,anonymous,requester_pays", "cannot pay"),
+        ("s3://b,region", "region: needs a value"),
+        ("s3://b,profile=", "profile: needs a value"),
         ("bucket,anonymous", "a location is"),
     ],
 )
@@ -127,6 +129,15 @@ def test_wrong_settings_are_refused_without_repeating_a_secret(store, how, cause
     with pytest.raises(UsageError, match=cause) as refusal:
         grid("orbits", store, storage=how)
     assert SECRET not in str(refusal.value)
+
+
+def test_a_mistyped_location_is_named_and_one_that_is_merely_not_needed_is_not(
+    cluster, served, store, caplog
+):
+    with clouds.serving(clouds.Apache, served) as url:
+        grid(f"{url}/orbits", store, storage=[f"{url}/orbit,token_from=A", "s3://other,anonymous"])
+    warnings = [text for text in caplog.messages if text.startswith("storage:")]
+    assert warnings == [f"storage: no address lies in {url}/orbit. Is it mistyped?"]
 
 
 def test_a_flag_changes_only_those_settings_of_a_campaign_that_it_gives():
