@@ -1,4 +1,4 @@
-"""Our remote file and our short cut to shards, against the libraries that could replace them."""
+"""Our remote file, netCDF-3 reader and shards, against the libraries that could replace them."""
 
 import argparse
 import statistics
@@ -10,15 +10,18 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import netCDF4
 import numpy as np
 import obstore
 import zarr
+from scipy.io import netcdf_file
 
 from benchmarks.distance import BUCKET, DELAY_S, Cloud, cloud
 from benchmarks.floor import NEEDED
 from benchmarks.gridding import orbits_in
 from benchmarks.measure import machine
 from o3cdr.files.hdf5 import Hdf5
+from o3cdr.files.netcdf3 import Netcdf3
 from o3cdr.files.sources import Source
 from o3cdr.files.zarr_steps import StepFiles
 from o3cdr.storage.remote import read_ahead
@@ -28,6 +31,7 @@ from o3cdr.store.folder import Folder
 from o3cdr.store.schema import Variable, period_chunk
 
 _ORBITS, _MB = 6, 1 << 20
+_SURVEYED = ("time", "lat", "lon", "levs")
 _STEPS, _STEP = 316, (19, 36, 72)
 
 
@@ -109,6 +113,35 @@ def remote_files(at: Cloud, data: Path) -> None:
         print(f"| {title} | {seconds:.2f} | {traffic} |", flush=True)
 
 
+def _by_us(path: Path) -> None:
+    with path.open("rb") as file:
+        list(map(Netcdf3(file).stored, _SURVEYED))
+
+
+def _by_netcdf_c(path: Path) -> None:
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        [file[name][:] for name in _SURVEYED]
+
+
+def _by_scipy(path: Path) -> None:
+    with netcdf_file(path) as file:
+        [file.variables[name].data.byteswap() for name in _SURVEYED]
+
+
+def classic_files(data: Path) -> None:
+    paths = orbits_in(data, "ral")
+    print("\n| Times and places of a netCDF-3 orbit, on disk | ms |\n|---|---|")
+    for title, read in {"o3cdr": _by_us, "netCDF-C": _by_netcdf_c, "SciPy": _by_scipy}.items():
+        seconds = seconds_of(partial(_each, read, paths))
+        print(f"| {title} | {1e3 * seconds / len(paths):.2f} |", flush=True)
+
+
+def _each(read: Callable[[Path], None], paths: Sequence[Path]) -> None:
+    for path in paths:
+        read(path)
+
+
 def shards(url: str) -> None:
     variable = Variable(("time", "pressure", "latitude", "longitude"), "f4", {})
     chunks = 1, *period_chunk(_STEP)
@@ -136,6 +169,7 @@ def main() -> None:
     print(machine())
     with cloud() as at:
         remote_files(at, data)
+    classic_files(data)
     with tempfile.TemporaryDirectory() as scratch:
         shards(scratch)
 

@@ -1,8 +1,8 @@
 """Classic netCDF files, whose variables are plain arrays at the places that the header gives.
 
-netCDF-C reads the lost part of a truncated file as zeros, must be given a remote file whole, and
-crashes when threads share it. SciPy's reader lacks CDF-5. Both are slower: see
-`benchmarks.libraries`.
+netCDF-C reads the lost part of a truncated file as zeros, crashes when threads share it, and is
+slower (see `benchmarks.libraries`). SciPy's reader lacks CDF-5. Both must be given a remote file
+whole.
 """
 
 import io
@@ -21,6 +21,7 @@ class Netcdf3(Container):
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._attributes, self._variables, self._record_bytes = read_header(file)
+        self._last = 0, b""  # a variable's start and bytes: kernels are asked for part by part
 
     def shape(self, path: str) -> tuple[int, ...] | None:
         return self._variables[path].shape if path in self._variables else None
@@ -36,6 +37,7 @@ class Netcdf3(Container):
 
     def close(self) -> None:
         vars(self).pop("_whole", None)
+        self._last = 0, b""
 
     def _attribute(self, path: str, name: str) -> Any:
         if path in self._variables:
@@ -56,8 +58,10 @@ class Netcdf3(Container):
             return np.ndarray(shape, dtype, self._whole, start, strides)
         if self._is_on_disk:
             return np.ndarray(shape, dtype, self._whole, start)
-        self._file.seek(start)
-        return np.ndarray(shape, dtype, self._file.read(variable.bytes_at_start))
+        if self._last[0] != start:
+            self._file.seek(start)
+            self._last = start, self._file.read(variable.bytes_at_start)
+        return np.ndarray(shape, dtype, self._last[1])
 
     @property
     def _is_on_disk(self) -> bool:
