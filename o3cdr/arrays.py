@@ -71,7 +71,7 @@ def _compile(function: _Function, **options: Any) -> _Function:
 
 def _load_machine_code(cache: Any, signature: Any, context: Any) -> Any:
     """Numba would first make its whole compiler ready, which takes a third of a second."""
-    from numba.core.runtime import rtsys
+    from numba.core.runtime.nrt import rtsys
 
     rtsys.initialize(context)
     return cache._load_overload(signature, context)

@@ -47,8 +47,8 @@ class Sums:
     def merged(self, other: Self) -> Self:
         cells, at = np.unique(np.concatenate([self.cells, other.cells]), return_inverse=True)
         places, rows = np.split(at, [len(self.cells)]), np.full((2, len(cells)), -1)
-        for own, at in zip(rows, places, strict=True):
-            own[at] = np.arange(len(at))
+        for of_one, at in zip(rows, places, strict=True):
+            of_one[at] = np.arange(len(at))
         table = np.empty((len(cells), *self.table.shape[1:]))
         _merge(table, self.table, rows[0], other.table, rows[1])
         sampling = systematic = None

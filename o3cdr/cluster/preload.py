@@ -17,7 +17,8 @@ def _load(name: str) -> None:
 
 gc.disable()
 try:
-    for each in ("distributed", *os.environ.pop(PRELOAD, "").split()):
+    # In this order, since pydantic looks through all loaded modules for the options' source.
+    for each in (*os.environ.pop(PRELOAD, "").split(), "distributed"):
         _load(each)
 finally:
     gc.freeze()  # keeps the collector off what the workers share

@@ -118,8 +118,9 @@ def _inflate(dataset: h5py.Dataset, chunks: list[Any], fill: np.uint32) -> NDArr
         return None
     values = np.empty(dataset.shape, dtype)
     chunk_bytes = math.prod(chunk) * dtype.itemsize
+    room = np.empty(max(each.size for each in chunks), np.uint8)
     for start in itertools.product(*starts):
-        skipped_filters, packed = dataset.id.read_direct_chunk(start)
+        skipped_filters, packed = dataset.id.read_direct_chunk(start, out=room)
         if skipped_filters:
             return None
         planes = np.frombuffer(deflate.zlib_decompress(packed, chunk_bytes), np.uint8)

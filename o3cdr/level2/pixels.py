@@ -2,10 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from o3cdr.arrays import Floats, Mask
+from o3cdr.arrays import Floats, Mask, kernel
 from o3cdr.level2.contents import Selection
 from o3cdr.level2.orbit import Orbit
 from o3cdr.level2.quantities import Quantities
@@ -98,13 +99,22 @@ def _count(mask: Mask) -> int:
 
 
 def _within(degrees: Floats, limit: float) -> Mask:
-    if degrees.size and -limit <= degrees.min() and degrees.max() <= limit:  # as is usual
+    if all_within(degrees.ravel(), degrees.dtype.type(limit)):  # as is usual
         return np.ones(len(degrees), bool)
     good = np.ascontiguousarray((degrees >= -limit) & (degrees <= limit))
     if good.ndim == 1:
         return good
     all_four: Mask = good.view(np.uint32)[:, 0] == 0x01010101  # far faster than all(axis=1)
     return all_four
+
+
+@kernel
+def all_within(degrees: Floats, limit: np.floating[Any]) -> bool:
+    """In one pass over memory, where NumPy needs two."""
+    outside = np.int32(0)
+    for k in range(len(degrees)):
+        outside = np.int32(outside | (not abs(degrees[k]) <= limit))
+    return not outside
 
 
 def _note_implausible(orbit: Orbit, column: Floats, keep: Mask) -> None:
