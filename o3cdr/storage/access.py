@@ -146,7 +146,7 @@ def warning_of_unused(storage: Mapping[str, Access]) -> Iterator[None]:
         _ASKED.reset(token)
         for location in storage:
             if _plain(location) not in asked and service_of(location) in asked:
-                log.warning("storage: no address lies in %s. Is it mistyped?", location)
+                log.warning("storage: no address so far lay in %s. Is it mistyped?", location)
 
 
 def _plain(url: str) -> str:

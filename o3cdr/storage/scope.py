@@ -18,10 +18,10 @@ REQUESTS_AT_ONCE = 32
 
 
 @contextmanager
-def reaching(storage: Mapping[str, Access]) -> Iterator[None]:
+def reaching(storage: Mapping[str, Access], needs_all: bool = True) -> Iterator[None]:
     """A campaign's stages have its settings, and share its memory of what it has locked."""
     (memory := recall()).forget_unlocked()
-    with _in_force(storage, memory), warning_of_unused(storage):
+    with _in_force(storage, memory), warning_of_unused(storage if needs_all else {}):
         yield
 
 

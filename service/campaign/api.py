@@ -67,5 +67,5 @@ def status(campaign: Location, **options: Any) -> list[StepStatus]:
 def history(campaign: Location, storage: Any = ()) -> list[dict[str, Any]]:
     """What each run of this version did and why, the latest last."""
     checked, loaded = StorageOptions.checked(storage=storage), load(campaign)
-    with reaching(overlaid(loaded.storage, checked.storage)):
+    with reaching(overlaid(loaded.storage, checked.storage), needs_all=False):
         return read_runs(loaded.folder)

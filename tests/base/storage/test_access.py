@@ -11,6 +11,7 @@ from benchmarks.line import line_to
 from benchmarks.servers import LOOPBACK, seaweedfs, wait_for
 from o3cdr import O3cdrError, UsageError
 from o3cdr.gridder import grid
+from o3cdr.service.campaign import history
 from o3cdr.service.plots import plot
 from o3cdr.storage.access import Access, overlaid
 from tests.support import clouds
@@ -137,7 +138,15 @@ def test_a_mistyped_location_is_named_and_one_that_is_merely_not_needed_is_not(
     with clouds.serving(clouds.Apache, served) as url:
         grid(f"{url}/orbits", store, storage=[f"{url}/orbit,token_from=A", "s3://other,anonymous"])
     warnings = [text for text in caplog.messages if text.startswith("storage:")]
-    assert warnings == [f"storage: no address lies in {url}/orbit. Is it mistyped?"]
+    assert warnings == [f"storage: no address so far lay in {url}/orbit. Is it mistyped?"]
+
+
+def test_the_history_of_a_campaign_does_not_doubt_the_locations_of_its_inputs(
+    tmp_path, bucket, caplog
+):
+    lines = ['name = "a"', f'work = "{bucket}/work"', 'sensors.A.inputs = "s3://theirs"']
+    (path := tmp_path / "a.toml").write_text("\n".join([*lines, '[storage."s3://theirs"]']))
+    assert (history(path), "mistyped" in caplog.text) == ([], False)
 
 
 def test_a_flag_changes_only_those_settings_of_a_campaign_that_it_gives():
