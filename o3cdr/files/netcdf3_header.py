@@ -15,6 +15,7 @@ _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
 _CODES = ("i1", "S1", "i2", "i4", "f4", "f8", "u1", "u2", "u4", "i8", "u8")
 _TYPES = {number: np.dtype(f">{code}") for number, code in enumerate(_CODES, 1)}
 _FIRST_READ = 1 << 13
+_LARGEST_STATED_SIZE = 2**31 - 4  # beyond it, writers differ
 
 
 class Variable(NamedTuple):
@@ -77,7 +78,10 @@ class _Cursor:
         return int.from_bytes(self._take(self._count_bytes))
 
     def name(self) -> str:
-        return self._take(self.count()).decode()
+        try:
+            return self._take(self.count()).decode()
+        except UnicodeDecodeError:
+            raise InputError(_DAMAGED.format("has a name that is not text")) from None
 
     def items(self, kind: int) -> Iterator[int]:
         tag, count = int.from_bytes(self._take(4)), self.count()
@@ -93,8 +97,10 @@ class _Cursor:
         if any(n >= len(lengths) or (k and not lengths[n][1]) for k, n in enumerate(numbers)):
             raise InputError(_DAMAGED.format("gives a variable an impossible dimension"))
         axes, attributes, dtype = [lengths[n] for n in numbers], self.attributes(), self._type()
-        self.count()  # its size, which may be too large for this field
-        start = int.from_bytes(self._take(self._offset_bytes))
+        stated, start = self.count(), int.from_bytes(self._take(self._offset_bytes))
+        size = math.prod(n or 1 for _, n in axes) * dtype.itemsize  # of a record, if it has those
+        if stated and size < _LARGEST_STATED_SIZE and _padded(stated) != _padded(size):
+            raise InputError(_DAMAGED.format("gives a variable a size that does not fit its shape"))
         names, shape = tuple(name for name, _ in axes), tuple(n or records for _, n in axes)
         return Variable(names, shape, dtype, attributes, start, bool(axes) and not axes[0][1])
 

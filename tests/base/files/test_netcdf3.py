@@ -6,6 +6,7 @@ import itertools
 import netCDF4
 import numpy as np
 import pytest
+from scipy.io import netcdf_file
 
 from o3cdr import InputError
 from o3cdr.files.netcdf3 import Netcdf3
@@ -73,5 +74,23 @@ def test_a_damaged_header_is_a_fault_of_the_file(tmp_path, layout):
                 assert sum(file.stored(name).nbytes for name in file.variables()) < len(whole)
         except InputError as error:
             refused.add(error.cause)
-    for cause in ("truncated", "overlap", "out of order", "impossible dimension", "type that"):
+    for cause in ("truncated", "overlap", "out of order", "dimension", "type that", "not text"):
         assert any(cause in each for each in refused)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_dimension_that_has_lost_a_bit_does_not_scramble_the_profiles(tmp_path, layout):
+    with netCDF4.Dataset(path := tmp_path / "a.nc", "w", format=layout) as file:
+        file.createDimension("pixel", 3)
+        file.createDimension("level", 20)
+        file.createVariable("ozone", "f4", ("pixel", "level"))[:] = 1
+    path.write_bytes(path.read_bytes().replace(b"\0\0\0\x14", b"\0\0\0\x10", 1))
+    with path.open("rb") as file, pytest.raises(InputError, match="does not fit its shape"):
+        Netcdf3(file)
+
+
+def test_a_file_by_scipy_is_read_although_it_does_not_pad_a_lone_record(tmp_path):
+    with netcdf_file(path := tmp_path / "a.nc", "w") as file:
+        file.createDimension("t", None)
+        file.createVariable("x", "i2", ("t",))[:] = [1, 2, 3]
+    assert Netcdf3(io.BytesIO(path.read_bytes())).stored("x").tolist() == [1, 2, 3]
