@@ -8,7 +8,7 @@ from o3cdr.binning.sums import Accumulator
 from o3cdr.files.hdf5 import unshuffle
 from o3cdr.gridder.kernels.area import footprint_areas
 from o3cdr.gridder.kernels.overlaps import overlaps
-from o3cdr.level2.pixels import all_within
+from o3cdr.level2.pixels import all_plain
 from o3cdr.merge.anomaly.joint.method import combination, draws, solver, terms
 from o3cdr.merge.anomaly.joint.method.changes import changes
 from o3cdr.merge.anomaly.joint.method.series import Series, shared
@@ -40,7 +40,7 @@ def main() -> None:
     grid, keep, one = Grid.over(GLOBE, (90, 90)), np.ones(1, bool), np.ones((1, 1))
     for dtype in (np.float32, np.float64):
         corners = np.ones((1, 4), dtype)
-        all_within(corners[0], dtype(90))
+        all_plain(corners[0], dtype(90))
         footprint_areas(corners, corners, keep)
         for method, place in (("subpixel", corners), ("area", corners), ("centre", corners[0, :1])):
             list(overlaps(grid, method, place, place, keep))

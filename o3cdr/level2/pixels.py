@@ -70,7 +70,7 @@ def select(
 
     suffix = "_bounds" if corners else ""
     latitude, longitude = orbit[f"latitude{suffix}"], orbit[f"longitude{suffix}"]
-    require("no position", _within(latitude, 90) & _within(longitude, 360))
+    require("no position", _are_sound(orbit, latitude, 90) & _are_sound(orbit, longitude, 360))
     quantities = Quantities(orbit, good_levels)
     value, sigma = quantities.measure(selection.variable, selection.axis)
     finite = np.isfinite(value)
@@ -98,23 +98,33 @@ def _count(mask: Mask) -> int:
     return int(np.count_nonzero(mask))
 
 
-def _within(degrees: Floats, limit: float) -> Mask:
-    if all_within(degrees.ravel(), degrees.dtype.type(limit)):  # as is usual
+def _are_sound(orbit: Orbit, degrees: Floats, limit: float) -> Mask:
+    """No footprint has four corners at exactly 0, but a file that was never filled in has."""
+    if all_plain(degrees.ravel(), degrees.dtype.type(limit)):  # as is usual
         return np.ones(len(degrees), bool)
-    good = np.ascontiguousarray((degrees >= -limit) & (degrees <= limit))
-    if good.ndim == 1:
-        return good
-    all_four: Mask = good.view(np.uint32)[:, 0] == 0x01010101  # far faster than all(axis=1)
-    return all_four
+    within = abs(degrees) <= limit
+    if degrees.ndim == 1:
+        return within
+    if (blank := _all_four(degrees == 0)).any():
+        orbit.notes.append(
+            f"{orbit.name}: corners that are all 0 count as no position. Is the file whole?"
+        )
+    return _all_four(within) & ~blank
+
+
+def _all_four(corners: Mask) -> Mask:
+    """Far faster than all(axis=1)."""
+    found: Mask = np.ascontiguousarray(corners).view(np.uint32)[:, 0] == 0x01010101
+    return found
 
 
 @kernel
-def all_within(degrees: Floats, limit: np.floating[Any]) -> bool:
-    """In one pass over memory, where NumPy needs two."""
-    outside = np.int32(0)
+def all_plain(degrees: Floats, limit: np.floating[Any]) -> bool:
+    """Whether all are within the limit, and none is 0. NumPy would need several passes."""
+    odd = np.int32(0)
     for k in range(len(degrees)):
-        outside = np.int32(outside | (not abs(degrees[k]) <= limit))
-    return not outside
+        odd = np.int32(odd | (not abs(degrees[k]) <= limit) | (degrees[k] == 0))
+    return not odd
 
 
 def _note_implausible(orbit: Orbit, column: Floats, keep: Mask) -> None:

@@ -148,6 +148,13 @@ def test_each_kind_of_bad_pixel_is_dropped_and_counted(tmp_path):
     assert +pixels.rejected == {"no value with a positive error": 4, "no position": 1, "no time": 1}
 
 
+def test_corners_that_a_broken_download_left_as_zeros_are_no_place(tmp_path):
+    corners = np.array([[-0.2, 0, 0, -0.2], [20, 21, 21, 20], [0, 0, 0, 0]]), "degree_east"
+    pixels = read(write_columns(tmp_path / "a.nc", [300] * 3, longitude_bounds=corners))
+    assert (pixels.keep.tolist(), +pixels.rejected) == ([1, 1, 0], {"no position": 1})
+    assert any("a.nc: corners that are all 0" in note for note in pixels.notes)
+
+
 def test_a_harp_file_of_another_gas_is_refused(tmp_path):
     with pytest.raises(InputError, match="NO2_column_number_density"):
         read(write_harp(tmp_path / "a.nc", 1, NO2_column_number_density=([1.0], "mol/m2")))
