@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr.files.containers import Container, Index
-from o3cdr.files.netcdf3_header import Variable, read_header
+from o3cdr.files.netcdf3_header import StoredVariable, read_header
 
 
 class Netcdf3(Container):
@@ -49,7 +49,7 @@ class Netcdf3(Container):
         stored = self._view(variable)[(*index, ...)]
         return stored.astype(variable.dtype.newbyteorder("="), order="C")
 
-    def _view(self, variable: Variable) -> NDArray[Any]:
+    def _view(self, variable: StoredVariable) -> NDArray[Any]:
         shape, dtype, start = variable.shape, variable.dtype, variable.start
         if not all(shape):
             return np.empty(shape, dtype)

@@ -18,7 +18,7 @@ _FIRST_READ = 1 << 13
 _LARGEST_STATED_SIZE = 2**31 - 4  # beyond it, writers differ
 
 
-class Variable(NamedTuple):
+class StoredVariable(NamedTuple):
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -37,7 +37,7 @@ class Variable(NamedTuple):
 
 class Header(NamedTuple):
     attributes: dict[str, Any]
-    variables: dict[str, Variable]
+    variables: dict[str, StoredVariable]
     record_bytes: int
 
 
@@ -92,7 +92,7 @@ class _Cursor:
     def attributes(self) -> dict[str, Any]:
         return {self.name(): self._values() for _ in self.items(_ATTRIBUTES)}
 
-    def variable(self, lengths: list[tuple[str, int]], records: int) -> Variable:
+    def variable(self, lengths: list[tuple[str, int]], records: int) -> StoredVariable:
         numbers = [self.count() for _ in range(self.count())]
         if any(n >= len(lengths) or (k and not lengths[n][1]) for k, n in enumerate(numbers)):
             raise InputError(_DAMAGED.format("gives a variable an impossible dimension"))
@@ -102,7 +102,7 @@ class _Cursor:
         if stated and size < _LARGEST_STATED_SIZE and _padded(stated) != _padded(size):
             raise InputError(_DAMAGED.format("gives a variable a size that does not fit its shape"))
         names, shape = tuple(name for name, _ in axes), tuple(n or records for _, n in axes)
-        return Variable(names, shape, dtype, attributes, start, bool(axes) and not axes[0][1])
+        return StoredVariable(names, shape, dtype, attributes, start, bool(axes) and not axes[0][1])
 
     def _values(self) -> Any:
         dtype = self._type()
