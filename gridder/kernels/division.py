@@ -36,10 +36,12 @@ def divide(grid: Grid, lats: Floats, lons: Floats, batch: Integers, found: Integ
 
 
 @kernel
-def divide_small(grid: Grid, lats: Floats, lons: Floats, batch: Integers, found: Integers) -> None:
-    """As `divide`, with angles measured from the first corner so that they are all small."""
-    angles, size = np.empty(8 * BATCH), min(BATCH, (len(batch) + 3) // 4 * 4)  # whole vectors
-    gather(lats, lons, batch, angles)
+def divide_small(grid: Grid, angles: Floats, count: int, found: Integers) -> None:
+    """As `divide`, for the first footprints of those that `gather` has left in `angles`.
+
+    Angles are measured from the first corner, so that they are all small.
+    """
+    size = min(BATCH, (count + 3) // 4 * 4)  # whole vectors
     corners = np.empty(14 * BATCH)
     x, y, z, sin, cos = 0, 4 * BATCH, 8 * BATCH, 12 * BATCH, 13 * BATCH  # where each starts
     for k in range(size):

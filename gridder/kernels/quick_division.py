@@ -15,7 +15,6 @@ from o3cdr.gridder.kernels.division import (
     RADIAN,
     bilinear,
     divide_small,
-    gather,
     sin_cos_of_latitude,
 )
 from o3cdr.physics.grids import Grid
@@ -32,25 +31,28 @@ _ZERO, _HALF, _ONE = single(0), single(0.5), single(1)
 
 
 @kernel
-def divide_quickly(
-    grid: Grid, lats: Floats, lons: Floats, batch: Integers, found: Integers
-) -> None:
-    """For footprints that `divide_small` takes."""
-    table, doubts = _prepared(grid, lats, lons, batch), np.zeros(BATCH, np.int32)
-    _place(grid, table, found, doubts)
-    doubtful = np.flatnonzero(doubts[: len(batch)])
-    if len(doubtful):
+def divide_quickly(grid: Grid, angles: Floats, count: int, found: Integers) -> None:
+    """As `divide_small`, but the `angles` are used up."""
+    doubts, doubtful = np.zeros(BATCH, np.int32), np.empty(BATCH, np.int32)
+    _place(grid, _prepared(grid, angles), found, doubts)
+    n_doubtful = 0
+    for k in range(count):
+        if doubts[k]:  # then it moves to the front
+            for row in range(0, 8 * BATCH, BATCH):
+                angles[row + n_doubtful] = angles[row + k]
+            doubtful[n_doubtful] = k
+            n_doubtful += 1
+    if n_doubtful:
         exact = np.empty_like(found)
-        divide_small(grid, lats, lons, batch[doubtful], exact)
-        for at, k in enumerate(doubtful):
+        divide_small(grid, angles, n_doubtful, exact)
+        for at in range(n_doubtful):
             for part in range(PARTS):
-                found[part * BATCH + k] = exact[part * BATCH + at]
+                found[part * BATCH + doubtful[at]] = exact[part * BATCH + at]
 
 
 @inlined
-def _prepared(grid: Grid, lats: Floats, lons: Floats, batch: Integers) -> Floats:
-    angles, table = np.empty(8 * BATCH), np.empty(_END, np.float32)
-    gather(lats, lons, batch, angles)
+def _prepared(grid: Grid, angles: Floats) -> Floats:
+    table = np.empty(_END, np.float32)
     for k in range(BATCH):
         lat, lon, height, width = angles[k], angles[4 * BATCH + k], 0.0, 0.0
         for corner in range(4):

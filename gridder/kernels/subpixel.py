@@ -42,7 +42,7 @@ def list_subpixels(
     """Count each pixel's sub-pixels by cell. Returns the next pixel and the number of overlaps."""
     lats, lons = latitude.reshape(-1), longitude.reshape(-1)
     verdicts, waiting = np.empty(BATCH, np.int32), np.zeros(2 * BATCH, np.int64)
-    found = np.empty(PARTS * BATCH, np.int32)
+    found, large = np.empty(PARTS * BATCH, np.int32), np.empty(BATCH, np.int64)
     corners, table = np.empty(8 * BATCH), np.empty(TABLE_SIZE, np.float32)
     listed, scratch = (pixels, cells, parts), np.empty(2 * BATCH, np.int32)
     count = n_waiting = 0
@@ -56,9 +56,12 @@ def list_subpixels(
             count += verdict >= 0
             n_waiting += verdict == _DIVIDE_SMALL
         if has_large:
-            large = start + np.flatnonzero(verdicts[:size] == _DIVIDE_LARGE)
-            divide(grid, latitude, longitude, large, found)
-            count = _tally_parts(found, large, count, listed, scratch)
+            n_large = 0
+            for k in range(size):
+                large[n_large] = start + k
+                n_large += verdicts[k] == _DIVIDE_LARGE
+            divide(grid, latitude, longitude, large[:n_large], found)
+            count = _tally_parts(found, large[:n_large], count, listed, scratch)
         start += size
         while n_waiting >= BATCH or (n_waiting and (start == len(keep) or count >= BLOCK)):
             batch = waiting[max(n_waiting - BATCH, 0) : n_waiting]
@@ -66,7 +69,7 @@ def list_subpixels(
             if count_by_quarter(grid, corners, table, found):
                 count = _tally_quarters(found, batch, count, listed, scratch)
             else:
-                divide_quickly(grid, latitude, longitude, batch, found)
+                divide_quickly(grid, corners, len(batch), found)
                 count = _tally_parts(found, batch, count, listed, scratch)
             n_waiting -= len(batch)
     return start, count

@@ -53,10 +53,11 @@ def test_single_precision_puts_no_subpixel_in_another_cell_than_double(step, siz
     first = np.round(first / step) * step  # where most sub-pixels are near an edge
     lat, lon = (at[:, None] + random.uniform(-size, size, (count, 4)) for at in first.T)
     lat, lon = np.clip(lat, -90, 90).astype("f4"), lon.astype("f4")
-    quick, exact = np.empty((2, PARTS * BATCH), np.int32)
+    (quick, exact), corners = np.empty((2, PARTS * BATCH), np.int32), np.empty(8 * BATCH)
     for batch in np.arange(count).reshape(-1, BATCH):
-        divide_quickly(grid, lat, lon, batch, quick)
-        divide_small(grid, lat, lon, batch, exact)
+        gather(lat, lon, batch, corners)
+        divide_small(grid, corners, BATCH, exact)
+        divide_quickly(grid, corners, BATCH, quick)
         assert np.array_equal(quick, exact)
 
 
