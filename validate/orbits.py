@@ -13,7 +13,7 @@ from o3cdr.context import Context
 from o3cdr.errors import CompanionError, InputError, UnknownFormatError, UsageError, some
 from o3cdr.files.named import NamedInput
 from o3cdr.ground.measurements import GroundQuantity
-from o3cdr.level2.checks.running import refuted
+from o3cdr.level2.checks.running import begin_checks
 from o3cdr.level2.contents import Contents, usual_axis
 from o3cdr.level2.granules import Granule, survey_orbit
 from o3cdr.level2.repeats import find_repeats
@@ -43,11 +43,12 @@ def find_orbits(
     context: Context[ValidateOptions], inputs: Sequence[NamedInput]
 ) -> tuple[list[ValidatedOrbits], list[NamedInput], dict[str, InputError]]:
     """The products of orbits; the other inputs; and what the Level-2 readers said of those."""
-    sources = {name: source for each in inputs for name, source in each.listing.files.items()}
+    named = {name: source for each in inputs for name, source in each.listing.files.items()}
+    refuted = begin_checks(context, sources := list(named.values()))
     look = partial(survey_orbit, context.options.variable, context.options.mapping)
-    seen = map_files(context.client, look, list(sources.values()), "survey")
+    seen = map_files(context.client, look, sources, "survey")
     surveyed = dict(each for each in seen.values() if isinstance(each, tuple))
-    seen |= {fault.path: fault for fault in refuted(context, surveyed)}
+    seen |= {fault.path: fault for fault in refuted(surveyed)}
     groups: dict[str, _Files] = {}
     others: list[NamedInput] = []
     faults: dict[str, InputError] = {}

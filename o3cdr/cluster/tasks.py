@@ -23,6 +23,7 @@ _Result = TypeVar("_Result")
 _File = TypeVar("_File", bound=Listed)
 _Job: TypeAlias = partial[Any] | Delayed
 _MOST_FILES_A_TASK = 64
+_CRASHED = "crashed every worker that read it: damaged, or too large for their memory"
 _PREFIX = ContextVar("task_prefix", default="")
 
 
@@ -43,11 +44,20 @@ def map_files(
     label: str,
 ) -> dict[str, _Result | InputError]:
     """Each file's result or fault, by name. Even a file that crashes its worker is just a fault."""
+    return dict(begin_files(connect, function, sources, label))
+
+
+def begin_files(
+    connect: Callable[[], Client],
+    function: Callable[[_File], _Result],
+    sources: Sequence[_File],
+    label: str,
+) -> Iterator[tuple[str, _Result | InputError]]:
+    """As `map_files`. The work begins now, and is waited for only when a result is asked for."""
     if not sources:
-        return {}
+        return iter(())
     client = connect()
     progress = Progress(f"{label.capitalize()} files", len(sources))
-    results: dict[str, _Result | InputError] = {}
     pending: dict[Future[list[_Result | InputError]], Sequence[_File]] = {}
     finished = as_completed()
 
@@ -57,22 +67,23 @@ def map_files(
         pending[future] = batch
         finished.add(future)
 
+    def results() -> Iterator[tuple[str, _Result | InputError]]:
+        for future in finished:
+            batch = pending.pop(future)
+            try:
+                outcomes = future.result()
+            except KilledWorker:
+                if len(batch) > 1:
+                    for half in halves(batch):
+                        submit(half)
+                    continue
+                outcomes = [InputError(_CRASHED, batch[0].name)]
+            progress.advance(len(batch))
+            yield from zip((source.name for source in batch), outcomes, strict=True)
+
     for batch in batched(sources, files_a_task(client, sources)):
         submit(batch)
-    for future in finished:
-        batch = pending.pop(future)
-        try:
-            outcomes = future.result()
-        except KilledWorker:
-            if len(batch) > 1:
-                for half in halves(batch):
-                    submit(half)
-                continue
-            cause = "crashed every worker that read it: damaged, or too large for their memory"
-            outcomes = [InputError(cause, batch[0].name)]
-        results.update(zip((source.name for source in batch), outcomes, strict=True))
-        progress.advance(len(batch))
-    return results
+    return results()
 
 
 def in_order(client: Client, jobs: Sequence[_Job] | Mapping[str, _Job], label: str) -> list[Any]:

@@ -10,7 +10,7 @@ from o3cdr.context import Context
 from o3cdr.errors import CompanionError, InputError, some
 from o3cdr.files.discovery import Listing
 from o3cdr.files.sources import Source
-from o3cdr.level2.checks.running import refuted
+from o3cdr.level2.checks.running import begin_checks
 from o3cdr.level2.contents import Contents
 from o3cdr.level2.granules import Granule, survey_orbit
 from o3cdr.options import Quantity
@@ -119,6 +119,7 @@ def _open(
     opened: dict[Granule, Contents] = {}
     distinct: dict[Contents, Contents] = {}  # most are alike, and one copy saves memory
     passed_over = list(listing.stores)
+    refuted = begin_checks(context, sources)
     look = partial(survey_orbit, variable, context.options.mapping)
     for name, result in sorted(map_files(context.client, look, sources, "survey").items()):
         if not isinstance(result, InputError):
@@ -132,7 +133,7 @@ def _open(
         else:
             context.reject(result)
     context.note(*listing.passed_over(passed_over, "Level-2 data"))
-    context.reject(*refuted(context, opened))
+    context.reject(*refuted(opened))
     return opened
 
 

@@ -1,10 +1,11 @@
 """Make the checks: all on one file, and on the first file of each kind and month in a run."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
+from typing import TypeAlias
 
-from o3cdr.cluster.tasks import map_files
+from o3cdr.cluster.tasks import begin_files, map_files
 from o3cdr.context import Context
 from o3cdr.errors import InputError
 from o3cdr.files.sources import Source
@@ -17,11 +18,27 @@ from o3cdr.level2.mapping import VariableMapping
 from o3cdr.level2.options import OrbitOptions
 from o3cdr.physics.times import month_name
 
+_Checked: TypeAlias = dict[str, CheckOutcome] | InputError
 
-def refuted(context: Context[OrbitOptions], files: Mapping[Granule, Contents]) -> list[InputError]:
-    """The faults of the files that contradict themselves.
 
-    One that passes vouches for its kind and version in its month. If one fails, all of its kind
+def begin_checks(
+    context: Context[OrbitOptions], sources: Sequence[Source]
+) -> Callable[[Mapping[Granule, Contents]], list[InputError]]:
+    """A function that gives the faults of those surveyed files that contradict themselves.
+
+    The first file is checked meanwhile, since it is the first of its kind whatever that is.
+    """
+    check = partial(_check, context.options.mapping)
+    first = sorted(sources, key=lambda source: source.name)[:1]
+    return partial(_refuted, context, begin_files(context.client, check, first, "check"))
+
+
+def _refuted(
+    context: Context[OrbitOptions],
+    begun: Iterable[tuple[str, _Checked]],
+    files: Mapping[Granule, Contents],
+) -> list[InputError]:
+    """One that passes vouches for its kind and version in its month. If one fails, all of its kind
     are checked.
     """
     kinds: dict[object, dict[str, list[Source]]] = defaultdict(lambda: defaultdict(list))
@@ -30,14 +47,14 @@ def refuted(context: Context[OrbitOptions], files: Mapping[Granule, Contents]) -
         kind = granule.format, origin.sensor, origin.version, origin.near_real_time
         month = month_name((granule.start + granule.end) / 2)
         kinds[kind, contents.variable, contents.has_kernels][month].append(granule.source)
-    options, faults = context.options, list[InputError]()
+    options, outcomes, faults = context.options, dict(begun), list[InputError]()
     waiting = [
         ([own[0] for own in months.values()], [each for own in months.values() for each in own[1:]])
         for months in kinds.values()
     ]
     while waiting:
-        now = [source for batch, _ in waiting for source in batch]
-        outcomes = map_files(context.client, partial(_check, options.mapping), now, "check")
+        now = [source for batch, _ in waiting for source in batch if source.name not in outcomes]
+        outcomes |= map_files(context.client, partial(_check, options.mapping), now, "check")
         later = []
         for batch, rest in waiting:
             own = {source.name: outcomes[source.name] for source in batch}
@@ -59,14 +76,12 @@ def _check(mapping: VariableMapping | None, source: Source) -> dict[str, CheckOu
         return check_orbit(orbit)
 
 
-def _vouches(outcomes: dict[str, CheckOutcome] | InputError) -> bool:
+def _vouches(outcomes: _Checked) -> bool:
     return isinstance(outcomes, dict) and outcomes["range"].result != "not possible"
 
 
 def _faults(
-    files: Mapping[str, dict[str, CheckOutcome] | InputError],
-    ignored: Collection[str],
-    note: Callable[[str], None],
+    files: Mapping[str, _Checked], ignored: Collection[str], note: Callable[[str], None]
 ) -> Iterable[InputError]:
     for name, outcomes in files.items():
         if isinstance(outcomes, InputError):
