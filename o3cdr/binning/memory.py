@@ -1,7 +1,9 @@
 """How a kernel reaches the rows of a flat table of sums."""
 
+import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -10,6 +12,13 @@ from o3cdr.arrays import Floats, inlined, unsigned
 
 _NUMBERS_A_LINE = 8  # of the processor's cache
 _FOR_WRITING, _KEEP_NEAR, _IS_DATA = 1, 3, 1  # LLVM's hints
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """They begin where a line of the cache does, so that no vector of them lies across two."""
+    room = np.zeros(math.prod(shape) + _NUMBERS_A_LINE)
+    start = -room.ctypes.data // room.itemsize % _NUMBERS_A_LINE
+    return room[start : start + math.prod(shape)].reshape(shape)
 
 
 @inlined

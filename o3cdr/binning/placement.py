@@ -97,7 +97,7 @@ def in_blocks(
     `spare` is how far the `lister` may run over a block.
     """
     room = BLOCK + spare
-    pixels, cells, parts = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    pixels, cells, parts = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
     dtype = np.result_type(latitude, longitude)
     latitude, longitude = (np.ascontiguousarray(each, dtype) for each in (latitude, longitude))
     start = 0

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, Integers, Mask, double, kernel, lean, unsigned
-from o3cdr.binning.memory import add_terms, prefetch
+from o3cdr.binning.memory import add_terms, aligned_zeros, prefetch
 from o3cdr.binning.placement import Overlaps
 from o3cdr.binning.sampling.sums import Footprints, SamplingAccumulator, SamplingSums
 from o3cdr.store.schema import OVERLAPS, SYSTEMATIC
@@ -100,7 +100,7 @@ class Accumulator:
         self._inverse_variance, self._sampling = inverse_variance, sampling
         self._rows = np.zeros(size, np.int32)  # by cell, counted from 1
         self._cells = np.zeros(size, np.int64)  # by row
-        self._table = np.zeros((size, _SUMS, levels))
+        self._table = aligned_zeros(size, _SUMS, levels)
         self._systematic = np.zeros((0, 2, levels))  # until a pixel has one
         self._used = 0
 
@@ -126,8 +126,8 @@ class Accumulator:
         sizes = np.empty(0) if sizes is None else sizes
         dtype = np.result_type(value, sigma)
         value, sigma = np.ascontiguousarray(value, dtype), np.ascontiguousarray(sigma, dtype)
-        add = _adder(self._table.shape[2], systematic is not None)
         met, by_variance = np.zeros(len(value), bool), self._inverse_variance
+        add = _adder(self._table.shape[2], by_variance, systematic is not None)
         shares = np.ascontiguousarray(value[:0] if systematic is None else systematic, dtype)
         if systematic is not None and not len(self._systematic):
             self._systematic = np.zeros((len(self._table), *self._systematic.shape[1:]))
@@ -137,10 +137,11 @@ class Accumulator:
         tables = self._table.ravel(), self._systematic.ravel()
         measured = value.ravel(), sigma.ravel(), shares.ravel(), steps, as_shares
         for block in blocks:
-            self._used = _find_rows(block.cells, self._rows, self._cells, self._used)
-            add(*tables, *block, *measured, *times, sizes, by_variance, met)
+            rows = np.empty_like(block.cells)
+            self._used = _find_rows(block.cells, rows, self._rows, self._cells, self._used)
+            add(*tables, block.pixels, rows, block.parts, *measured, *times, sizes, met)
             if self._sampling and found:
-                self._sampling.add(found, block, self._cells[: self._used])
+                self._sampling.add(found, block, rows, self._used)
         return int(np.count_nonzero(met))
 
     def sums(self) -> Sums:
@@ -152,15 +153,17 @@ class Accumulator:
 
 
 @kernel
-def _find_rows(wanted: Integers, rows: Integers, cells: Integers, used: int) -> int:
-    """Replace each wanted cell by its row of the table. Returns the number of rows in use."""
+def _find_rows(
+    wanted: Integers, found: Integers, rows: Integers, cells: Integers, used: int
+) -> int:
+    """Find each wanted cell's row of the table. Returns the number of rows in use."""
     for k in range(len(wanted)):
         cell = unsigned(wanted[k])
         if rows[cell] == 0:
             cells[used] = cell
             used += 1
             rows[cell] = used
-        wanted[k] = rows[cell] - 1
+        found[k] = rows[cell] - 1
     return used
 
 
@@ -169,7 +172,7 @@ def warm_up() -> None:
 
 
 @cache
-def _adder(levels: int, with_systematic: bool) -> Callable[..., None]:
+def _adder(levels: int, inverse_variance: bool, with_systematic: bool) -> Callable[..., None]:
     """The kernel for one number of levels: knowing it lets the compiler add them side by side.
 
     It takes flat arrays, so that the compiler knows the way from one sum to the next.
@@ -189,7 +192,6 @@ def _adder(levels: int, with_systematic: bool) -> Callable[..., None]:
         time: Floats,
         epoch: float,
         sizes: Floats,
-        inverse_variance: bool,
         met: Mask,
     ) -> None:
         by_pixel, by_level = share_steps
@@ -198,7 +200,7 @@ def _adder(levels: int, with_systematic: bool) -> Callable[..., None]:
             if levels > 1:
                 prefetch(table, rows[min(k + _AHEAD, len(rows) - 1)], _SUMS * levels)
             t, met[unsigned(pixel)] = time[unsigned(pixel)] - epoch, True
-            equal = n * sizes[unsigned(pixel)] if len(sizes) else n
+            equal = n * sizes[unsigned(pixel)] if not inverse_variance and len(sizes) else n
             for z in range(levels):
                 own, at = unsigned(pixel * levels + z), row * _SUMS * levels + z
                 x, error = double(value[own]), double(sigma[own])
@@ -228,7 +230,7 @@ def _adder(levels: int, with_systematic: bool) -> Callable[..., None]:
                     add_terms(systematic, row * 2 * levels + z, levels, errors)
 
     # A cache file of its own, which no other process races for.
-    add.__qualname__ = f"add_{levels}_{with_systematic}"
+    add.__qualname__ = f"add_{levels}_{inverse_variance}_{with_systematic}"
     return lean(add)
 
 

@@ -22,8 +22,8 @@ from o3cdr.physics.times import DAY
 
 _FURTHEST = 3.0  # cells: around the poles, a footprint's centre says little
 _OVERLAPS_AT_ONCE = 1 << 15
-# Rows of scratch. At distances of a power of two, they would vie for the same place in the cache.
-_V, _OPPOSITE, _CELL, _SCRATCH = (row * (_OVERLAPS_AT_ONCE + 72) for row in (1, 2, 3, 4))
+_LOCATED_AT_ONCE = 128  # overlaps: few enough for the processor's first cache
+_V, _OPPOSITE, _SCRATCH = (row * _LOCATED_AT_ONCE for row in (1, 2, 3))  # rows of scratch
 
 
 class Footprints(NamedTuple):
@@ -105,21 +105,20 @@ class SamplingAccumulator:
         self._scratch = np.empty(_SCRATCH)
         self._values = 0  # counted until they are many
 
-    def add(self, found: Footprints, block: Overlaps, cells: Integers) -> None:
-        """The `block` names rows, and `cells` has the cell of each."""
+    def add(self, found: Footprints, block: Overlaps, rows: Integers, seen: int) -> None:
+        """Each overlap has one of the `rows`, which are those of the cells `seen` so far."""
         keeper, levels = self._keeper, self._days.shape[1]
         if self._values <= diaries.MANY_PIXELS * levels:
             values = found.value.reshape(-1, levels)[block.pixels]
             self._values += int(np.count_nonzero(np.isfinite(values)))
-        limit = diaries.first_limit(self._days.shape, len(cells), self._values)
+        limit = diaries.first_limit(self._days.shape, seen, self._values)
         keeper.limit = min(keeper.limit, limit)
         for part in slices(0, len(block.pixels), _OVERLAPS_AT_ONCE):
-            keeper.used = _adder(levels)(
+            keeper.used = _adder(levels, self._inverse_variance)(
                 self._grid,
                 found,
                 Overlaps(block.pixels[part], block.cells[part], block.parts[part]),
-                cells,
-                self._inverse_variance,
+                rows[part],
                 (self._places.ravel(), self._days, self._whole_days),
                 (keeper.keys, keeper.slots, keeper.table.ravel(), keeper.places.ravel()),
                 keeper.used,
@@ -134,15 +133,14 @@ class SamplingAccumulator:
 
 
 @cache
-def _adder(levels: int) -> Callable[..., int]:
+def _adder(levels: int, inverse_variance: bool) -> Callable[..., int]:
     """The kernel for one number of levels. It returns the number of entries in the diaries."""
 
     def add(
         grid: Grid,
         found: Footprints,
         block: Overlaps,
-        cells: Integers,
-        inverse_variance: bool,
+        rows: Integers,
         of_cells: tuple[Floats, Integers, Integers],
         of_diaries: tuple[Integers, Integers, Floats, Floats],
         used: int,
@@ -150,13 +148,16 @@ def _adder(levels: int) -> Callable[..., int]:
         scratch: Floats,
     ) -> int:
         time, value, sigma, sizes = found.time, found.value, found.sigma, found.sizes
-        variances = found.variances
+        variances, (pixels, cells, parts) = found.variances, block
         (places, days, whole_days), (keys, slots, table, diary_places) = of_cells, of_diaries
-        _locate(grid, found, block, cells, scratch)
-        for k in range(len(block.pixels)):
-            pixel, row = block.pixels[k], block.cells[k]
+        for k in range(len(pixels)):
+            place = unsigned(k % _LOCATED_AT_ONCE)
+            if place == 0:
+                some = slice(k, k + _LOCATED_AT_ONCE)
+                _locate(grid, found, pixels[some], cells[some], scratch)
+            pixel, row = pixels[k], rows[k]
             own = unsigned(pixel)
-            n = block.parts[k] * sizes[own] if len(sizes) else block.parts[k]
+            n = parts[k] * sizes[own] if not inverse_variance and len(sizes) else parts[k]
             if levels == 1:
                 if not abs(value[own]) < math.inf:
                     continue
@@ -169,43 +170,41 @@ def _adder(levels: int) -> Callable[..., int]:
             whole_days[unsigned(row)] |= (variance > 0) << day
             for z in range(levels if levels > 1 and variance < 0 else 0):
                 days[row, z] |= (abs(value[pixel * levels + z]) < math.inf) << day
-            u, v, w = scratch[k], scratch[_V + k], n / abs(variance)
+            u, v, w = scratch[place], scratch[unsigned(_V) + place], n / abs(variance)
             terms = w, w * u, w * v, w * u * u, w * u * v, w * v * v
             add_terms(places, row * PLACE_SUMS, 1, terms)
-            cell = cells[unsigned(row)]
-            if diaries.rank(cell) < limit:
-                entry = diaries.entry_of(cell * DAYS + day, keys, slots, used)
+            if diaries.rank(cells[k]) < limit:
+                entry = diaries.entry_of(cells[k] * DAYS + day, keys, slots, used)
                 used += entry == used
                 add_terms(diary_places, entry * PLACE_SUMS, 1, terms)
                 for z in range(levels):
                     at = unsigned(pixel * levels + z)
-                    x, error = double(value[at]), double(sigma[at])
-                    if abs(x) < math.inf:
-                        weight = n / (error * error) if inverse_variance else n
-                        more = diaries.terms_of(x, error, u, v, weight, n)
-                        add_terms(table, entry * diaries.SUMS * levels + z, levels, more)
+                    there = abs(value[at]) < math.inf  # without a branch, for vector registers
+                    x, error = (double(value[at]), double(sigma[at])) if there else (0.0, 1.0)
+                    weight = n * there / (error * error) if inverse_variance else n * there
+                    more = diaries.terms_of(x, error, u, v, weight, n * there)
+                    add_terms(table, entry * diaries.SUMS * levels + z, levels, more)
         return used
 
-    add.__qualname__ = f"add_{levels}"  # a cache file of its own
+    add.__qualname__ = f"add_{levels}_{inverse_variance}"  # a cache file of its own
     return lean(add)
 
 
 @lean
-def _locate(grid: Grid, found: Footprints, block: Overlaps, cells: Integers, into: Floats) -> None:
-    """Leave each overlap's u and v in the first two of the four rows of `into`.
+def _locate(grid: Grid, found: Footprints, pixels: Integers, cells: Integers, into: Floats) -> None:
+    """Leave each overlap's u and v in the first two of the three rows of `into`.
 
     A footprint's centre is midway between opposite corners. Those are gathered first, so that the
     arithmetic can use vector registers.
     """
-    latitude, longitude, size = found.latitude, found.longitude, len(block.pixels)
-    for k in range(size):
-        first = unsigned(block.pixels[k] * found.corners)
+    latitude, longitude = found.latitude, found.longitude
+    for k in range(len(pixels)):
+        first = unsigned(pixels[k] * found.corners)
         opposite = first + unsigned(found.corners // 2)
         into[k] = double(latitude[first]) + latitude[opposite]
         into[_V + k], into[_OPPOSITE + k] = longitude[first], longitude[opposite]
-        into[_CELL + k] = cells[unsigned(block.cells[k])]
-    for k in range(size):
-        cell, lon = into[_CELL + k], into[_V + k]
+    for k in range(len(pixels)):
+        cell, lon = double(cells[k]), into[_V + k]
         row = floor((cell + 0.5) * (1 / grid.columns))
         east = grid.west + (cell - row * grid.columns + 0.5) * grid.lon_step
         up = (into[k] / 2 - grid.south) * (1 / grid.lat_step) - (row + 0.5)
