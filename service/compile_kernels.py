@@ -1,11 +1,13 @@
 """Run as a module, this fills numba's cache with the kernels that usual runs need."""
 
+import itertools
+
 import numpy as np
 
 from o3cdr.binning.sampling.sums import SamplingAccumulator
 from o3cdr.binning.sampling.variables import with_sampling
 from o3cdr.binning.sums import Accumulator
-from o3cdr.files.hdf5 import unshuffle
+from o3cdr.files.hdf5 import look_up, unshuffle
 from o3cdr.gridder.kernels.area import footprint_areas
 from o3cdr.gridder.kernels.overlaps import overlaps
 from o3cdr.level2.pixels import all_plain
@@ -44,14 +46,16 @@ def main() -> None:
         footprint_areas(corners, corners, keep)
         for method, place in (("subpixel", corners), ("area", corners), ("centre", corners[0, :1])):
             list(overlaps(grid, method, place, place, keep))
-        for levels in _USUAL_LEVELS:
-            sampling, values = SamplingAccumulator(grid, levels, True), np.ones((1, levels), dtype)
-            sums = Accumulator(grid.size, levels, True, sampling)
+        for levels, inverse in itertools.product(_USUAL_LEVELS, (True, False)):
+            sampling = SamplingAccumulator(grid, levels, inverse)
+            sums = Accumulator(grid.size, levels, inverse, sampling)
+            values = np.ones((1, levels), dtype)
             for systematic in (None, one):
                 blocks = overlaps(grid, "area", corners, corners, keep)
                 sums.add(blocks, values, values, one[0], None, systematic, (corners, corners))
-            with_sampling(sums.sums().merged(sums.sums()), grid, (0, 2 * DAY), True)
+            with_sampling(sums.sums().merged(sums.sums()), grid, (0, 2 * DAY), inverse)
     unshuffle(np.frombuffer(bytearray(4), np.uint8), np.empty(1, np.uint32), np.uint32(0))
+    look_up(np.ones(1, np.float32), np.zeros(1, np.uint8), np.empty(1, np.float32))
     vertical.interpolate(one, one, one, one[0])
     vertical.rebin(np.ones((1, 1, 2)), one, one, np.ones((1, 1, 2)))
     single = np.ones((2, 1), np.float32)

@@ -45,8 +45,8 @@ class Sums:
     systematic: Floats | None = None  # sum(W s), and sum(W) of the pixels whose error s is known
 
     def merged(self, other: Self) -> Self:
-        cells, at = np.unique(np.concatenate([self.cells, other.cells]), return_inverse=True)
-        places, rows = np.split(at, [len(self.cells)]), np.full((2, len(cells)), -1)
+        cells, of_both = np.unique(np.concatenate([self.cells, other.cells]), return_inverse=True)
+        places, rows = np.split(of_both, [len(self.cells)]), np.full((2, len(cells)), -1)
         for of_one, at in zip(rows, places, strict=True):
             of_one[at] = np.arange(len(at))
         table = np.empty((len(cells), *self.table.shape[1:]))

@@ -50,6 +50,9 @@ class Container(ABC):
         """The same, and whether NaN has been put for `fill`: worth it only while unpacking."""
         return self._stored(path, index), False
 
+    def _looked_up(self, meanings: Floats, stored: NDArray[np.uint8]) -> Floats:
+        return meanings.take(stored)
+
     def text(self, path: str, name: str) -> str | None:
         """An attribute as text, or None if it is absent."""
         value = self._attribute(path, name)
@@ -132,7 +135,8 @@ class Container(ABC):
             if (outside := beyond(stored * scale + offset if is_unpacked else stored, limit)).any():
                 blanked = outside if blanked is None else blanked | outside
         if stored.dtype == np.uint8:
-            values = _unpack(np.arange(256, dtype=np.uint8), fills, scale, offset).take(stored)
+            meanings = _unpack(np.arange(256, dtype=np.uint8), fills, scale, offset)
+            values = self._looked_up(meanings, stored)
         else:
             values = _unpack(stored, fills, scale, offset)
         return values if blanked is None else np.where(blanked, np.float32(np.nan), values)

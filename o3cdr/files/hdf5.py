@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from o3cdr.arrays import kernel
+from o3cdr.arrays import Floats, kernel
 from o3cdr.errors import InputError
 from o3cdr.files.containers import Container, Index
 from o3cdr.storage.remote import RemoteFile
@@ -106,6 +106,11 @@ class Hdf5(Container):
             raise InputError(f"is damaged: {path} cannot be decompressed") from None
         return (np.asarray(dataset[()]), False) if inflated is None else (inflated, blanks)
 
+    def _looked_up(self, meanings: Floats, stored: NDArray[np.uint8]) -> Floats:
+        values = np.empty(stored.shape, meanings.dtype)
+        look_up(meanings, stored.ravel(), values.ravel())
+        return values
+
 
 def _inflate(dataset: h5py.Dataset, chunks: list[Any], fill: np.uint32) -> NDArray[Any] | None:
     """Read the usual packing with libdeflate, over twice as fast as HDF5 does. Else None."""
@@ -155,3 +160,10 @@ def unshuffle(planes: NDArray[Any], words: NDArray[np.uint32], fill: np.uint32) 
         word = np.uint32(a[i] | (np.uint32(b[i]) << 8) | high)
         words[i] = _NAN if word == fill else word
     return words
+
+
+@kernel
+def look_up(meanings: Floats, stored: NDArray[np.uint8], values: Floats) -> None:
+    """NumPy would first widen each byte to an index of eight."""
+    for i in range(stored.size):
+        values[i] = meanings[stored[i]]

@@ -44,7 +44,7 @@ class Quantities:
         sigma = orbit[f"{field}_uncertainty"].reshape(orbit.size, -1)
         _check_length(sigma, value.shape[1], "uncertainties")
         sound = (sigma > 0) & (sigma < np.inf)
-        is_blank = np.isnan(value[~sound]).all()  # as is usual, which saves a copy
+        is_blank = (sound | np.isnan(value)).all()  # as is usual, which saves a copy
         return value if is_blank else np.where(sound, value, np.nan), sigma
 
     def _on_levels(self, field: str, axis: Axis) -> Measured:

@@ -80,10 +80,9 @@ def _terminate(*_: object) -> None:
 
 
 def main() -> int:
-    gc.set_threshold(200_000)  # the usual 700 spends a tenth of the start-up looking for garbage
     if isinstance(sys.stdout, io.TextIOWrapper):  # names may hold what the locale cannot print
         sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, _terminate)
     status = run(sys.argv[1:])
-    gc.freeze()  # nor need the end wait for that
+    gc.freeze()  # or the end waits for a last look for garbage
     return status
