@@ -18,6 +18,7 @@ from benchmarks.measure import machine
 from benchmarks.probe import probe
 from o3cdr.cluster import tasks
 from o3cdr.cluster.connection import connect
+from o3cdr.files.sources import Source
 from o3cdr.gridder import grid
 from o3cdr.options import ClusterOptions
 from o3cdr.physics.times import DAY, parse_date
@@ -49,7 +50,7 @@ def client_costs(orbits: Path) -> tuple[float, float]:
 
 def mission_tasks(workers: int) -> int:
     """The survey, and for each month a tree of sums with a power of two of leaves."""
-    files = min(64, math.ceil(_ORBITS / (2 * workers)))
+    files = tasks.files_a_task(workers, [Source("s3://mission/orbit.nc", 0, "")] * _ORBITS)
     leaves = 1 << math.ceil(math.log2(_ORBITS / _MONTHS / files))
     return math.ceil(_ORBITS / files) + _MONTHS * 2 * leaves
 

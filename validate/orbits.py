@@ -46,7 +46,7 @@ def find_orbits(
     named = {name: source for each in inputs for name, source in each.listing.files.items()}
     refuted = begin_checks(context, sources := list(named.values()))
     look = partial(survey_orbit, context.options.variable, context.options.mapping)
-    seen = map_files(context.client, look, sources, "survey")
+    seen = map_files(context.client, look, sources, "survey", is_quick=True)
     surveyed = dict(each for each in seen.values() if isinstance(each, tuple))
     seen |= {fault.path: fault for fault in refuted(surveyed)}
     groups: dict[str, _Files] = {}

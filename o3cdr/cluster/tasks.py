@@ -42,9 +42,10 @@ def map_files(
     function: Callable[[_File], _Result],
     sources: Sequence[_File],
     label: str,
+    is_quick: bool = False,
 ) -> dict[str, _Result | InputError]:
     """Each file's result or fault, by name. Even a file that crashes its worker is just a fault."""
-    return dict(begin_files(connect, function, sources, label))
+    return dict(begin_files(connect, function, sources, label, is_quick))
 
 
 def begin_files(
@@ -52,6 +53,7 @@ def begin_files(
     function: Callable[[_File], _Result],
     sources: Sequence[_File],
     label: str,
+    is_quick: bool = False,
 ) -> Iterator[tuple[str, _Result | InputError]]:
     """As `map_files`. The work begins now, and is waited for only when a result is asked for."""
     if not sources:
@@ -81,7 +83,7 @@ def begin_files(
             progress.advance(len(batch))
             yield from zip((source.name for source in batch), outcomes, strict=True)
 
-    for batch in batched(sources, files_a_task(client, sources)):
+    for batch in batched(sources, files_a_task(thread_count(client), sources, is_quick)):
         submit(batch)
     return results()
 
@@ -151,10 +153,14 @@ def _shared_briefing(*_: object) -> Delayed | None:
     return delayed(briefing, name=name, traverse=False) if briefing.files else None
 
 
-def files_a_task(client: Client, sources: Sequence[Listed]) -> int:
-    """So that each worker has a few tasks. Only within a task is the next file fetched early."""
-    rounds = 8 if all(is_local(each.url) for each in sources[:1]) else 2
-    return max(1, min(_MOST_FILES_A_TASK, -(-len(sources) // (rounds * thread_count(client)))))
+def files_a_task(threads: int, sources: Sequence[Listed], is_quick: bool = False) -> int:
+    """So that each thread has several tasks, and all end together.
+
+    It has fewer if the work on a file `is_quick`, or if the files are on a server: only within a
+    task is the next one fetched early.
+    """
+    rounds = 2 if is_quick or not all(is_local(each.url) for each in sources[:1]) else 8
+    return max(1, min(_MOST_FILES_A_TASK, -(-len(sources) // (rounds * threads))))
 
 
 def thread_count(client: Client) -> int:

@@ -34,11 +34,12 @@ def sum_periods(
 ) -> Iterator[tuple[str, Outcome]]:
     """Few periods are under way at once, to bound memory."""
     sources = [granule.source for slot in slots for granule in slot.provenance.inputs]
-    progress, most_files = Progress("Grid files", len(sources)), files_a_task(client, sources)
+    progress, threads = Progress("Grid files", len(sources)), thread_count(client)
+    most_files = files_a_task(threads, sources)
     waiting = deque(_grouped(slots, most_files, _spare_sums(survey.product)))
     running, finished = dict[Future[list[Tally]], list[Slot]](), as_completed()
     with progress.fed_by_workers(client) as topic:
-        failures, most_running = 0, 2 * thread_count(client)  # failures in a row
+        failures, most_running = 0, 2 * threads  # failures in a row
 
         def submit() -> None:
             while waiting and len(running) < most_running and failures < _FAILURES_OF_AN_OUTAGE:

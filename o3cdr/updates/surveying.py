@@ -121,7 +121,8 @@ def _open(
     passed_over = list(listing.stores)
     refuted = begin_checks(context, sources)
     look = partial(survey_orbit, variable, context.options.mapping)
-    for name, result in sorted(map_files(context.client, look, sources, "survey").items()):
+    results = map_files(context.client, look, sources, "survey", is_quick=True)
+    for name, result in sorted(results.items()):
         if not isinstance(result, InputError):
             granule, contents = result
             origin = replace(
