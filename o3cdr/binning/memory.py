@@ -28,10 +28,24 @@ def add_terms(table: Floats, start: int, step: int, terms: tuple[float, ...]) ->
 
 
 @inlined
+def if_there(is_there: bool | np.bool_, term: float) -> float:
+    """Else 0. Given a branch, the compiler would mask a vector loop's stores, which is slow."""
+    return _or_zero(is_there, term)  # type: ignore[call-arg]
+
+
+@inlined
 def prefetch(table: Floats, row: int, length: int) -> None:
     """Have the processor fetch a row of this `length` while it works on others."""
     for at in range(0, length, _NUMBERS_A_LINE):
         _prefetch(table, row * length + at)  # type: ignore[call-arg]
+
+
+@intrinsic
+def _or_zero(_: Any, is_there: Any, term: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(*arguments, ir.DoubleType()(0))
+
+    return types.float64(types.boolean, types.float64), generate
 
 
 @intrinsic

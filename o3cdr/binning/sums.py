@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, Integers, Mask, double, kernel, lean, unsigned
-from o3cdr.binning.memory import add_terms, aligned_zeros, prefetch
+from o3cdr.binning.memory import add_terms, aligned_zeros, if_there, prefetch
 from o3cdr.binning.placement import Overlaps
 from o3cdr.binning.sampling.sums import Footprints, SamplingAccumulator, SamplingSums
 from o3cdr.store.schema import OVERLAPS, SYSTEMATIC
@@ -31,7 +31,7 @@ from o3cdr.store.schema import OVERLAPS, SYSTEMATIC
     _COUNT,
 ) = range(8)
 _SUMS = 8
-_AHEAD = 2  # overlaps
+_AHEAD = 6  # overlaps
 
 
 @dataclass(frozen=True)
@@ -207,26 +207,27 @@ def _adder(levels: int, inverse_variance: bool, with_systematic: bool) -> Callab
                 there = abs(x) < math.inf
                 if levels == 1 and not there:
                     continue
-                precision = n / (error * error) if there else 0.0
-                weight = precision if inverse_variance else equal * there
+                precision = if_there(there, n / (error * error))
+                weight = precision if inverse_variance else if_there(there, equal)
                 before = table[unsigned(at + _WEIGHT * levels)]
-                departure = x - table[unsigned(at + _MEAN * levels)] if there else 0.0
-                step = departure * (weight / (before + weight)) if there else 0.0
+                departure = if_there(there, x - table[unsigned(at + _MEAN * levels)])
+                step = if_there(there, departure * (weight / (before + weight)))
                 terms = (
                     weight,
                     step,
                     before * departure * step,
                     2 * before * weight,
-                    (weight * error) * (weight * error) if there else 0.0,
-                    equal * there if inverse_variance else precision,
+                    if_there(there, (weight * error) * (weight * error)),
+                    if_there(there, equal) if inverse_variance else precision,
                     weight * t,
-                    double(there),
+                    if_there(there, 1.0),
                 )
                 add_terms(table, at, levels, terms)
                 if with_systematic:
                     size = shares[unsigned(pixel * by_pixel + z * by_level)]
                     bias = abs(x * size) if as_shares else size + 0 * x
-                    errors = (weight * bias, weight) if abs(bias) < math.inf else (0.0, 0.0)
+                    is_known = abs(bias) < math.inf
+                    errors = if_there(is_known, weight * bias), if_there(is_known, weight)
                     add_terms(systematic, row * 2 * levels + z, levels, errors)
 
     # A cache file of its own, which no other process races for.

@@ -13,7 +13,7 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Integers, double, kernel, lean, positive, unsigned
 from o3cdr.batches import slices
-from o3cdr.binning.memory import add_terms
+from o3cdr.binning.memory import add_terms, prefetch
 from o3cdr.binning.placement import Overlaps, floor, short_way
 from o3cdr.binning.sampling import diaries
 from o3cdr.binning.sampling.diaries import DAYS, PLACE_SUMS, Diaries, DiaryKeeper
@@ -22,6 +22,7 @@ from o3cdr.physics.times import DAY
 
 _FURTHEST = 3.0  # cells: around the poles, a footprint's centre says little
 _OVERLAPS_AT_ONCE = 1 << 15
+_AHEAD = 16  # overlaps
 _LOCATED_AT_ONCE = 128  # overlaps: few enough for the processor's first cache
 _V, _OPPOSITE, _SCRATCH = (row * _LOCATED_AT_ONCE for row in (1, 2, 3))  # rows of scratch
 
@@ -156,6 +157,8 @@ def _adder(levels: int, inverse_variance: bool) -> Callable[..., int]:
                 some = slice(k, k + _LOCATED_AT_ONCE)
                 _locate(grid, found, pixels[some], cells[some], scratch)
             pixel, row = pixels[k], rows[k]
+            if levels > 1:  # then the other sums have driven these out of the cache
+                prefetch(places, rows[min(k + _AHEAD, len(rows) - 1)], PLACE_SUMS)
             own = unsigned(pixel)
             n = parts[k] * sizes[own] if not inverse_variance and len(sizes) else parts[k]
             if levels == 1:
