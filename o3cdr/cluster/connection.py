@@ -30,6 +30,8 @@ _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "200ms",  # Dask's 20 ms cost each process 3 % of a core
     "distributed.scheduler.worker-saturation": 1.0,  # no task waits behind another on a busy worker
+    # Or Dask gives up a worker for good that happens to be restarting 15 s after a crash.
+    "distributed.deploy.lost-worker-timeout": "1000d",
     "distributed.admin.large-graph-warning-threshold": "100MB",
 }
 

@@ -61,7 +61,7 @@ def begin_files(
     client = connect()
     progress = Progress(f"{label.capitalize()} files", len(sources))
     pending: dict[Future[list[_Result | InputError]], Sequence[_File]] = {}
-    finished = as_completed()
+    finished, suspects = as_completed(), list[Sequence[_File]]()
 
     def submit(batch: Sequence[_File]) -> None:
         key = f"{_PREFIX.get()}{label}-{uuid.uuid4().hex}"
@@ -70,18 +70,24 @@ def begin_files(
         finished.add(future)
 
     def results() -> Iterator[tuple[str, _Result | InputError]]:
+        is_alone = False
         for future in finished:
             batch = pending.pop(future)
+            outcomes: list[_Result | InputError] = []
             try:
                 outcomes = future.result()
-            except KilledWorker:
-                if len(batch) > 1:
+            except KilledWorker:  # Dask blames every task that the worker had been given
+                if is_alone:
+                    outcomes = [InputError(_CRASHED, batch[0].name)]
+                elif len(batch) == 1:
+                    suspects.append(batch)
+                else:
                     for half in halves(batch):
                         submit(half)
-                    continue
-                outcomes = [InputError(_CRASHED, batch[0].name)]
-            progress.advance(len(batch))
-            yield from zip((source.name for source in batch), outcomes, strict=True)
+            progress.advance(len(outcomes))
+            yield from zip((source.name for source in batch), outcomes, strict=False)
+            if is_alone := bool(suspects and not pending):
+                submit(suspects.pop())
 
     for batch in batched(sources, files_a_task(thread_count(client), sources, is_quick)):
         submit(batch)

@@ -10,14 +10,17 @@ import threading
 import time
 from urllib.parse import urlsplit
 
+import dask
 import psutil
 import pytest
 import xarray as xr
 
 from o3cdr import O3cdrError, StoreError, UsageError
+from o3cdr.cluster import connection
 from o3cdr.cluster.tasks import map_files
 from o3cdr.files.sources import Source
 from o3cdr.gridder import grid
+from o3cdr.options import ClusterOptions
 from o3cdr.service.simulation.orbits import write_ral, write_s5p
 from o3cdr.store.folder import Folder
 from o3cdr.store.lock import locked
@@ -161,6 +164,24 @@ def test_a_file_that_kills_workers_is_singled_out(cluster):
     assert "crashed" in results.pop("/7").cause
     assert sorted(results.values()) == [k for k in range(16) if k != 7]
     cluster.wait_for_workers(2)
+
+
+def test_a_crash_costs_neither_the_worker_nor_the_sound_files_that_wait_on_it(monkeypatch):
+    """As on most clusters, the worker is given tasks before it is free."""
+
+    def read(source):
+        time.sleep(0.1)
+        return source.size or os._exit(1)
+
+    monkeypatch.setitem(connection._LOCAL_CONFIG, "distributed.scheduler.worker-saturation", 3)
+    sources = [Source(f"/{k}", k, "") for k in range(3)]
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}),
+        connection.connect(ClusterOptions(workers=1, patience=0.5)) as client,
+    ):
+        results = map_files(lambda: client, read, sources, "read")
+    assert "crashed" in results.pop("/0").cause
+    assert results == {"/1": 1, "/2": 2}
 
 
 def test_a_second_writer_is_refused(orbits, store):
