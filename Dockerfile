@@ -24,6 +24,9 @@ COPY --from=build /opt/o3cdr /opt/o3cdr
 # Only /tmp needs to be writable.
 ENV PATH=/opt/o3cdr/bin:/usr/local/bin:/usr/bin:/bin \
     HOME=/tmp \
+    MALLOC_ARENA_MAX=1 \
+    MALLOC_MMAP_THRESHOLD_=33554432 \
+    MALLOC_TRIM_THRESHOLD_=268435456 \
     NUMBA_CACHE_DIR=/tmp/kernels \
     NUMBA_CPU_NAME=${CPU} \
     NUMBA_CPU_FEATURES="" \

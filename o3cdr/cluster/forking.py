@@ -5,7 +5,7 @@ import multiprocessing.forkserver
 import os
 
 PRELOAD = "O3CDR_PRELOAD"
-_WORKER_ENVIRONMENT = {
+WORKER_ENVIRONMENT = {  # the Dockerfile sets the same
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     # Let glibc reuse one orbit's arrays for the next, rather than fault in fresh pages.
@@ -18,7 +18,7 @@ _WORKER_ENVIRONMENT = {
 def start_fork_server(*modules: str) -> None:
     """It imports these, and their `WORKER_MODULES`, meanwhile. Only the first call counts."""
     multiprocessing.set_forkserver_preload(["o3cdr.cluster.preload"])
-    added = {key: value for key, value in _WORKER_ENVIRONMENT.items() if key not in os.environ}
+    added = {key: value for key, value in WORKER_ENVIRONMENT.items() if key not in os.environ}
     added[PRELOAD] = " ".join(modules)
     os.environ.update(added)
     try:

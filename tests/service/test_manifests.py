@@ -6,6 +6,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from o3cdr.cluster.forking import WORKER_ENVIRONMENT
 from o3cdr.service.campaign.monitoring import METRICS
 from tests.support.manifests import DEPLOY, containers, pods, rendered
 
@@ -82,6 +83,12 @@ def test_pods_survive_evictions_need_no_key_and_can_be_scraped(name):
         )
     scraped = {port["port"] for port in by_kind["NetworkPolicy"]["spec"]["ingress"][1]["ports"]}
     assert containers(name)["worker"]["ports"][0]["containerPort"] in scraped
+
+
+@pytest.mark.parametrize("path", ["Dockerfile", "docs/operations.md"])
+def test_the_image_and_the_manual_give_workers_the_environment_of_local_ones(path):
+    words = (DEPLOY.parent / path).read_text().split()
+    assert {f"{name}={value}" for name, value in WORKER_ENVIRONMENT.items()} <= set(words)
 
 
 def test_the_alerts_are_on_metrics_that_exist():
