@@ -1,7 +1,8 @@
 """One small interface to netCDF, HDF5 and Zarr: paths, attributes and unpacked numbers."""
 
+import io
 from abc import ABC, abstractmethod
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -148,6 +149,11 @@ class Container(ABC):
         high = both[1:2] or self.numbers(path, "valid_max")[:1]
         limits = [(each, np.less) for each in low] + [(each, np.greater) for each in high]
         return [(each if isinstance(each, int) else float(each), test) for each, test in limits]
+
+
+def is_on_disk(file: BinaryIO) -> bool:
+    """Rather than on a server, or unpacked from a zip."""
+    return isinstance(file, io.BufferedReader)
 
 
 def _unpack(stored: NDArray[Any], fills: list[float], scale: float, offset: float) -> Floats:

@@ -1,6 +1,5 @@
 """HDF5 files, which include netCDF-4 and HDF-EOS5."""
 
-import io
 import itertools
 import math
 from typing import Any, BinaryIO
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from o3cdr.arrays import Floats, kernel
 from o3cdr.errors import InputError
-from o3cdr.files.containers import Container, Index
+from o3cdr.files.containers import Container, Index, is_on_disk
 from o3cdr.storage.remote import RemoteFile
 
 MAX_VARIABLE_BYTES = 4 << 30
@@ -24,8 +23,7 @@ _NAN, _LARGEST_SINGLE = np.float32(np.nan).view(np.uint32), float(np.finfo(np.fl
 
 class Hdf5(Container):
     def __init__(self, file: BinaryIO) -> None:
-        on_disk = isinstance(file, io.BufferedReader)
-        self._file = h5py.File(file.name, locking=False) if on_disk else h5py.File(file)
+        self._file = h5py.File(file.name, locking=False) if is_on_disk(file) else h5py.File(file)
         self._remote = file if isinstance(file, RemoteFile) else None
         self._objects: dict[str, Any] = {"": self._file}
         self._attributes: dict[tuple[str, str], Any] = {}

@@ -5,7 +5,6 @@ slower (see `benchmarks.libraries`). SciPy's reader lacks CDF-5. Both must be gi
 whole.
 """
 
-import io
 import mmap
 from functools import cached_property
 from typing import Any, BinaryIO
@@ -13,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from o3cdr.files.containers import Container, Index
+from o3cdr.files.containers import Container, Index, is_on_disk
 from o3cdr.files.netcdf3_header import StoredVariable, read_header
 
 
@@ -56,20 +55,16 @@ class Netcdf3(Container):
         if variable.has_records:
             strides = self._record_bytes, *np.empty(shape[1:], dtype).strides
             return np.ndarray(shape, dtype, self._whole, start, strides)
-        if self._is_on_disk:
+        if is_on_disk(self._file):
             return np.ndarray(shape, dtype, self._whole, start)
         if self._last[0] != start:
             self._file.seek(start)
             self._last = start, self._file.read(variable.bytes_at_start)
         return np.ndarray(shape, dtype, self._last[1])
 
-    @property
-    def _is_on_disk(self) -> bool:
-        return isinstance(self._file, io.BufferedReader)
-
     @cached_property
     def _whole(self) -> mmap.mmap | bytes:
-        if self._is_on_disk:
+        if is_on_disk(self._file):
             return mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ)
         self._file.seek(0)
         return self._file.read()

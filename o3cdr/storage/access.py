@@ -138,8 +138,9 @@ def access_of(url: str) -> Access:
 @contextmanager
 def warning_of_unused(storage: Mapping[str, Access]) -> Iterator[None]:
     """Name a location that fitted nothing while its service was reached without settings."""
-    asked = _ASKED.get()
-    token = _ASKED.set(asked := set() if asked is None else asked)
+    if (asked := _ASKED.get()) is None:  # or else a campaign's stage shares the campaign's
+        asked = set()
+    token = _ASKED.set(asked)
     try:
         yield
     finally:

@@ -165,6 +165,15 @@ def test_one_bad_first_file_has_all_of_its_kind_checked(tmp_path, store, cluster
     assert [fault.path for fault in result.unreadable] == [str(files[0]), str(files[3])]
 
 
+def test_a_first_file_that_is_no_orbit_does_not_spare_the_next_its_check(tmp_path, store, cluster):
+    files = [write_s5p(tmp_path / "in", START + k * ORBIT_S, (12, 6)) for k in range(2)]
+    (tmp_path / "in" / "0-README.txt").write_text("Orbits")
+    with edited(files[0]) as (_, set_attribute):
+        set_attribute(OZONE, "units", "DU")
+    result = grid(tmp_path / "in", store, resolution=30)
+    assert [fault.path for fault in result.unreadable] == [str(files[0])]
+
+
 def test_a_mappings_wrong_time_unit_contradicts_the_coverage(tmp_path, cli):
     variables = {"t": (np.linspace(0, 1439, 9), None), "o3": (np.full(9, 300.0), "DU")}
     variables |= {"y": (np.arange(9.0), None), "x": (np.arange(9.0), None)}

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 from benchmarks.line import line_to
+from o3cdr.files.opening import open_container
 from o3cdr.files.sources import Source
 from o3cdr.gridder import grid
 from o3cdr.service.simulation.orbits import write_s5p
 from o3cdr.service.simulation.swath import ORBIT_S
 from o3cdr.storage import remote
 from tests.support import clouds
-from tests.support.files import seconds
+from tests.support.files import seconds, write_netcdf
 from tests.support.stores import content
 
 MB = 1 << 20
@@ -48,6 +49,17 @@ def test_the_next_files_are_fetched_where_the_last_was_read(files):
             assert file.read(2 * MB) == data[4 * MB : 6 * MB]
     assert fetched_early[0] == 0
     assert all(2 <= each < 2.5 for each in fetched_early[1:])
+
+
+def test_of_a_classic_netcdf_file_only_the_variable_that_is_read_is_fetched(tmp_path):
+    values = np.arange(MB // 4, dtype=float)  # 2 MB
+    path = write_netcdf(tmp_path / "a.nc", {f"v{k}": (values + k, "1") for k in range(8)})
+    with (
+        clouds.serving(clouds.Apache, tmp_path) as url,
+        open_container(Source(f"{url}/a.nc", path.stat().st_size, "")) as file,
+    ):
+        np.testing.assert_array_equal(file.read("v5"), values + 5)
+        assert 2 * MB <= file._file.bytes_held < 3 * MB
 
 
 def test_orbits_give_the_same_store_from_s3_in_few_requests(cluster, tmp_path, bucket, s3):
