@@ -16,7 +16,7 @@ import pytest
 import xarray as xr
 
 from o3cdr import O3cdrError, StoreError, UsageError
-from o3cdr.cluster import connection
+from o3cdr.cluster.connection import connect
 from o3cdr.cluster.tasks import map_files
 from o3cdr.files.sources import Source
 from o3cdr.gridder import grid
@@ -166,22 +166,20 @@ def test_a_file_that_kills_workers_is_singled_out(cluster):
     cluster.wait_for_workers(2)
 
 
-def test_a_crash_costs_neither_the_worker_nor_the_sound_files_that_wait_on_it(monkeypatch):
-    """As on most clusters, the worker is given tasks before it is free."""
+def test_crashes_that_have_another_cause_cost_neither_a_sound_file_nor_the_worker(tmp_path):
+    """Dask gives a task up when four workers have died, even if it only waited on them."""
 
     def read(source):
-        time.sleep(0.1)
-        return source.size or os._exit(1)
+        if (deaths := len(list(tmp_path.iterdir()))) < 4:
+            (tmp_path / str(deaths)).touch()
+            os._exit(1)
+        return source.size
 
-    monkeypatch.setitem(connection._LOCAL_CONFIG, "distributed.scheduler.worker-saturation", 3)
-    sources = [Source(f"/{k}", k, "") for k in range(3)]
     with (
         dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}),
-        connection.connect(ClusterOptions(workers=1, patience=0.5)) as client,
+        connect(ClusterOptions(workers=1, patience=0.5)) as client,
     ):
-        results = map_files(lambda: client, read, sources, "read")
-    assert "crashed" in results.pop("/0").cause
-    assert results == {"/1": 1, "/2": 2}
+        assert map_files(lambda: client, read, [Source("/a", 7, "")], "read") == {"/a": 7}
 
 
 def test_a_second_writer_is_refused(orbits, store):
