@@ -38,6 +38,7 @@ benchmark: $(VENV)/.tools build/lotus/.installed
 	$(BIN)/python -m benchmarks.analysis
 	$(BIN)/python -m benchmarks.iasi
 	$(BIN)/python -m benchmarks.floor build/orbits/s5p
+	$(BIN)/python -m benchmarks.joining build/orbits/s5p
 	$(BIN)/python -m benchmarks.projection build/orbits/s5p
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.planning
