@@ -51,7 +51,8 @@ def execute(
 ) -> Execution[ProductT]:
     """`compute` writes periods, and yields each as it ends.
 
-    A file may prove damaged only when its ozone is read. Then, and only then, `replan` is called.
+    A file may prove damaged only when its ozone is read. Then `replan` is called, as it is when a
+    crash has cut a chain of periods short, and at no other time.
     """
     store = survey.product.store(context.permit)
     tallies: dict[str, Tally] = {}
@@ -73,7 +74,7 @@ def execute(
         provenance = {**survey.provenance, **made}
         finished = store.finished() & provenance.keys()
         survey = replace(survey, provenance=provenance, finished=finished, written=set(tallies))
-        if not faults:
+        if not faults and (failures or written.keys() == due.keys()):
             break
         survey = survey.without(faults)
         plan = replan(survey, context.options)
@@ -120,11 +121,8 @@ def _write(
     slots = [Slot(store, at, period, due[period], at not in occupied) for at, period in places]
 
     written, failed, faults = {}, {}, dict[str, InputError]()
-    for period, outcome in compute(context.client(), survey, slots):
-        found = outcome.faults if isinstance(outcome, Tally) else []
-        if isinstance(outcome, KilledWorker):
-            found = read_through(context, survey.product, due[period].inputs)
-        if found:
+    for period, outcome in _outcomes(context, survey, slots, compute):
+        if isinstance(outcome, Tally) and (found := outcome.faults):
             context.reject(*(fault for fault in found if fault.path not in faults))
             faults = {fault.path: fault for fault in found} | faults
         elif isinstance(outcome, Tally):
@@ -134,6 +132,28 @@ def _write(
         else:
             failed[period] = outcome
     return written, failed, list(faults.values())
+
+
+def _outcomes(
+    context: Context[UpdateOptions],
+    survey: Survey[ProductT],
+    slots: Sequence[Slot],
+    compute: Compute[ProductT],
+) -> Iterator[tuple[str, Outcome]]:
+    """Dask blames a crash on every task that the worker had been given. So a period whose workers
+    kept dying is looked into when no other is in work, and if its files are sound, tried again.
+    """
+    killed = set()
+    for period, outcome in compute(context.client(), survey, slots):
+        if isinstance(outcome, KilledWorker):
+            killed.add(period)
+        else:
+            yield period, outcome
+    for slot in (slot for slot in slots if slot.period in killed):
+        if faults := read_through(context, survey.product, slot.provenance.inputs):
+            yield slot.period, Tally(faults=faults)
+        else:
+            yield from compute(context.client(), survey, [replace(slot, is_vacant=False)])
 
 
 def _drop(

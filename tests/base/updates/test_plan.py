@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from distributed import KilledWorker
 
 from o3cdr import InputError
 from o3cdr.context import writing_store
@@ -122,3 +123,26 @@ def test_a_plan_is_made_again_only_if_a_file_proves_damaged(store, cluster, dama
         result = report(context, execute(context, found, by_hand, compute, replan), GridResult)
     assert (len(made), len(result.unreadable)) == (plans, plans)
     assert result.written == periods(store) == ["2020-03"]
+
+
+@pytest.mark.parametrize("is_chain", [False, True])
+@pytest.mark.parametrize("alone_too", [False, True])
+def test_a_period_fails_by_a_crash_only_if_it_crashes_alone(
+    store, cluster, monkeypatch, is_chain, alone_too
+):
+    def compute(client, found, slots):
+        for slot in slots:
+            if slot.period == "2020-03" and (alone_too or len(slots) > 1):
+                yield slot.period, KilledWorker("write", None, 3)
+                if is_chain:
+                    return
+            else:
+                slot.write(dict.fromkeys(PRODUCT.fields(), np.ones((2, 4), int)), Tally(1))
+                yield slot.period, Tally(1)
+
+    monkeypatch.setattr("o3cdr.updates.execute.read_through", lambda *_: [])
+    found = survey(MARCH, APRIL)
+    with writing_store(Folder(str(store)), OPTIONS) as context:
+        done = execute(context, found, make_plan(found, OPTIONS), compute, make_plan)
+    written = ["2020-04"] * (not is_chain) if alone_too else ["2020-03", "2020-04"]
+    assert (sorted(done.tallies), list(done.failed)) == (written, ["2020-03"] * alone_too)
