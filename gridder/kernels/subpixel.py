@@ -57,7 +57,7 @@ def list_subpixels(
             n_waiting += verdict == _DIVIDE_SMALL
         if has_large:
             n_large = 0
-            for k in range(size):
+            for k in range(size):  # np.flatnonzero would make each worker import SciPy
                 large[n_large] = start + k
                 n_large += verdicts[k] == _DIVIDE_LARGE
             divide(grid, latitude, longitude, large[:n_large], found)

@@ -13,7 +13,7 @@ import numpy as np
 
 from o3cdr.arrays import Floats, Integers, double, kernel, lean, positive, unsigned
 from o3cdr.batches import slices
-from o3cdr.binning.memory import add_terms, prefetch
+from o3cdr.binning.memory import add_terms, if_there, prefetch
 from o3cdr.binning.placement import Overlaps, floor, short_way
 from o3cdr.binning.sampling import diaries
 from o3cdr.binning.sampling.diaries import DAYS, PLACE_SUMS, Diaries, DiaryKeeper
@@ -182,10 +182,10 @@ def _adder(levels: int, inverse_variance: bool) -> Callable[..., int]:
                 add_terms(diary_places, entry * PLACE_SUMS, 1, terms)
                 for z in range(levels):
                     at = unsigned(pixel * levels + z)
-                    there = abs(value[at]) < math.inf  # without a branch, for vector registers
-                    x, error = (double(value[at]), double(sigma[at])) if there else (0.0, 1.0)
-                    weight = n * there / (error * error) if inverse_variance else n * there
-                    more = diaries.terms_of(x, error, u, v, weight, n * there)
+                    there = abs(value[at]) < math.inf
+                    x, error = if_there(there, value[at]), if_there(there, sigma[at])
+                    weight = if_there(there, n / (error * error) if inverse_variance else n)
+                    more = diaries.terms_of(x, error, u, v, weight, if_there(there, n))
                     add_terms(table, entry * diaries.SUMS * levels + z, levels, more)
         return used
 
