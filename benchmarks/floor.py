@@ -15,7 +15,7 @@ import deflate
 import h5py
 import numpy as np
 
-from benchmarks.measure import machine, verdict
+from benchmarks.measure import machine, page_cache, verdict
 from benchmarks.probe import HEADER, probe
 
 NEEDED = (
@@ -51,6 +51,7 @@ def main() -> None:
     print(machine(), HEADER, sep="\n")
     rounds = []
     for _ in range(3):
+        page_cache(paths)
         with tempfile.TemporaryDirectory() as scratch:
             costs = probe("grid", *paths, "-o", Path(scratch, "out.zarr"))
         print(costs.row(f"{len(paths)} orbits"), flush=True)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measure import O3CDR, Command, Cost, compare, machine, measure, verdict
+from benchmarks.measure import O3CDR, Command, Cost, compare, machine, measure, page_cache, verdict
 
 _CORNERS = "latitude_bounds,longitude_bounds"
 _BIN = "bin_spatial(181,-90,1,361,-180,1)"
@@ -74,8 +74,9 @@ def orbits_in(data: Path, layout: str) -> list[Path]:
     return sorted(folder.glob("*.nc"))
 
 
-def o3cdr(workload: Workload, files: list[Path], scratch: Path) -> Cost:
+def o3cdr(workload: Workload, files: list[Path], scratch: Path, is_cached: bool = True) -> Cost:
     shutil.rmtree(scratch / "out.zarr", ignore_errors=True)
+    page_cache(files, is_cached)
     return measure([O3CDR, "grid", *files, "-o", scratch / "out.zarr", *workload.flags])
 
 
@@ -84,6 +85,7 @@ def harp(workload: Workload, files: list[Path], scratch: Path, processes: int) -
     commands: list[Command] = [
         ["harpmerge", *workload.harp, *files[k::processes], part] for k, part in enumerate(parts)
     ]
+    page_cache(files)
     cost = measure(*commands)
     if processes > 1:
         cost += measure(["harpmerge", "-ap", "bin()", *parts, scratch / "out.nc"])
@@ -94,12 +96,13 @@ def run(layout: str, data: Path, scratch: Path, repeats: int) -> None:
     workload, files = WORKLOADS[layout], orbits_in(data, layout)
     half, quarter = files[: len(files) // 2], files[: len(files) // 4]
     print(f"\n{len(files)} simulated {workload.title}\n")
-    o3cdr(workload, files, scratch)  # compiles the kernels, and fills the page cache
+    o3cdr(workload, files, scratch)  # compiles the kernels
     costs = compare(
         {
             "o3cdr": partial(o3cdr, workload, files, scratch),
             "HARP": partial(harp, workload, files, scratch, 1),
             "HARP, two processes": partial(harp, workload, files, scratch, 2),
+            "o3cdr, from disk": partial(o3cdr, workload, files, scratch, is_cached=False),
             f"o3cdr, {len(half)} orbits": partial(o3cdr, workload, half, scratch),
             f"o3cdr, {len(quarter)} orbits": partial(o3cdr, workload, quarter, scratch),
         },

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,6 +49,17 @@ def measure(*commands: Command) -> Cost:
             log.seek(0)
             raise SystemExit(f"{commands[0][0]} failed:\n{log.read()}")
     return Cost(wall, cpu, peak)
+
+
+def page_cache(files: Iterable[Path], holds: bool = True) -> None:
+    """Put the files in, or take them out. Some machines drop what has lain idle for a minute."""
+    for path in files:
+        with path.open("rb") as file:
+            if holds:
+                while file.read(1 << 20):
+                    pass
+            else:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def compare(contenders: Mapping[str, Callable[[], Cost]], repeats: int) -> dict[str, Cost]:
