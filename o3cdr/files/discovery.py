@@ -16,7 +16,8 @@ from o3cdr.storage.systems import absolute, filesystem
 Location: TypeAlias = str | os.PathLike[str]
 Locations: TypeAlias = Location | Iterable[Location]
 
-_STORE_MARKS = {"zarr.json", ".zgroup"}
+# The last is a store of ours that has lost its root.
+_STORE_MARKS = {"zarr.json"}, {".zgroup"}, {"provenance", "complete", "time_bounds"}
 _COMPANIONS = re.compile(
     r"\.(txt|md|rst|pdf|xml|json|ya?ml|toml|csv|log|png|jpe?g|md5|sha\d+|cdl|das|py|sh)$"
     r"|/(readme|license|md5sums|sha\d+sums)$",
@@ -126,7 +127,7 @@ def _entries(url: str, inputs: Listing, tree: Tree) -> Iterator[int]:
     except OSError as error:
         inputs.faults.append(InputError(f"cannot be listed: {error.strerror}", url))
         return
-    if _STORE_MARKS.intersection(names):
+    if any(marks.issubset(names) for marks in _STORE_MARKS):
         inputs.stores.append(url)
         yield 1
         return

@@ -121,6 +121,12 @@ def test_what_belongs_to_no_period_comes_back_from_its_spare(sensors, store, nam
     assert content(store) == whole
 
 
+def test_an_input_that_has_lost_its_root_is_named_as_one_damaged_store(sensors, store):
+    lose(sensors[0] / "zarr.json")
+    with pytest.raises(StoreError, match=f"{sensors[0]}: .* lost or damaged: zarr.json"):
+        merge(sensors[0].parent.glob("*.zarr"), store)
+
+
 def test_a_root_that_zarr_has_rewritten_is_left_alone(sensors, tmp_path):
     root = json.loads((path := sensors[0] / "zarr.json").read_text())
     root["attributes"]["comment"] = "mine"
