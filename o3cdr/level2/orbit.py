@@ -59,6 +59,7 @@ _BY_GAS_LAW = {
     for one, other in (("vmr", "number_density"), ("number_density", "vmr"))
     for part in ("", "_uncertainty", SYSTEMATIC)
 }
+_CORNERS = ("latitude_bounds", "longitude_bounds")  # large, and `select` checks them anyway
 _VALUES_A_READ = 1 << 23
 UNKNOWN = "unknown"  # as a sensor's name
 SEE_FORMATS = "Run `o3cdr inspect --formats` for the products that can be read."
@@ -160,6 +161,8 @@ class Orbit(ABC):
         path = self.need(name)
         unit, rank = FIELDS.get(measured(name), (None, 0))
         values = self.per_pixel(self.file.read(path, in_range=name in OZONE), name, rank)
+        if name not in _CORNERS and (infinite := np.isinf(values)).any():
+            values[infinite] = np.nan  # or they would pass for a clear sky, or for the ground
         if name == "time":
             step, epoch = times.time_scale(self.unit(name))
             return values.astype(np.float64) * step + (self.epoch() if epoch is None else epoch)

@@ -70,6 +70,24 @@ def test_a_missing_level_leaves_the_others_in(tmp_path):
     assert not read(path, "column").keep.any()
 
 
+@pytest.mark.parametrize("variable", ["vmr", "partial-column", "column"])
+@pytest.mark.parametrize("name", ["cloudf", "sza", "spres", "levs", "o3_vmr", "o3_error"])
+def test_an_infinite_value_is_a_missing_one(tmp_path, name, variable):
+    vmr, levels = np.full((3, 5), 1e-6), np.array([1000.0, 300, 100, 30, 10])
+    sound = {"cloudf": (np.full(3, 0.1), "1"), "sza": (np.full(3, 40.0), "degrees")}
+    sound |= {"spres": (np.full(3, 990.0), "hPa"), "levs": (levels, "hPa")}
+    sound |= {"o3_vmr": (vmr, "1"), "o3_error": (1e7 * vmr, "%")}
+
+    def kept(*odd):
+        values, unit = sound[name][0].copy(), sound[name][1]
+        values.ravel()[1:3] = odd
+        path = write_ral(tmp_path / f"{odd}.nc", vmr, levels, **sound | {name: (values, unit)})
+        pixels = read(path, variable)
+        return pixels.keep, pixels.value[pixels.keep], pixels.rejected
+
+    np.testing.assert_equal(kept(np.inf, -np.inf), kept(np.nan, np.nan))
+
+
 def test_ral_screening_follows_keppens_table_3(tmp_path):
     vmr = np.repeat(VMR, 6, axis=0)
     vmr[1, 0] = -1e-9
