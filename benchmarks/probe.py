@@ -44,6 +44,7 @@ def probe(*words: str | Path) -> Costs:
 def _main(answer: str, *words: str) -> int:
     from distributed import SchedulerPlugin
 
+    import o3cdr.gridder.run  # noqa: F401  # with Zarr, and so a part of the start
     from o3cdr.cluster.connection import connect, prepare_workers
     from o3cdr.gridder.api import WORKER_MODULES
     from o3cdr.options import ClusterOptions
