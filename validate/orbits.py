@@ -3,9 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
-from o3cdr.cluster.tasks import map_files
 from o3cdr.colocation.neighbours import usual_radius_km
 from o3cdr.colocation.overpasses import ColocationRules
 from o3cdr.colocation.profiles import Comparison
@@ -13,15 +11,15 @@ from o3cdr.context import Context
 from o3cdr.errors import CompanionError, InputError, UnknownFormatError, UsageError, some
 from o3cdr.files.named import NamedInput
 from o3cdr.ground.measurements import GroundQuantity
-from o3cdr.level2.checks.running import begin_checks
+from o3cdr.level2.checks.running import Surveyed, survey_and_check
 from o3cdr.level2.contents import Contents, usual_axis
-from o3cdr.level2.granules import Granule, survey_orbit
+from o3cdr.level2.granules import Granule
 from o3cdr.level2.repeats import find_repeats
 from o3cdr.options import Quantity
 from o3cdr.physics.grids import Axis
 from o3cdr.validate.options import ValidateOptions
 
-_Files = list[tuple[Granule, Contents]]
+_Files = list[Surveyed]
 
 
 @dataclass(frozen=True)
@@ -44,11 +42,8 @@ def find_orbits(
 ) -> tuple[list[ValidatedOrbits], list[NamedInput], dict[str, InputError]]:
     """The products of orbits; the other inputs; and what the Level-2 readers said of those."""
     named = {name: source for each in inputs for name, source in each.listing.files.items()}
-    refuted = begin_checks(context, sources := list(named.values()))
-    look = partial(survey_orbit, context.options.variable, context.options.mapping)
-    seen = map_files(context.client, look, sources, "survey", is_quick=True)
-    surveyed = dict(each for each in seen.values() if isinstance(each, tuple))
-    seen |= {fault.path: fault for fault in refuted(surveyed)}
+    seen, refuted = survey_and_check(context, list(named.values()), context.options.variable, {})
+    seen |= {fault.path: fault for fault in refuted}
     groups: dict[str, _Files] = {}
     others: list[NamedInput] = []
     faults: dict[str, InputError] = {}

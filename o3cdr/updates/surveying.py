@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from o3cdr.cluster.tasks import map_files
@@ -10,9 +9,9 @@ from o3cdr.context import Context
 from o3cdr.errors import CompanionError, InputError, some
 from o3cdr.files.discovery import Listing
 from o3cdr.files.sources import Source
-from o3cdr.level2.checks.running import begin_checks
+from o3cdr.level2.checks.running import survey_and_check
 from o3cdr.level2.contents import Contents
-from o3cdr.level2.granules import Granule, survey_orbit
+from o3cdr.level2.granules import Granule
 from o3cdr.options import Quantity
 from o3cdr.store import root, schema
 from o3cdr.store.periods import PeriodStore
@@ -119,22 +118,17 @@ def _open(
     opened: dict[Granule, Contents] = {}
     distinct: dict[Contents, Contents] = {}  # most are alike, and one copy saves memory
     passed_over = list(listing.stores)
-    refuted = begin_checks(context, sources)
-    look = partial(survey_orbit, variable, context.options.mapping)
-    results = map_files(context.client, look, sources, "survey", is_quick=True)
+    results, refuted = survey_and_check(context, sources, variable, listing.sensors)
     for name, result in sorted(results.items()):
         if not isinstance(result, InputError):
             granule, contents = result
-            origin = replace(
-                granule.origin, sensor=listing.sensors.get(name, granule.origin.sensor)
-            )
-            opened[replace(granule, origin=origin)] = distinct.setdefault(contents, contents)
+            opened[granule] = distinct.setdefault(contents, contents)
         elif listing.is_companion(result):
             passed_over += [] if isinstance(result, CompanionError) else [name]
         else:
             context.reject(result)
     context.note(*listing.passed_over(passed_over, "Level-2 data"))
-    context.reject(*refuted(opened))
+    context.reject(*refuted)
     return opened
 
 

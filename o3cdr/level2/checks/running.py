@@ -1,7 +1,8 @@
-"""Make the checks: all on one file, and on the first file of each kind and month in a run."""
+"""Survey a run's files, and check the first of each kind and month."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
@@ -13,33 +14,47 @@ from o3cdr.level2.checks.outcomes import CheckOutcome
 from o3cdr.level2.checks.single import check_orbit, contradiction
 from o3cdr.level2.contents import Contents
 from o3cdr.level2.formats import open_orbit
-from o3cdr.level2.granules import Granule
+from o3cdr.level2.granules import Granule, survey_orbit
 from o3cdr.level2.mapping import VariableMapping
 from o3cdr.level2.options import OrbitOptions
+from o3cdr.options import Quantity
 from o3cdr.physics.times import month_name
 
+Surveyed: TypeAlias = tuple[Granule, Contents]
 _Checked: TypeAlias = dict[str, CheckOutcome] | InputError
 
 
-def begin_checks(
-    context: Context[OrbitOptions], sources: Sequence[Source]
-) -> Callable[[Mapping[Granule, Contents]], list[InputError]]:
-    """A function that gives the faults of those surveyed files that contradict themselves.
+def survey_and_check(
+    context: Context[OrbitOptions],
+    sources: Sequence[Source],
+    variable: Quantity | None,
+    sensors: Mapping[str, str],
+) -> tuple[dict[str, Surveyed | InputError], list[InputError]]:
+    """What the survey finds of each file, and the faults of those that contradict themselves.
 
-    The first file is checked meanwhile, since it is the first of its kind whatever that is.
+    `sensors` are those of the files for which the user has named one.
     """
-    check = partial(_check, context.options.mapping)
-    first = sorted(sources, key=lambda source: source.name)[:1]
-    return partial(_refuted, context, begin_files(context.client, check, first, "check"))
+    mapping, first = context.options.mapping, sorted(sources, key=lambda source: source.name)[:1]
+    # It is the first of its kind whatever that is, so its check need not wait for the survey.
+    checked = begin_files(context.client, partial(_check, mapping), first, "check")
+    look = partial(survey_orbit, variable, mapping)
+    found = map_files(context.client, look, sources, "survey", is_quick=True)
+    for name in sensors.keys() & found.keys():
+        if not isinstance(own := found[name], InputError):
+            granule, contents = own
+            origin = replace(granule.origin, sensor=sensors[name])
+            found[name] = replace(granule, origin=origin), contents
+    sound = dict(each for each in found.values() if not isinstance(each, InputError))
+    return found, _refuted(context, dict(checked), sound)
 
 
 def _refuted(
     context: Context[OrbitOptions],
-    begun: Iterable[tuple[str, _Checked]],
+    outcomes: dict[str, _Checked],
     files: Mapping[Granule, Contents],
 ) -> list[InputError]:
     """One that passes vouches for its kind and version in its month. If one fails, all of its kind
-    are checked.
+    are checked. Some `outcomes` are known already.
     """
     kinds: dict[object, dict[str, list[Source]]] = defaultdict(lambda: defaultdict(list))
     for granule, contents in sorted(files.items(), key=lambda pair: pair[0].name):
@@ -47,7 +62,7 @@ def _refuted(
         kind = granule.format, origin.sensor, origin.version, origin.near_real_time
         month = month_name((granule.start + granule.end) / 2)
         kinds[kind, contents.variable, contents.has_kernels][month].append(granule.source)
-    options, outcomes, faults = context.options, dict(begun), list[InputError]()
+    options, faults = context.options, list[InputError]()
     waiting = [
         ([own[0] for own in months.values()], [each for own in months.values() for each in own[1:]])
         for months in kinds.values()

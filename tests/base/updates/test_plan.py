@@ -103,7 +103,9 @@ def test_a_chain_fills_its_gaps_and_redoes_all_that_follows_a_change():
 
 
 @pytest.mark.parametrize(("damaged", "plans"), [(None, 0), (LATER, 1)])
-def test_a_plan_is_made_again_only_if_a_file_proves_damaged(store, cluster, damaged, plans):
+def test_a_damaged_file_has_the_plan_made_again_and_a_sound_one_does_not(
+    store, cluster, damaged, plans
+):
     def compute(client, found, slots):
         for slot in slots:
             faults = [
