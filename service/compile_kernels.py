@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 
+from o3cdr.arrays import Floats
+from o3cdr.binning.sampling.diaries import DiaryKeeper
 from o3cdr.binning.sampling.sums import SamplingAccumulator
 from o3cdr.binning.sampling.variables import with_sampling
 from o3cdr.binning.sums import Accumulator
@@ -16,12 +18,15 @@ from o3cdr.merge.anomaly.joint.method.changes import changes
 from o3cdr.merge.anomaly.joint.method.series import Series, shared
 from o3cdr.merge.anomaly.method import anomalies, averages
 from o3cdr.merge.anomaly.method.common_months import add_overlaps, empty_sums
+from o3cdr.merge.trends.method import regression
+from o3cdr.merge.trends.method.terms import Terms
 from o3cdr.physics import vertical
 from o3cdr.physics.grids import GLOBE, Grid
 from o3cdr.physics.times import DAY
 from o3cdr.validate.method import drift
 
 _USUAL_LEVELS = (1, 3, 19, 20, 55)  # columns, super-observations, RAL's layers and levels, MLS
+_PRECISIONS = (np.float32, np.float64)  # of corners and of values, which need not be the same
 
 
 def _joint_merge() -> None:
@@ -37,23 +42,42 @@ def _joint_merge() -> None:
     draws.NoiseDraws(values, 0 * values).draw(values)
 
 
-def main() -> None:
-    _joint_merge()
+def _trend() -> None:
+    months = np.arange(2 * regression.LEAST_MONTHS)
+    line, series = Terms.of(months, np.empty((len(months), 0))), np.sin(months)[:, np.newaxis]
+    regression.estimator(series, line, regression.regress(series, line).autocorrelation)
+
+
+def _gridding(corners: Floats) -> None:
     grid, keep, one = Grid.over(GLOBE, (90, 90)), np.ones(1, bool), np.ones((1, 1))
-    for dtype in (np.float32, np.float64):
-        corners = np.ones((1, 4), dtype)
-        all_plain(corners[0], dtype(90))
-        footprint_areas(corners, corners, keep)
-        for method, place in (("subpixel", corners), ("area", corners), ("centre", corners[0, :1])):
-            list(overlaps(grid, method, place, place, keep))
-        for levels, inverse in itertools.product(_USUAL_LEVELS, (True, False)):
-            sampling = SamplingAccumulator(grid, levels, inverse)
-            sums = Accumulator(grid.size, levels, inverse, sampling)
-            values = np.ones((1, levels), dtype)
-            for systematic in (None, one):
-                blocks = overlaps(grid, "area", corners, corners, keep)
-                sums.add(blocks, values, values, one[0], None, systematic, (corners, corners))
-            with_sampling(sums.sums().merged(sums.sums()), grid, (0, 2 * DAY), inverse)
+    all_plain(corners[0], corners.dtype.type(90))
+    footprint_areas(corners, corners, keep)
+    for method, place in (("subpixel", corners), ("area", corners), ("centre", corners[0, :1])):
+        list(overlaps(grid, method, place, place, keep))
+    for levels, inverse, dtype in itertools.product(_USUAL_LEVELS, (True, False), _PRECISIONS):
+        sampling = SamplingAccumulator(grid, levels, inverse)
+        sums = Accumulator(grid.size, levels, inverse, sampling)
+        values = np.ones((1, levels), dtype)
+        for systematic in (None, one):
+            blocks = overlaps(grid, "area", corners, corners, keep)
+            sums.add(blocks, values, values, one[0], None, systematic, (corners, corners))
+        with_sampling(sums.sums().merged(sums.sums()), grid, (0, 2 * DAY), inverse)
+
+
+def _full_diaries() -> None:
+    keeper = DiaryKeeper(levels=1, spare=1)
+    keeper.used = len(keeper.keys)
+    keeper.keys[:] = range(keeper.used)
+    keeper.thin()
+
+
+def main() -> None:
+    for dtype in _PRECISIONS:
+        _gridding(np.ones((1, 4), dtype))
+    _full_diaries()
+    _joint_merge()
+    _trend()
+    one = np.ones((1, 1))
     unshuffle(np.frombuffer(bytearray(4), np.uint8), np.empty(1, np.uint32), np.uint32(0))
     look_up(np.ones(1, np.float32), np.zeros(1, np.uint8), np.empty(1, np.float32))
     vertical.interpolate(one, one, one, one[0])
