@@ -94,12 +94,16 @@ class Container(ABC):
         stored, is_blanked = self._without_fill(path, index, stated[0] if stated else np.nan)
         return self._unpacked(path, stored, stated, in_range, is_blanked)
 
+    def read_finite(self, path: str, index: Index = (), in_range: bool = False) -> Floats:
+        """As `read`, with NaN for infinities too, which could pass a limit or swamp a sum."""
+        return _finite(self.read(path, index, in_range))
+
     def read_by_row(self, path: str) -> Floats:
-        """As `read`, but without the last axis if nothing changes along that."""
+        """As `read_finite`, but without the last axis if nothing changes along that."""
         stored = self._stored(path, ())
         is_constant = stored.size and (stored == stored[..., :1]).all()
         stored = stored[..., 0].copy() if is_constant else stored
-        return self._unpacked(path, stored, self._stated_fills(path))
+        return _finite(self._unpacked(path, stored, self._stated_fills(path)))
 
     def _stated_fills(self, path: str) -> list[float]:
         return [
@@ -154,6 +158,11 @@ class Container(ABC):
 def is_on_disk(file: BinaryIO) -> bool:
     """Rather than on a server, or unpacked from a zip."""
     return isinstance(file, io.BufferedReader)
+
+
+def _finite(values: Floats) -> Floats:
+    infinite = np.isinf(values)
+    return np.where(infinite, np.float32(np.nan), values) if infinite.any() else values
 
 
 def _unpack(stored: NDArray[Any], fills: list[float], scale: float, offset: float) -> Floats:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from o3cdr import InputError
+from o3cdr.level2.formats import open_orbit
 from o3cdr.physics.grids import Axis
 from o3cdr.service.simulation import orbits
 from tests.support.files import (
@@ -11,6 +12,7 @@ from tests.support.files import (
     harp_convert,
     read,
     seconds,
+    source,
     write_harp,
     write_ral,
 )
@@ -86,6 +88,16 @@ def test_an_infinite_value_is_a_missing_one(tmp_path, name, variable):
         return pixels.keep, pixels.value[pixels.keep], pixels.rejected
 
     np.testing.assert_equal(kept(np.inf, -np.inf), kept(np.nan, np.nan))
+
+
+@pytest.mark.parametrize(
+    ("name", "field"), [("ak", "number_density_kernel"), ("sx", "number_density_covariance")]
+)
+def test_an_infinite_element_of_a_matrix_is_a_missing_one(tmp_path, name, field):
+    stored = np.diag([np.inf, 1, -np.inf])[np.newaxis], {"ak": "1", "sx": "cm-6"}[name]
+    with open_orbit(source(write_ral(tmp_path / "a.nc", VMR, **{name: stored}))) as orbit:
+        matrices = orbit.matrices(field, np.arange(1))
+    np.testing.assert_equal(np.isnan(matrices[0]), np.diag([True, False, True]))
 
 
 def test_ral_screening_follows_keppens_table_3(tmp_path):
