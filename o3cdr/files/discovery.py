@@ -81,6 +81,7 @@ def discover(locations: Locations, output: str | None = None) -> Listing:
         elif not _search(url, inputs, named=True) and len(inputs.faults) == before:
             inputs.faults.append(InputError("holds no files", url))
     inputs.files = dict(sorted(inputs.files.items()))
+    inputs.stores = list(dict.fromkeys(inputs.stores))
     return inputs
 
 
@@ -128,7 +129,7 @@ def _entries(url: str, inputs: Listing, tree: Tree) -> Iterator[int]:
         inputs.faults.append(InputError(f"cannot be listed: {error.strerror}", url))
         return
     if any(marks.issubset(names) for marks in _STORE_MARKS):
-        inputs.stores.append(url)
+        inputs.stores.append(url.rstrip("/"))
         yield 1
         return
     if MANIFEST in names and (listed := listed_files(url)) is not None:

@@ -127,6 +127,14 @@ def test_an_input_that_has_lost_its_root_is_named_as_one_damaged_store(sensors, 
         merge(sensors[0].parent.glob("*.zarr"), store)
 
 
+def test_stores_on_a_server_may_be_given_with_a_trailing_slash(sensors, tmp_path, bucket, s3):
+    for path in sensors:
+        s3.put(str(path), f"{bucket}/{path.name}", recursive=True)
+    merge([f"{bucket}/{path.name}/" for path in sensors], tmp_path / "far.zarr")
+    merge(sensors, tmp_path / "near.zarr")
+    xr.testing.assert_equal(load(tmp_path / "far.zarr"), load(tmp_path / "near.zarr"))
+
+
 def test_a_root_that_zarr_has_rewritten_is_left_alone(sensors, tmp_path):
     root = json.loads((path := sensors[0] / "zarr.json").read_text())
     root["attributes"]["comment"] = "mine"
