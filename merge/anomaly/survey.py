@@ -1,6 +1,6 @@
 """Look at the records that a merge is given, and at the months that its store has."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -77,6 +77,7 @@ def records_of(
     if not records:
         first = f" {survey.faults[0]}" if len(survey.faults) == 1 else ""
         raise O3cdrError(f"No usable record, so nothing was written.{first}")
+    _refuse_shared_inputs(records)
     if len(totals) > 1 or (options.total_column and not totals):
         found = ", ".join(record.sensor for record in totals) or "none that can be read"
         raise UsageError(f"total_column: one total-column record is needed; found {found}")
@@ -87,6 +88,18 @@ def records_of(
     if not (kept := [record for record in cut if record.steps]):
         raise UsageError(f"end: no record begins by {end}")
     return kept, totals[0] if totals else None
+
+
+def _refuse_shared_inputs(records: Iterable[Record]) -> None:
+    """They would agree perfectly, and so make the merged record's error too small."""
+    owners: dict[str, str] = {}
+    for record in records:
+        for piece in record.pieces:
+            if (owner := owners.setdefault(piece.name, record.sensor)) != record.sensor:
+                raise O3cdrError(
+                    f"{piece.name} is repeated, as {owner} and as {record.sensor}: each sensor "
+                    "counts once"
+                )
 
 
 def survey_months(

@@ -38,7 +38,9 @@ class Record:
     def of(cls, sensor: str, pieces: Sequence[Piece]) -> Self:
         stores = [piece.name for piece in pieces if isinstance(piece.place, str)]
         if stores and len(pieces) > 1:
-            other = next(piece.name for piece in pieces if piece.name != stores[0])
+            other = next((piece.name for piece in pieces if piece.name != stores[0]), None)
+            if other is None:
+                raise O3cdrError(f"{stores[0]} is repeated: each sensor counts once")
             raise O3cdrError(
                 f"sensor {sensor} is repeated: in {stores[0]} and in {other}. "
                 "If they are different records, name them: NAME=PATH."

@@ -177,6 +177,13 @@ def test_what_cannot_be_merged_is_refused_with_its_cause(store, records, options
     assert not store.exists()
 
 
+@pytest.mark.parametrize("name", ["", "Other="])
+def test_a_store_that_a_folder_gives_again_is_refused(tmp_path, store, name):
+    A.to_zarr(path := tmp_path / "in/a.zarr", consolidated=False)
+    with pytest.raises(O3cdrError, match=f"{path} is repeated.*counts once"):
+        merge([path.parent, f"{name}{path}"], store)
+
+
 def test_a_repeated_sensor_is_refused_unless_it_is_renamed(cli, tmp_path, store):
     for name in ("v1", "v2"):
         A.to_zarr(tmp_path / f"{name}.zarr", consolidated=False, zarr_format=2 + (name == "v2"))
