@@ -1,7 +1,7 @@
 """Survey a run's files, and check the first of each kind and month."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
@@ -29,9 +29,10 @@ def survey_and_check(
     sources: Sequence[Source],
     variable: Quantity | None,
     sensors: Mapping[str, str],
-) -> tuple[dict[str, Surveyed | InputError], list[InputError]]:
+) -> tuple[dict[str, Surveyed | InputError], Iterator[InputError]]:
     """What the survey finds of each file, and the faults of those that contradict themselves.
 
+    The checks are finished only when those faults are asked for, so a strict run can stop first.
     `sensors` are those of the files for which the user has named one.
     """
     mapping, first = context.options.mapping, sorted(sources, key=lambda source: source.name)[:1]
@@ -45,16 +46,16 @@ def survey_and_check(
             origin = replace(granule.origin, sensor=sensors[name])
             found[name] = replace(granule, origin=origin), contents
     sound = dict(each for each in found.values() if not isinstance(each, InputError))
-    return found, _refuted(context, dict(checked), sound)
+    return found, _refuted(context, checked, sound)
 
 
 def _refuted(
     context: Context[OrbitOptions],
-    outcomes: dict[str, _Checked],
+    begun: Iterable[tuple[str, _Checked]],
     files: Mapping[Granule, Contents],
-) -> list[InputError]:
+) -> Iterator[InputError]:
     """One that passes vouches for its kind and version in its month. If one fails, all of its kind
-    are checked. Some `outcomes` are known already.
+    are checked.
     """
     kinds: dict[object, dict[str, list[Source]]] = defaultdict(lambda: defaultdict(list))
     for granule, contents in sorted(files.items(), key=lambda pair: pair[0].name):
@@ -62,7 +63,7 @@ def _refuted(
         kind = granule.format, origin.sensor, origin.version, origin.near_real_time
         month = month_name((granule.start + granule.end) / 2)
         kinds[kind, contents.variable, contents.has_kernels][month].append(granule.source)
-    options, faults = context.options, list[InputError]()
+    options, outcomes = context.options, dict(begun)
     waiting = [
         ([own[0] for own in months.values()], [each for own in months.values() for each in own[1:]])
         for months in kinds.values()
@@ -74,7 +75,7 @@ def _refuted(
         for batch, rest in waiting:
             own = {source.name: outcomes[source.name] for source in batch}
             found = list(_faults(own, options.ignore_checks, context.note))
-            faults += found
+            yield from found
             if rest and (found or not any(map(_vouches, own.values()))):
                 size = (
                     len(rest)
@@ -83,7 +84,6 @@ def _refuted(
                 )
                 later.append((rest[:size], rest[size:]))
         waiting = later
-    return faults
 
 
 def _check(mapping: VariableMapping | None, source: Source) -> dict[str, CheckOutcome]:

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from o3cdr import O3cdrError
+from o3cdr import InputError, O3cdrError
 from o3cdr.gridder import grid
 from o3cdr.level2.checks.single import check_orbit
 from o3cdr.level2.contents import contents, kernel_field, source_field
@@ -172,6 +172,18 @@ def test_a_first_file_that_is_no_orbit_does_not_spare_the_next_its_check(tmp_pat
         set_attribute(OZONE, "units", "DU")
     result = grid(tmp_path / "in", store, resolution=30)
     assert [fault.path for fault in result.unreadable] == [str(files[0])]
+
+
+def test_a_strict_run_stops_at_an_unreadable_file_before_it_checks_the_rest(
+    tmp_path, store, cluster, caplog
+):
+    for days in (0, 40):
+        write_s5p(tmp_path / "in", START + days * 86400, (12, 6))
+    (tmp_path / "in" / "z.nc").touch()
+    with caplog.at_level("INFO", "o3cdr"), pytest.raises(InputError, match=r"z\.nc: is empty"):
+        grid(tmp_path / "in", store, resolution=30, strict=True)
+    assert "Survey files" in caplog.text
+    assert "Check files" not in caplog.text
 
 
 def test_a_mappings_wrong_time_unit_contradicts_the_coverage(tmp_path, cli):
