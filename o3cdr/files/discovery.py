@@ -81,7 +81,6 @@ def discover(locations: Locations, output: str | None = None) -> Listing:
         elif not _search(url, inputs, named=True) and len(inputs.faults) == before:
             inputs.faults.append(InputError("holds no files", url))
     inputs.files = dict(sorted(inputs.files.items()))
-    inputs.stores = list(dict.fromkeys(inputs.stores))
     return inputs
 
 
@@ -116,10 +115,10 @@ def _search(url: str, inputs: Listing, named: bool = False, entry: Entry | None 
 
 
 def _walk(url: str, inputs: Listing, tree: Tree) -> int:
-    if url not in inputs.searched:
-        inputs.searched[url] = 0  # so that a link back up the tree ends here
-        inputs.searched[url] = sum(_entries(url, inputs, tree))
-    return inputs.searched[url]
+    if (folder := url.rstrip("/")) not in inputs.searched:
+        inputs.searched[folder] = 0  # so that a link back up the tree ends here
+        inputs.searched[folder] = sum(_entries(url, inputs, tree))
+    return inputs.searched[folder]
 
 
 def _entries(url: str, inputs: Listing, tree: Tree) -> Iterator[int]:

@@ -1,7 +1,7 @@
 """A sensor's record: pieces that agree in all but time."""
 
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
@@ -37,10 +37,11 @@ class Record:
     @classmethod
     def of(cls, sensor: str, pieces: Sequence[Piece]) -> Self:
         stores = [piece.name for piece in pieces if isinstance(piece.place, str)]
+        for (name, _), count in Counter((piece.name, piece.times) for piece in pieces).items():
+            if count > 1:
+                raise O3cdrError(f"{name} is repeated among the inputs: each counts once")
         if stores and len(pieces) > 1:
-            other = next((piece.name for piece in pieces if piece.name != stores[0]), None)
-            if other is None:
-                raise O3cdrError(f"{stores[0]} is repeated: each sensor counts once")
+            other = next(piece.name for piece in pieces if piece.name != stores[0])
             raise O3cdrError(
                 f"sensor {sensor} is repeated: in {stores[0]} and in {other}. "
                 "If they are different records, name them: NAME=PATH."

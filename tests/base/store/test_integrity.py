@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 from o3cdr import O3cdrError, StoreError
+from o3cdr.files.discovery import discover
 from o3cdr.files.named import list_inputs
 from o3cdr.gridder import GridOptions, grid
 from o3cdr.gridder.product import GriddedProduct
@@ -133,6 +134,7 @@ def test_stores_on_a_server_may_be_given_with_a_trailing_slash(sensors, tmp_path
     merge([f"{bucket}/{path.name}/" for path in sensors], tmp_path / "far.zarr")
     merge(sensors, tmp_path / "near.zarr")
     xr.testing.assert_equal(load(tmp_path / "far.zarr"), load(tmp_path / "near.zarr"))
+    assert not discover(f"{bucket}/A.zarr/", output=f"{bucket}/A.zarr").stores
 
 
 def test_a_root_that_zarr_has_rewritten_is_left_alone(sensors, tmp_path):
