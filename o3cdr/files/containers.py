@@ -48,7 +48,7 @@ class Container(ABC):
         """A new array of the numbers as they are stored."""
 
     def _without_fill(self, path: str, index: Index, fill: float) -> tuple[NDArray[Any], bool]:
-        """The same, and whether NaN has been put for `fill`: worth it only while unpacking."""
+        """The same, and whether `fill` and infinities are NaN: worth it only while unpacking."""
         return self._stored(path, index), False
 
     def _looked_up(self, meanings: Floats, stored: NDArray[np.uint8]) -> Floats:
@@ -85,7 +85,7 @@ class Container(ABC):
         return [(t.decode() if isinstance(t, bytes) else str(t)).strip("\0 ") for t in texts]
 
     def read(self, path: str, index: Index = (), in_range: bool = False) -> Floats:
-        """The variable scaled to its unit, with NaN for fill values.
+        """The variable scaled to its unit, with NaN for fill values and infinities.
 
         `in_range` also blanks what its valid range excludes. That is not the default, because
         files with longitudes of 0 to 360 often declare -180 to 180.
@@ -94,16 +94,12 @@ class Container(ABC):
         stored, is_blanked = self._without_fill(path, index, stated[0] if stated else np.nan)
         return self._unpacked(path, stored, stated, in_range, is_blanked)
 
-    def read_finite(self, path: str, index: Index = (), in_range: bool = False) -> Floats:
-        """As `read`, with NaN for infinities too, which could pass a limit or swamp a sum."""
-        return _finite(self.read(path, index, in_range))
-
     def read_by_row(self, path: str) -> Floats:
-        """As `read_finite`, but without the last axis if nothing changes along that."""
+        """As `read`, but without the last axis if nothing changes along that."""
         stored = self._stored(path, ())
         is_constant = stored.size and (stored == stored[..., :1]).all()
         stored = stored[..., 0].copy() if is_constant else stored
-        return _finite(self._unpacked(path, stored, self._stated_fills(path)))
+        return self._unpacked(path, stored, self._stated_fills(path))
 
     def _stated_fills(self, path: str) -> list[float]:
         return [
@@ -121,7 +117,7 @@ class Container(ABC):
         in_range: bool = False,
         is_blanked: bool = False,
     ) -> Floats:
-        """If it `is_blanked`, the first of its `stated` fill values has been replaced already."""
+        """If it `is_blanked`, infinities and the first of the `stated` fills are NaN already."""
         if stored.dtype.kind not in "iuf":
             raise InputError(f"variable {path} does not hold numbers")
         fills = stated[is_blanked:] if stated else [_NETCDF_FILLS.get(stored.dtype.str[1:], np.nan)]
@@ -133,7 +129,8 @@ class Container(ABC):
             stored, span = stored.view(stored.dtype.str.replace("i", "u")), 256**stored.itemsize
             fills = [fill % span for fill in fills]
             limits = [(limit % span if isinstance(limit, int) else limit, f) for limit, f in limits]
-        blanked = None
+        may_be_infinite = stored.dtype.kind == "f" and not is_blanked
+        blanked = infinite if may_be_infinite and (infinite := np.isinf(stored)).any() else None
         for limit, beyond in limits:
             # CF wants the limits packed like the values. Fractions beside integers are not.
             is_unpacked = stored.dtype.kind != "f" and isinstance(limit, float)
@@ -158,11 +155,6 @@ class Container(ABC):
 def is_on_disk(file: BinaryIO) -> bool:
     """Rather than on a server, or unpacked from a zip."""
     return isinstance(file, io.BufferedReader)
-
-
-def _finite(values: Floats) -> Floats:
-    infinite = np.isinf(values)
-    return np.where(infinite, np.float32(np.nan), values) if infinite.any() else values
 
 
 def _unpack(stored: NDArray[Any], fills: list[float], scale: float, offset: float) -> Floats:

@@ -19,6 +19,7 @@ _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _NO_COORDINATE = "_nc4_non_coord_"  # before a variable that only shares a dimension's name
 _SHUFFLE_AND_DEFLATE = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
 _NAN, _LARGEST_SINGLE = np.float32(np.nan).view(np.uint32), float(np.finfo(np.float32).max)
+_INFINITY, _NO_SIGN = np.float32(np.inf).view(np.uint32), np.uint32(2**31 - 1)
 
 
 class Hdf5(Container):
@@ -149,14 +150,16 @@ def _begins(chunk: tuple[int, ...], part: tuple[int, ...]) -> bool:
 def unshuffle(planes: NDArray[Any], words: NDArray[np.uint32], fill: np.uint32) -> NDArray[Any]:
     """Undo HDF5's shuffle filter, which stores all first bytes, then all second, and so on.
 
-    Words that equal `fill` become NaN on the way.
+    Unless `fill` is NaN, the words that equal it or are infinite become NaN on the way.
     """
     n = planes.size // 4
     a, b, c, d = planes[:n], planes[n : 2 * n], planes[2 * n : 3 * n], planes[3 * n :]
+    are_floats = fill != _NAN
     for i in range(words.size):
         high = (np.uint32(c[i]) << 16) | (np.uint32(d[i]) << 24)
         word = np.uint32(a[i] | (np.uint32(b[i]) << 8) | high)
-        words[i] = _NAN if word == fill else word
+        is_blank = (word == fill) | (are_floats & (np.uint32(word & _NO_SIGN) == _INFINITY))
+        words[i] = _NAN if is_blank else word
     return words
 
 

@@ -59,7 +59,6 @@ _BY_GAS_LAW = {
     for one, other in (("vmr", "number_density"), ("number_density", "vmr"))
     for part in ("", "_uncertainty", SYSTEMATIC)
 }
-_CORNERS = ("latitude_bounds", "longitude_bounds")  # large, and checked when they are used
 _VALUES_A_READ = 1 << 23
 UNKNOWN = "unknown"  # as a sensor's name
 SEE_FORMATS = "Run `o3cdr inspect --formats` for the products that can be read."
@@ -160,8 +159,7 @@ class Orbit(ABC):
             return other / air if name.startswith("vmr") else other * air
         path = self.need(name)
         unit, rank = FIELDS.get(measured(name), (None, 0))
-        read = self.file.read if name in _CORNERS else self.file.read_finite
-        values = self.per_pixel(read(path, in_range=name in OZONE), name, rank)
+        values = self.per_pixel(self.file.read(path, in_range=name in OZONE), name, rank)
         if name == "time":
             step, epoch = times.time_scale(self.unit(name))
             return values.astype(np.float64) * step + (self.epoch() if epoch is None else epoch)
@@ -197,9 +195,7 @@ class Orbit(ABC):
             run = np.arange(scans[0], scans[-1] + 1)
             is_dense = 4 * len(scans) > len(run) and len(scans) > 1
             index = slice(run[0], run[-1] + 1) if is_dense else scans.tolist()
-            values = self.file.read_finite(path, (*[slice(None)] * axis, index)).reshape(
-                -1, *shape[-2:]
-            )
+            values = self.file.read(path, (*[slice(None)] * axis, index)).reshape(-1, *shape[-2:])
             scan = np.searchsorted(run if is_dense else scans, part // rows)
             parts.append(values[scan * rows + part % rows])
         chosen: Floats = np.concatenate(parts)

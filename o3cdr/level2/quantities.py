@@ -141,7 +141,7 @@ class Quantities:
                 if "unit" not in error.cause:
                     raise
                 orbit.notes.append(f"only the covariance's correlations are used: {error.cause}")
-                covariance = orbit.file.read_finite(orbit.need("number_density_covariance"))
+                covariance = orbit.file.read(orbit.need("number_density_covariance"))
                 scale = vmr_sigma / np.sqrt(np.diagonal(covariance, 0, 1, 2), dtype=np.float64)
             return covariance * scale[:, :, np.newaxis] * scale[:, np.newaxis, :]
 

@@ -19,6 +19,7 @@ DU_PER_PPMV_HPA = 0.789  # Keppens et al. 2015, eq. B4
 DU_PER_MPA = 7.8898  # times the integral of ozone partial pressure over ln p
 MOL_M2_PER_HPA = DU_PER_PPMV_HPA * 1e6 / DU_PER_MOL_M2  # of air
 ZERO_CELSIUS = 273.15
+_MOST_KELVIN, _MOST_HPA = 2000, 2000  # of any air
 _OZONE_KG_PER_MOL, _AIR_KG_PER_MOL = 0.0479982, 0.0289644
 VMR_PER_MASS_RATIO = _AIR_KG_PER_MOL / _OZONE_KG_PER_MOL
 DU_PER_METRE = 1e5  # of pure ozone at standard temperature and pressure
@@ -81,8 +82,9 @@ def is_mass_ratio(unit: str) -> bool:
 
 
 def air_density(hpa: Floats, kelvin: Floats) -> Floats:
-    """In mol m-3, by the ideal gas law."""
-    return 100 * hpa / (GAS_CONSTANT * np.where((kelvin > 0) & (hpa > 0), kelvin, np.nan))
+    """In mol m-3, by the ideal gas law. NaN for what no air has, such as undeclared fill values."""
+    is_air = (kelvin > 0) & (kelvin <= _MOST_KELVIN) & (hpa > 0) & (hpa <= _MOST_HPA)
+    return 100 * hpa / (GAS_CONSTANT * np.where(is_air, kelvin, np.nan))
 
 
 def is_percent(unit: str) -> bool:

@@ -58,19 +58,35 @@ def test_finer_layers_are_summed_to_the_coarser(store):
     assert agree(store).pressure_bounds.values.tolist() == [[1000, 500], [500, 0]]
 
 
-def test_limb_sensors_on_altitude_are_converted_with_their_own_air(store):
+def density_on_altitude():
     heights = np.arange(5.0, 56, 3)
     hpa = on_levels(
         xr.ones_like(FIELD), heights, "altitude", "km", 1000 * np.exp(-heights / 7), "hPa"
     )
     kelvin = (hpa * 0 + 200 + hpa.altitude).assign_attrs(units="K")
     density = FIELD * 1e-5 * (6 - np.log10(hpa)) * hpa * 100 / (1.380649e-23 * kelvin) / 1e6
-    other = observe(density.assign_attrs(units="cm-3"), "B", first="2003").assign(
+    return observe(density.assign_attrs(units="cm-3"), "B", first="2003").assign(
         pressure=hpa, temperature=kelvin
     )
-    result = merge([vmr("A"), other], store, reference="B")
+
+
+def test_limb_sensors_on_altitude_are_converted_with_their_own_air(store):
+    result = merge([vmr("A"), density_on_altitude()], store, reference="B")
     assert agree(store).attrs["variable"] == "vmr"
     assert any("converted from number-density to vmr" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "odd"), [("temperature", np.inf), ("temperature", 1e20), ("ozone_sem", np.inf)]
+)
+def test_an_infinite_error_or_an_impossible_temperature_is_a_missing_one(tmp_path, name, odd):
+    def merged(value):
+        other = density_on_altitude().copy(deep=True)
+        other[name][{"time": 30, "altitude": 4}] = value
+        how = {"reference": "B", "alignment": "offset", "average": "weighted-mean"}
+        return load(merge([vmr("A"), other], tmp_path / f"{value}.zarr", **how).store)
+
+    xr.testing.assert_equal(merged(odd), merged(np.nan))
 
 
 def test_the_limb_preset_sets_zones_heights_years_and_a_least_count(store):

@@ -148,7 +148,7 @@ def undeclared_fills(stored: Floats) -> list[str]:
 def _fills(orbit: Orbit, name: str, wrong: Mask) -> Iterator[CheckOutcome]:
     if wrong.any():
         known = f"{getattr(orbit.fields[name], 'fill', None) or np.nan:.7g}"
-        stored = orbit.file.read_finite(orbit.need(name), in_range=name in OZONE)
+        stored = orbit.file.read(orbit.need(name), in_range=name in OZONE)
         for fill in set(undeclared_fills(stored)) - {known}:
             yield CheckOutcome(
                 "failed",

@@ -103,7 +103,7 @@ class IrregularOrbit(Orbit):
         step, epoch = (1, None) if is_clock else times.time_scale(self.unit("time"))
         if not is_clock and (epoch is not None or "date" not in self.fields):
             return super().load("time")
-        stored = self.per_pixel(self.file.read_finite(path), "time", 0).astype(np.float64)
+        stored = self.per_pixel(self.file.read(path), "time", 0).astype(np.float64)
         return self._dated(seconds_of_hhmmss(stored) if is_clock else stored * step)
 
     def _dated(self, seconds: Floats) -> Floats:

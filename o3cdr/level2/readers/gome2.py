@@ -47,7 +47,7 @@ class _Gome2(Orbit):
     def load(self, name: str) -> Floats:
         if name not in ("latitude_bounds", "longitude_bounds"):
             return super().load(name)
-        corners = [self.file.read_finite(self.need(name)[:-1] + letter) for letter in _RING]
+        corners = [self.file.read(self.need(name)[:-1] + letter) for letter in _RING]
         return self.per_pixel(np.stack(corners, axis=-1), name, 1) * self.conversion(name, "degree")
 
 
@@ -98,7 +98,7 @@ class Gome2Column(_Gome2):
             species = self.file.strings("META_DATA/MainSpecies")
             if "O3" not in species:
                 raise InputError(f"has no ozone among its species: {', '.join(species)}")
-            flags = self.per_pixel(self.file.read_finite(self.need(name)), name, 1)
+            flags = self.per_pixel(self.file.read(self.need(name)), name, 1)
             return bits(flags[:, species.index("O3")], 0b1111)
         return super().load(name)
 
@@ -149,7 +149,7 @@ class Gome2Profile(_Gome2):
             moments = np.array(texts, "datetime64[ms]") - np.datetime64("1970-01-01")
             return self.per_pixel(moments / np.timedelta64(1, "s"), name, 0)
         if name in _QUALITY_ELEMENTS:
-            flags = self.per_pixel(self.file.read_finite(self.need(name)), name, 1)
+            flags = self.per_pixel(self.file.read(self.need(name)), name, 1)
             return flags[:, _QUALITY_ELEMENTS[name]]
         if name == "partial_column_uncertainty":
             variance = np.diagonal(super().load("partial_column_covariance"), 0, 1, 2)
@@ -160,7 +160,7 @@ class Gome2Profile(_Gome2):
         index = (
             (slice(None), slice(None), pixels.tolist()) if self._pixels_last else (pixels.tolist(),)
         )
-        values = self._ozone_part(self.file.read_finite(self.need(name), index), name, 2)
+        values = self._ozone_part(self.file.read(self.need(name), index), name, 2)
         return values * np.float64(self.conversion(name, FIELDS[name][0]))
 
     def per_pixel(self, values: Floats, name: str, rank: int) -> Floats:

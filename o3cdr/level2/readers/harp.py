@@ -157,7 +157,7 @@ class Harp(Orbit):
         if self.file.shape("datetime_length") is None:
             return 0.0
         step, _ = time_scale(self.file.text("datetime_length", "units") or "")
-        return self.file.read_finite("datetime_length") * step
+        return self.file.read("datetime_length") * step
 
     def _centre(self, name: str) -> Floats:
         middle = sphere.vectors(*self._stored_corners).sum(axis=1)

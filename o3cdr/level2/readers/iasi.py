@@ -142,7 +142,7 @@ class ForliCci(_Forli):
         if not re.match(r"(?i)mole?s?\b", stated):
             return False
         error, ozone = (
-            self.file.read_finite(self.need("partial_column_uncertainty")),
+            self.file.read(self.need("partial_column_uncertainty")),
             self["partial_column"],
         )
         both = (error > 0) & (ozone > 0) if error.shape == ozone.shape else np.zeros(1, bool)

@@ -106,11 +106,11 @@ class _S5p(Orbit):
     def _seconds(self) -> Floats:
         """By scanline if its pixels share their time. Offsets count from the reference time."""
         step, epoch = time_scale(self.unit("time"))
-        reference = self.file.read_finite(self.need("time")).item() * step
+        reference = self.file.read(self.need("time")).item() * step
         reference += self.epoch() if epoch is None else epoch
         path = self.need("delta_time")
         is_by_pixel = self.file.shape(path) == self.shape
-        offsets = self.file.read_by_row(path) if is_by_pixel else self.file.read_finite(path)
+        offsets = self.file.read_by_row(path) if is_by_pixel else self.file.read(path)
         if not (is_by_pixel or offsets.shape == self.shape[:-1]):
             self.per_pixel(offsets, "delta_time", 0)  # which says that they do not fit
         step, epoch = time_scale(self.unit("delta_time"))

@@ -26,6 +26,20 @@ def test_the_fast_path_reads_what_hdf5_reads(tmp_path, dtype, chunks):
 
 
 @pytest.mark.parametrize("layout", ["NETCDF3_CLASSIC", "NETCDF4"])
+@pytest.mark.parametrize("fill", [None, -999])
+def test_infinities_are_missing_and_an_integer_of_the_same_bits_is_not(tmp_path, layout, fill):
+    values, packing = np.float32([np.inf, -np.inf, 3e38, -1]), {"zlib": True, "fill_value": fill}
+    with netCDF4.Dataset(tmp_path / "a.nc", "w", format=layout) as file:
+        file.createDimension("n", 4)
+        for dtype in ("f4", "f8", "i4"):
+            stored = values.view("i4") if dtype == "i4" else values
+            file.createVariable(dtype, dtype, "n", **packing)[:] = stored
+    for dtype in ("f4", "f8"):
+        np.testing.assert_array_equal(read(tmp_path / "a.nc", dtype), [np.nan, np.nan, *values[2:]])
+    np.testing.assert_array_equal(read(tmp_path / "a.nc", "i4"), values.view("i4"))
+
+
+@pytest.mark.parametrize("layout", ["NETCDF3_CLASSIC", "NETCDF4"])
 def test_fill_values_and_packing_are_undone(tmp_path, layout):
     with netCDF4.Dataset(tmp_path / "a.nc", "w", format=layout) as file:
         file.createDimension("n", 3)

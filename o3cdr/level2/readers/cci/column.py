@@ -70,8 +70,7 @@ class CciColumn(Orbit):
     def _below_the_cloud(self) -> Floats:
         """The files do not give the ghost column, so it is taken from the prior."""
         edges, prior = (
-            self.per_pixel(self.file.read_finite(self.need(name)), name, 1)
-            * self.conversion(name, unit)
+            self.per_pixel(self.file.read(self.need(name)), name, 1) * self.conversion(name, unit)
             for name, unit in (("pressure_grid", "hPa"), ("prior", "mol m-2"))
         )
         bottom, depth = np.maximum(edges[:, :-1], edges[:, 1:]), abs(np.diff(edges))

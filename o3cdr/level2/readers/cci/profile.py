@@ -110,4 +110,4 @@ class CciProfile(Orbit):
 
     @cached_property
     def _corner_pairs(self) -> Floats:
-        return self.per_pixel(self.file.read_finite("ll"), "latitude_bounds", 1)
+        return self.per_pixel(self.file.read("ll"), "latitude_bounds", 1)

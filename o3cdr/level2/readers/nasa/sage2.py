@@ -61,14 +61,14 @@ class Sage2(IrregularOrbit):
             return self._under_aerosol()
         if not name.startswith("error"):
             return super().load(name)
-        percent, km = self.file.read_finite("ozone_error"), self["altitude"]
+        percent, km = self.file.read("ozone_error"), self["altitude"]
         if name == "error_30_to_50km":
             return np.asarray(np.fmax.reduce(percent, 1, where=(km >= 30) & (km <= 50), initial=0))
         return percent if name == "error" else np.where(km < 35, percent, 0)
 
     def _under_aerosol(self) -> Floats:
         """Whether each level is at or below thick aerosol or a cloud."""
-        every = [self.file.read_finite(f"extinction_{nm}") for nm in (386, 452, 525, 1020)]
+        every = [self.file.read(f"extinction_{nm}") for nm in (386, 452, 525, 1020)]
         *_, green, infrared = every
         with np.errstate(all="ignore"):
             cloud = (green > _CLOUDY) & (green / infrared < _CLOUD_RATIO)
