@@ -52,7 +52,7 @@ def measure(*commands: Command) -> Cost:
 
 
 def page_cache(files: Iterable[Path], holds: bool = True) -> None:
-    """Put the files in, or take them out. Some machines drop what has lain idle for a minute."""
+    """Put the files in, or take them out. Some machines drop those that lie idle."""
     for path in files:
         with path.open("rb") as file:
             if holds:

@@ -129,8 +129,9 @@ class Container(ABC):
             stored, span = stored.view(stored.dtype.str.replace("i", "u")), 256**stored.itemsize
             fills = [fill % span for fill in fills]
             limits = [(limit % span if isinstance(limit, int) else limit, f) for limit, f in limits]
-        may_be_infinite = stored.dtype.kind == "f" and not is_blanked
-        blanked = infinite if may_be_infinite and (infinite := np.isinf(stored)).any() else None
+        blanked = None
+        if stored.dtype.kind == "f" and not is_blanked and (infinite := np.isinf(stored)).any():
+            blanked = infinite
         for limit, beyond in limits:
             # CF wants the limits packed like the values. Fractions beside integers are not.
             is_unpacked = stored.dtype.kind != "f" and isinstance(limit, float)

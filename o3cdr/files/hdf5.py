@@ -154,11 +154,11 @@ def unshuffle(planes: NDArray[Any], words: NDArray[np.uint32], fill: np.uint32) 
     """
     n = planes.size // 4
     a, b, c, d = planes[:n], planes[n : 2 * n], planes[2 * n : 3 * n], planes[3 * n :]
-    are_floats = fill != _NAN
+    blanks = fill != _NAN
     for i in range(words.size):
         high = (np.uint32(c[i]) << 16) | (np.uint32(d[i]) << 24)
         word = np.uint32(a[i] | (np.uint32(b[i]) << 8) | high)
-        is_blank = (word == fill) | (are_floats & (np.uint32(word & _NO_SIGN) == _INFINITY))
+        is_blank = (word == fill) | (blanks & (np.uint32(word & _NO_SIGN) == _INFINITY))
         words[i] = _NAN if is_blank else word
     return words
 

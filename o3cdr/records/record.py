@@ -36,10 +36,10 @@ class Record:
 
     @classmethod
     def of(cls, sensor: str, pieces: Sequence[Piece]) -> Self:
-        stores = [piece.name for piece in pieces if isinstance(piece.place, str)]
         for (name, _), count in Counter((piece.name, piece.times) for piece in pieces).items():
             if count > 1:
                 raise O3cdrError(f"{name} is repeated among the inputs: each counts once")
+        stores = [piece.name for piece in pieces if isinstance(piece.place, str)]
         if stores and len(pieces) > 1:
             other = next(piece.name for piece in pieces if piece.name != stores[0])
             raise O3cdrError(
